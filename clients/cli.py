@@ -1,0 +1,21 @@
+"""The `simclient` command."""
+
+from protocol.command_line import LazyGroup, run
+
+COMMANDS = {
+    "view": ("clients.viewer.cli:view", "Watch the world."),
+    "drive": ("clients.driver.cli:drive", "Drive a car from the keyboard or a gamepad."),
+    "autopilot": ("clients.autopilot.cli:autopilot", "Let a controller drive."),
+    "record": ("clients.logger.cli:record", "Record topics to an MCAP file."),
+    "summary": ("clients.logger.cli:summary", "List a recording's topics, gaps and laps."),
+    "export": ("clients.logger.cli:export", "Turn a recording into tables or a ROS 2 bag."),
+    "plot": ("clients.logger.cli:plot", "Draw a recording's paths, speeds and inputs."),
+    "topic": ("clients.introspect.cli:topic", "List, print, time or publish topics."),
+    "call": ("clients.introspect.cli:call", "Send one request."),
+    "status": ("clients.introspect.cli:status", "Show the rate, the cars and the clients."),
+    "ros2": ("clients.ros2.cli:ros2", "Bridge the server to ROS 2."),
+}
+
+
+def main() -> None:
+    run(LazyGroup("simclient", "Clients of a car-simserver server.", COMMANDS))

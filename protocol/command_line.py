@@ -1,0 +1,64 @@
+"""How both commands behave: quick to start, quick to stop, and plain about mistakes."""
+
+import importlib
+import logging
+import os
+import signal
+import sys
+from types import FrameType
+from typing import Any
+
+import click
+
+from protocol.errors import UserError, unknown
+
+
+class LazyGroup(click.Group):
+    """Imports a subcommand, given as ("module:function", summary), only when it is run."""
+
+    def __init__(self, name: str, summary: str, table: dict[str, tuple[str, str]]) -> None:
+        super().__init__(
+            name, help=summary, context_settings={"help_option_names": ["-h", "--help"]}
+        )
+        self._table = table
+        click.version_option(package_name="car-simserver")(self)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self._table)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self._table:
+            ctx.fail(unknown("command", cmd_name, self._table))
+        module, _, function = self._table[cmd_name][0].partition(":")
+        command: click.Command = getattr(importlib.import_module(module), function)
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, summary) for name, (_, summary) in self._table.items()])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except UserError as error:
+            raise click.ClickException(str(error)) from None
+        except KeyboardInterrupt:
+            # A command for which being stopped is the normal end catches this itself.
+            raise click.exceptions.Exit(130) from None
+
+
+def _interrupt(_signal: int, _frame: FrameType | None) -> None:
+    raise KeyboardInterrupt
+
+
+def run(group: LazyGroup) -> None:
+    """Run a command, in which SIGTERM raises KeyboardInterrupt as Ctrl-C does."""
+    # Our matrices are small, and BLAS's idle threads would spin on the cores that others need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), _interrupt)
+    logging.basicConfig(format="%(message)s", stream=sys.stderr)
+    for package in ("protocol", "simserver", "clients"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    group.main(prog_name=group.name)

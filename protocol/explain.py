@@ -1,0 +1,55 @@
+"""msgspec's validation errors, reworded to name the mistake and suggest the remedy."""
+
+import re
+from typing import Any
+
+import msgspec
+from msgspec.inspect import LiteralType, StructType, type_info
+
+from protocol.errors import unknown
+
+_UNKNOWN_KEY = re.compile(r"Object contains unknown field `(.*)`", re.DOTALL)
+_UNKNOWN_CHOICE = re.compile(r"Invalid enum value '(.*)'", re.DOTALL)
+_NOT_FINITE = re.compile(r"Expected `float` [<>]= -?1\.797")
+
+
+def explain(error: msgspec.ValidationError, kind: object) -> str:
+    problem, _, at = str(error).partition(" - at `$")
+    path = at.removesuffix("`")
+    hint = ""
+    if key := _UNKNOWN_KEY.fullmatch(problem):
+        structs = [each for each in _types_at(kind, path) if isinstance(each, StructType)]
+        keys = {field.encode_name: None for each in structs for field in each.fields}
+        problem, _, hint = unknown("key", key[1], keys).rpartition("; ")
+    elif choice := _UNKNOWN_CHOICE.fullmatch(problem):
+        literals = [each for each in _types_at(kind, path) if isinstance(each, LiteralType)]
+        choices = [str(value) for each in literals for value in each.values]
+        problem, _, hint = unknown("value", choice[1], choices).rpartition("; ")
+    elif _NOT_FINITE.match(problem):
+        problem = "expected a finite number, not NaN or infinity"
+    elif "matching regex" in problem:
+        problem, hint = "not a legal name", "use a letter, then up to 31 letters, digits, _ or -"
+    if not problem:
+        problem, hint = hint, ""
+    where = f" at `{path.lstrip('.')[:200]}`" if path else ""
+    return problem[:300] + where + (f"; {hint}" if hint else "")
+
+
+def _types_at(kind: object, path: str) -> list[Any]:
+    """The types allowed at a path such as `.cars[0].sensors`."""
+    here = _leaves(type_info(kind))
+    for name in re.findall(r"\.(\w+)", re.sub(r"\[.*?\]", "", path)):
+        fields = [field for each in here for field in getattr(each, "fields", ())]
+        here = [
+            leaf for field in fields if field.encode_name == name for leaf in _leaves(field.type)
+        ]
+    return here
+
+
+def _leaves(info: Any) -> list[Any]:
+    """What a type holds, looking through unions, lists and dicts."""
+    inner = [
+        getattr(info, name) for name in ("type", "item_type", "value_type") if hasattr(info, name)
+    ]
+    inner += getattr(info, "types", ())
+    return [leaf for each in inner for leaf in _leaves(each)] if inner else [info]

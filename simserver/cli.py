@@ -1,0 +1,20 @@
+"""The `simserver` command."""
+
+from protocol.command_line import LazyGroup, run
+
+COMMANDS = {
+    "serve": ("simserver.tools.serve:serve", "Run a server."),
+    "demo": ("simserver.tools.demo:demo", "Run a race that you can join from the keyboard."),
+    "launch": ("simserver.tools.launch:launch", "Run a scenario's server and its clients."),
+    "replay": ("simserver.tools.replay:replay", "Serve a recording to any client."),
+    "verify": ("simserver.tools.verify:verify", "Simulate a recording again and compare."),
+    "analyze": ("simserver.tools.analyze:analyze", "Print and plot a vehicle's figures."),
+    "track": ("simserver.tools.track:track", "Check, draw or generate a track."),
+    "sweep": ("simserver.tools.sweep:sweep", "Run a scenario over a grid of settings."),
+    "keys": ("simserver.tools.keys:keys", "Make keys for a shared server."),
+    "schema": ("simserver.tools.schema:schema", "Print the messages' JSON Schema."),
+}
+
+
+def main() -> None:
+    run(LazyGroup("simserver", "A networked car simulator: the server and its tools.", COMMANDS))

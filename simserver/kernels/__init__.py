@@ -1,0 +1,1 @@
+"""Compiling, caching and naming for the numba kernels."""

@@ -1,0 +1,76 @@
+"""The two decorators of compiled code.
+
+A `@kernel` is called from Python and has one signature, read from its annotations, so that it can
+be compiled before the first tick and never again. An `@inlined` helper is called from kernels.
+
+Compiled code allocates nothing and raises nothing: the caller passes in any scratch arrays. There
+is no fast-math, so a car's result is the same in any vector lane, row or thread.
+"""
+
+import inspect
+from collections.abc import Callable
+from functools import cached_property
+from typing import Annotated, Any, Generic, ParamSpec, TypeAlias, TypeVar, cast, get_args
+
+import numba
+from numba import types
+
+from protocol.codec import Array
+from simserver.kernels.cache import KernelCache
+
+# Writable, C-contiguous arrays. For any other, annotate `Annotated[Array, numba type]`.
+Table: TypeAlias = Annotated[Array, types.float64[:, ::1]]
+Floats: TypeAlias = Annotated[Array, types.float64[::1]]
+Ints: TypeAlias = Annotated[Array, types.int64[::1]]
+
+P = ParamSpec("P")
+R = TypeVar("R")
+F = TypeVar("F", bound=Callable[..., Any])
+
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+KERNELS: list["Kernel[..., Any]"] = []
+
+
+class Kernel(Generic[P, R]):
+    def __init__(self, function: Callable[P, R]) -> None:
+        self.name = f"{function.__module__}.{function.__qualname__}"
+        self._function = function
+        hints = [each.annotation for each in inspect.signature(function).parameters.values()]
+        self._signature = tuple(_SCALARS.get(hint) or get_args(hint)[1] for hint in hints)
+        KERNELS.append(self)
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        dispatcher = numba.njit(nogil=True, **_OPTIONS)(self._function)
+        dispatcher._cache = KernelCache(self._function)
+        return dispatcher
+
+    def load(self) -> bool:
+        """Take the machine code from the cache, if it is there."""
+        dispatcher = self._dispatcher
+        if not dispatcher.overloads:
+            found = dispatcher._cache.load_overload(self._signature, dispatcher.targetctx)
+            if found is not None:
+                dispatcher.add_overload(found)
+        return bool(dispatcher.overloads)
+
+    @cached_property
+    def compiled(self) -> Callable[P, R]:
+        """The machine code itself, for loops in which a Python call matters."""
+        if not self.load():
+            self._dispatcher.compile(self._signature)
+        self._dispatcher.disable_compile()
+        return cast(Callable[P, R], self._dispatcher)
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        return self.compiled(*args, **kwargs)
+
+
+def kernel(function: Callable[P, R]) -> Kernel[P, R]:
+    return Kernel(function)
+
+
+def inlined(function: F) -> F:
+    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -1,0 +1,1 @@
+"""Sockets, clients and pacing around a world."""

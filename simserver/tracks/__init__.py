@@ -1,0 +1,1 @@
+"""Tracks: built in, generated, or read from files."""

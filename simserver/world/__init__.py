@@ -1,0 +1,1 @@
+"""The simulation, with no sockets and no wall clock."""
