@@ -1,0 +1,58 @@
+"""Tracks from centre lines and outlines: what the readers, built-ins and generator share."""
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from protocol.centerline import Centerline
+from protocol.codec import Array
+from protocol.surface import ribbon
+from protocol.track import Track
+
+_NARROWEST_FULL_SCALE = 5.0  # m; public model tracks are 2.2 m wide, and real ones 7 m or more
+_SHORTEST_FULL_SCALE = 700.0  # m; public model laps reach 560 m, and real ones start at 2,200 m
+
+
+def track_along(line: Centerline, name: str, format: str) -> Track:
+    """A track that starts at the line's first point, with no walls."""
+    x, y, yaw = line.pose_at(0.0)
+    return Track(
+        name=name,
+        format=format,
+        vehicle=_vehicle_for(line),
+        start=(float(x), float(y), float(yaw)),
+        closed=line.closed,
+        length=line.length,
+        centerline=line.points,
+        width_left=line.width_left,
+        width_right=line.width_right,
+    )
+
+
+def walled_track(line: Centerline, name: str, format: str) -> Track:
+    """A track with walls round all the ground within the line's widths."""
+    track = track_along(line, name, format)
+    track.walls = outline(ribbon(line))
+    return track
+
+
+def outline(ground: BaseGeometry | None) -> Array:
+    """The segments round some polygons, ring by ring, with the ground on their left."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(ground)))
+    return segments_of(rings)
+
+
+def segments_of(chains: Array) -> Array:
+    """(n, 4) segments of shapely lines or rings, in order."""
+    points, chain = shapely.get_coordinates(chains, return_index=True)
+    real = (chain[:-1] == chain[1:]) & np.any(points[:-1] != points[1:], axis=1)
+    segments: Array = np.hstack([points[:-1], points[1:]])[real]
+    return segments
+
+
+def _vehicle_for(line: Centerline) -> str:
+    if line.width_left is None or line.width_right is None:
+        small = line.length < _SHORTEST_FULL_SCALE
+    else:
+        small = bool(np.median(line.width_left + line.width_right) < _NARROWEST_FULL_SCALE)
+    return "f1tenth" if small else "sports"
