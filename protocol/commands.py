@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
-from protocol.codec import Array
+from protocol.codec import Array, convert
 from protocol.errors import RequestError, unknown
 from protocol.values import Finite, Strict
 
@@ -36,12 +36,19 @@ class Command(Strict, frozen=True, omit_defaults=True):
             raise ValueError(_PEDALS_OR_SPEED)
 
 
+def make_command(*values: object) -> Command:
+    """A checked command from its fields in order, which may be numpy scalars."""
+    return convert(dict(zip(Command.__struct_fields__, values, strict=True)), Command)
+
+
 def check_columns(columns: dict[str, Array], cars: int) -> None:
     """Refuse columns that are not one legal command for each of `cars` cars."""
     for field, values in columns.items():
         if field not in COLUMN_FIELDS:
             raise RequestError("bad_request", unknown("column", field, COLUMN_FIELDS))
-        if values.shape != (cars,):
+        if values.dtype.kind not in "fiub":
+            problem = "must hold numbers"
+        elif values.shape != (cars,):
             problem = f"has shape {list(values.shape)}, but there are {cars} cars to command"
         elif not np.isfinite(values).all():
             problem = "holds NaN or infinity"

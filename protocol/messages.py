@@ -119,6 +119,9 @@ class WorldState(Message):
     seq: Array
 
 
+STATE_COLUMNS = tuple(f for f in WorldState.__struct_fields__ if f not in Message.__struct_fields__)
+
+
 class Telemetry(Message):
     throttle: float | None  # as applied: after the speed controller, before the driver aids
     brake: float | None

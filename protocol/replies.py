@@ -16,8 +16,10 @@ class Reply(msgspec.Struct, kw_only=True):
     ok: bool = True
 
 
-class Refusal(Reply):
-    error: Failure
+class Outcome(Reply):
+    """A refusal, or the head of any other reply."""
+
+    error: Failure | None = None
 
 
 class Stamped(Reply):
@@ -35,6 +37,7 @@ class Welcome(Stamped):
     lockstep: bool
     name: str  # the client's, made unique
     role: str
+    request_bytes: int  # the largest request that it takes
 
 
 class Spawned(Stamped):

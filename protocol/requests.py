@@ -42,6 +42,7 @@ class Hello(Request, frozen=True):
     name: ShortText = ""
     lease: Annotated[float, Meta(ge=0.01, le=86_400)] = 3.0  # wall-clock s
     client_token: ShortText | None = None
+    farewell: bool = False  # send a `shutting_down` error, unasked, when the server ends
 
 
 class Ping(Request, frozen=True):
@@ -77,6 +78,7 @@ class Drive(Request, frozen=True, tag="command"):
 
 class Step(Drive, frozen=True, tag="step"):
     ticks: Annotated[int, Meta(ge=1)] = 1
+    as_columns: bool = False  # answer with columns although none were sent
 
 
 class Hold(Request, frozen=True):
