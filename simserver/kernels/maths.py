@@ -1,0 +1,143 @@
+"""Branch-free arithmetic for kernels.
+
+A loop that branches or calls the C library does not vectorise, so these stand in for `if`, `min`,
+`max` and `math`. The trigonometry is good to about 1e-15, for angles up to a million radians.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, cast
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from simserver.kernels.jit import inlined
+
+_REAL = types.float64
+
+
+def _instructions(emit: Callable[..., Any], *arguments: Any) -> Any:
+    """An intrinsic's result: a few instructions written in place, which compile in no time."""
+    return _REAL(*arguments), lambda _context, builder, _call, values: emit(builder, *values)
+
+
+def _llvm(builder: Any, name: str, *values: Any) -> Any:
+    double = ir.DoubleType()
+    kind = ir.FunctionType(double, [double] * len(values))
+    return builder.call(builder.module.declare_intrinsic(name, [double], kind), values)
+
+
+def _emit_lesser(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _emit_greater(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _emit_clamp(builder: Any, value: Any, low: Any, high: Any) -> Any:
+    return _emit_lesser(builder, _emit_greater(builder, value, low), high)
+
+
+def _emit_polynomial(builder: Any, x: Any, coefficients: Any) -> Any:
+    # Estrin's scheme: pairs of terms are independent, so the processor overlaps them.
+    terms = [builder.extract_value(coefficients, i) for i in range(coefficients.type.count)]
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        odd_one = terms[len(terms) // 2 * 2 :]
+        terms = [_llvm(builder, "llvm.fmuladd", high, x, low) for low, high in pairs] + odd_one
+        x = builder.fmul(x, x)
+    return terms[0]
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _select(_typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    return _instructions(ir.IRBuilder.select, types.boolean, _REAL, _REAL)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _lesser(_typing: Any, a: Any, b: Any) -> Any:
+    return _instructions(_emit_lesser, _REAL, _REAL)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _greater(_typing: Any, a: Any, b: Any) -> Any:
+    return _instructions(_emit_greater, _REAL, _REAL)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _clamp(_typing: Any, value: Any, low: Any, high: Any) -> Any:
+    return _instructions(_emit_clamp, _REAL, _REAL, _REAL)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _nearest(_typing: Any, value: Any) -> Any:
+    return _instructions(lambda builder, x: _llvm(builder, "llvm.rint", x), _REAL)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _polynomial(_typing: Any, x: Any, coefficients: Any) -> Any:
+    return _instructions(_emit_polynomial, _REAL, coefficients)
+
+
+select = cast(Callable[[bool, float, float], float], _select)  # (condition, if true, if false)
+lesser = cast(Callable[[float, float], float], _lesser)
+greater = cast(Callable[[float, float], float], _greater)
+clamp = cast(Callable[[float, float, float], float], _clamp)  # (value, low, high); NaN gives low
+nearest = cast(Callable[[float], float], _nearest)  # whole number
+polynomial = cast(Callable[[float, tuple[float, ...]], float], _polynomial)  # constant term first
+
+# π in two parts. The first has so few bits that its whole multiples are exact.
+_PI_HIGH = 3.1415926534682512
+_PI_LOW = 1.2154201013012384e-10
+
+# Series in x², for |x| ≤ π/2: sin x = x + x³·SINE and cos x = 1 + x²·COSINE.
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(1, 11))
+# atan x = x + x³·ARCTANGENT for |x| ≤ tan(π/8), by interpolation at Chebyshev points.
+_ARCTANGENT = (
+    -0.3333333333333325,
+    0.19999999999898407,
+    -0.1428571426609662,
+    0.11111109636534361,
+    -0.09090852557176049,
+    0.0769105515839315,
+    -0.06649613695291669,
+    0.05736332165907637,
+    -0.04483334622272868,
+    0.022750526993361404,
+)
+_TAN_PI_8 = math.tan(math.pi / 8)
+_TINY = 1e-300
+
+
+@inlined
+def sincos(angle: float) -> tuple[float, float]:
+    half_turns = nearest(angle * (1 / math.pi))
+    x = (angle - half_turns * _PI_HIGH) - half_turns * _PI_LOW
+    sign = select(nearest(0.5 * half_turns) == 0.5 * half_turns, 1.0, -1.0)
+    square = x * x
+    sin = x + x * square * polynomial(square, _SINE)
+    cos = 1.0 + square * polynomial(square, _COSINE)
+    return sign * sin, sign * cos
+
+
+@inlined
+def atan2(y: float, x: float) -> float:
+    """As `math.atan2` for finite values, except that the origin always gives zero."""
+    low, high = lesser(abs(x), abs(y)), greater(abs(x), abs(y))
+    # Past π/8, measure from the diagonal instead.
+    diagonal = low > _TAN_PI_8 * high
+    t = select(diagonal, low - high, low) / greater(select(diagonal, low + high, high), _TINY)
+    square = t * t
+    angle = select(diagonal, math.pi / 4, 0.0) + (t + t * square * polynomial(square, _ARCTANGENT))
+    angle = select(abs(y) > abs(x), math.pi / 2 - angle, angle)
+    return math.copysign(select(x < 0.0, math.pi - angle, angle), y)
+
+
+@inlined
+def wrap_angle(angle: float) -> float:
+    """The same direction, from −π to π."""
+    half_turns = 2.0 * nearest(angle * (0.5 / math.pi))
+    return clamp((angle - half_turns * _PI_HIGH) - half_turns * _PI_LOW, -math.pi, math.pi)
