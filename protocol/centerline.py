@@ -214,7 +214,7 @@ class Centerline:
     def _wrapped(self, s: ArrayLike) -> Array:
         along = np.asarray(s, dtype=float)
         if not self.closed:
-            return np.clip(along, 0, self.length)
+            return np.asarray(np.clip(along, 0, self.length))
         # Twice, because a tiny negative s rounds to the whole length.
         wrapped: Array = along % self.length % self.length
         return wrapped

@@ -26,14 +26,14 @@ def surface_of(track: Track) -> BaseGeometry | None:
     return None if line is None else ribbon(line)
 
 
+def wall_chains(walls: Array) -> list[Array]:
+    """The (n, 2) points of each unbroken run of wall segments."""
+    breaks = np.flatnonzero(np.any(walls[:-1, 2:] != walls[1:, :2], axis=1)) + 1
+    return [np.vstack([run[:, :2], run[-1, 2:]]) for run in np.split(walls, breaks) if len(run)]
+
+
 def _enclosure(track: Track) -> BaseGeometry | None:
-    walls = track.walls
-    # Whole chains are much quicker to polygonize than their segments.
-    chain_ends = np.flatnonzero(np.any(walls[:-1, 2:] != walls[1:, :2], axis=1)) + 1
-    chains = [
-        shapely.LineString(np.vstack([chain[:, :2], chain[-1, 2:]]))
-        for chain in np.split(walls, chain_ends)
-    ]
+    chains = [shapely.LineString(chain) for chain in wall_chains(track.walls)]
     faces = shapely.get_parts(shapely.polygonize(chains))
     found = faces[shapely.contains_xy(faces, *track.start[:2])]
     return found[0] if len(found) else None

@@ -14,16 +14,18 @@ from simserver.tracks.layout import rounded_lap
 Corners = list[tuple[float, float, float]]  # x, y and radius, m
 
 _CIRCUIT: Corners = [
-    (275, 0, 30),  # hard on the brakes after the start straight
-    (205, 105, 48),
-    (285, 195, 21),  # the hairpin
-    (248, 229, 21),
-    (140, 125, 52),  # the esses
-    (68, 180, 42),
-    (5, 122, 40),
-    (-62, 168, 55),
-    (-205, 225, 72),  # two sweepers lead back to the straight
-    (-265, 0, 78),
+    (268, 0, 32),  # hard on the brakes after the start straight
+    (226, 105, 70),
+    (272, 222, 46),  # a long left, over the top
+    (160, 258, 50),
+    (128, 62, 21),  # the hairpin
+    (82, 72, 21),
+    (88, 222, 44),
+    (2, 226, 44),  # the esses
+    (-38, 150, 42),
+    (-122, 156, 50),
+    (-232, 232, 52),  # two sweepers lead back to the straight
+    (-268, 0, 88),
 ]
 _OVAL: Corners = [(230, 0, 80), (230, 160, 80), (-230, 160, 80), (-230, 0, 80)]
 _INDOOR: Corners = [
