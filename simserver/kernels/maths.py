@@ -28,6 +28,10 @@ def _llvm(builder: Any, name: str, *values: Any) -> Any:
     return builder.call(builder.module.declare_intrinsic(name, [double], kind), values)
 
 
+def _emit_select(builder: Any, condition: Any, yes: Any, no: Any) -> Any:
+    return builder.select(condition, yes, no)
+
+
 def _emit_lesser(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
@@ -53,7 +57,7 @@ def _emit_polynomial(builder: Any, x: Any, coefficients: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _select(_typing: Any, condition: Any, yes: Any, no: Any) -> Any:
-    return _instructions(ir.IRBuilder.select, types.boolean, _REAL, _REAL)
+    return _instructions(_emit_select, types.boolean, _REAL, _REAL)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

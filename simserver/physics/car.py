@@ -1,11 +1,25 @@
 """The columns of a car that the models read and write."""
 
-from simserver.kernels.rows import Row, accessor
+from typing import Annotated, get_args
+
+from protocol.values import Lateral, Longitudinal
+from simserver.kernels.rows import Row, Series, accessor
 
 AUTO_GEAR = 1000.0  # cmd_gear for an automatic gearbox
+GRAVITY = 9.81  # m/s²
+MAX_GEARS = 8
+TORQUE_POINTS = 12
+
+# The columns `longitudinal` and `lateral` hold a model's place in these.
+LONGITUDINAL: tuple[Longitudinal, ...] = get_args(Longitudinal)
+LATERAL: tuple[Lateral, ...] = get_args(Lateral)
+LINEAR = float(LATERAL.index("linear"))
+COUPLED = float(LATERAL.index("coupled"))
 
 
-class Car(Row):
+class StateColumns(Row):
+    """All that does not follow from the car's Vehicle."""
+
     # The command. The world writes any finite values; the models clamp them.
     cmd_steer: float  # rad
     cmd_throttle: float
@@ -21,19 +35,88 @@ class Car(Row):
     yaw: float  # rad, −π to π
     vx: float  # m/s, in the body's frame
     vy: float
-    ax: float  # m/s², in the body's frame
+    ax: float  # m/s², in the body's frame; the mean over the tick
     ay: float
     yaw_rate: float  # rad/s
     steer: float  # rad
     rolling_speed: float  # m/s that the driven wheels' rotation stands for
 
-    # Parameters
+    # From the driver
+    speed: float  # m/s as the tick begins: the v of the longitudinal models
+    mean_steer: float  # rad, over the tick
+    throttle: float
+    brake: float
+    handbrake: float
+    wanted_force: float  # N of drive that the speed controller asks for
+
+    # From the engine
+    gear: float
+    drive_force: float  # N, signed
+    cut_speed: float  # m/s, signed, at which the drive is cut
+
+    # From the driver aids, for wheels that slip. Torques are given as forces at the tread, in N.
+    drive_front: float
+    drive_rear: float
+    brake_front: float
+    brake_rear: float
+    yaw_moment: float  # N·m
+
+    # From the models
+    end_speed: float  # m/s: `speed` as the tick ends
+    acceleration: float  # m/s² of `speed`
+    forward_share: float  # vx / speed, which is 1 except on `two_wheel`
+    cornering_drag: float  # N
+    load_front: float  # N; the rest of the weight is on the rear
+    tread_front: float  # m/s: ω·R
+    tread_rear: float
+    force_x_front: float  # N, in the wheel's frame; the mean over the tick
+    force_x_rear: float
+    force_y_front: float
+    force_y_rear: float
+
+
+class Car(StateColumns):
+    # Parameters, as in Vehicle
     mass: float  # kg
     yaw_inertia: float  # kg·m²
     cg_to_front: float  # m
     cg_to_rear: float
     length: float  # m, of the body: a box centred on the centre of gravity
     width: float
+    cg_height: float
+    track_width: float
+    max_steer: float
+    max_steer_rate: float
+    max_speed: float
+    engine_force: float
+    brake_force: float
+    handbrake_force: float
+    brake_bias: float
+    drag: float
+    rolling_resistance: float
+    friction: float
+    cornering_stiffness_front: float
+    cornering_stiffness_rear: float
+    slip_stiffness: float
+    wheel_radius: float
+    shift_point: float
+    abs: float  # 0 or 1
+    traction_control: float
+
+    # Worked out from the Vehicle
+    longitudinal: float
+    lateral: float
+    wheel_mass: float  # kg: I_wheel / R²
+    front_drive: float  # the front axle's share of the drive
+    side_lag: float  # s per m/s: the tyres' sideways time constant is this times the speed
+    top_gear: float
+    reverse_gearing: float  # rpm per m/s
+    gearing: Annotated[Series, MAX_GEARS]
+    red_line: float  # rpm
+    idle_torque: float  # N·m; torques here are net of the drivetrain's losses
+    bend_rpm: Annotated[Series, TORQUE_POINTS - 1]  # where the torque curve bends; first at idle
+    bend: Annotated[Series, TORQUE_POINTS - 1]  # its change of slope there, N·m per rpm
 
 
+STATE_COLUMNS = tuple(StateColumns.index)
 car_at = accessor(Car)

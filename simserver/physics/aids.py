@@ -1,0 +1,86 @@
+"""Shares drive and brake between the axles, through ABS and traction control.
+
+The aids are ideal: they know each axle's grip, and ask of it no more than cornering leaves.
+"""
+
+import math
+
+from simserver.kernels.jit import Table, inlined, kernel
+from simserver.kernels.maths import clamp, greater, lesser, select, sincos
+from simserver.physics.car import COUPLED, GRAVITY, Car, car_at
+from simserver.physics.driver import holds_speed
+from simserver.physics.motion import TINY
+
+_MARGIN = 0.98  # of the grip that the aids use
+# The most of an axle's grip that is kept for cornering. The front must still brake at full lock.
+_KEPT_FRONT = 0.7
+_KEPT_REAR = 0.98
+_RECOVERY = 0.05  # s in which a spinning or locked wheel is brought back
+_WALKING = 1.0  # m/s; below it, slip angles say little
+_SLIDE_BEGINS = 0.7  # of the slip angle at which the rear tyres let go
+
+
+@inlined
+def _sliding(stiffness: float, along: float, across: float, grip: float) -> float:
+    """The slip angle's tangent, as a share of that at which a brush tyre slides."""
+    return stiffness * abs(across) / (3.0 * grip * greater(abs(along), _WALKING) + TINY)
+
+
+@inlined
+def _limited(
+    car: Car, drive: float, brake: float, spare: float, tread: float, along: float, dt: float
+) -> tuple[float, float]:
+    """An axle's drive and brake, held to its spare grip and eased if it already slips too much."""
+    allowed_slip = 3.0 * car.friction * car.mass * GRAVITY / car.slip_stiffness * abs(along)
+    gain = car.wheel_mass * (1.0 / greater(_RECOVERY, dt))
+    spin = greater(math.copysign(1.0, drive) * (tread - along) - allowed_slip, 0.0)
+    skid = greater(math.copysign(1.0, along) * (along - tread) - allowed_slip, 0.0)
+    spare += car.wheel_mass * abs(car.acceleration)  # this much never reaches the road
+    # The speed controller is a careful driver, with or without the aids.
+    careful = holds_speed(car)
+    most_drive = select(careful | (car.traction_control > 0.0), spare - gain * spin, math.inf)
+    most_brake = select(careful | (car.abs > 0.0), spare - gain * skid, math.inf)
+    return math.copysign(clamp(most_drive, 0.0, abs(drive)), drive), clamp(most_brake, 0.0, brake)
+
+
+@inlined
+def _spare(grip: float, sliding: float, most_kept: float) -> float:
+    sticking = greater(1.0 - sliding, 0.0)
+    kept = lesser(1.0 - sticking * sticking * sticking, most_kept)
+    return _MARGIN * grip * math.sqrt(1.0 - kept * kept)
+
+
+@kernel
+def aids(table: Table, start: int, stop: int, dt: float) -> None:
+    for i in range(start, stop):
+        car = car_at(table, i)
+        grip_front = car.grip * car.friction * car.load_front
+        grip_rear = car.grip * car.friction * (car.mass * GRAVITY - car.load_front)
+
+        # Only `coupled` shares grip between cornering and the pedals.
+        shares = car.lateral == COUPLED
+        sin, cos = sincos(select(shares, car.steer, 0.0))
+        left_front = select(shares, car.vy + car.yaw_rate * car.cg_to_front, 0.0)
+        left_rear = select(shares, car.vy - car.yaw_rate * car.cg_to_rear, 0.0)
+        along, across = car.speed * cos + left_front * sin, left_front * cos - car.speed * sin
+        sliding_front = _sliding(car.cornering_stiffness_front, along, across, grip_front)
+        sliding_rear = _sliding(car.cornering_stiffness_rear, car.speed, left_rear, grip_rear)
+
+        drive, brake = car.drive_force, car.brake * car.brake_force
+        drive_front, brake_front = drive * car.front_drive, brake * car.brake_bias
+        spare = _spare(grip_front, sliding_front, _KEPT_FRONT)
+        car.drive_front, car.brake_front = _limited(
+            car, drive_front, brake_front, spare, car.tread_front, along, dt
+        )
+        spare = _spare(grip_rear, sliding_rear, _KEPT_REAR)
+        car.drive_rear, brake_rear = _limited(
+            car, drive - drive_front, brake - brake_front, spare, car.tread_rear, car.speed, dt
+        )
+        car.brake_rear = greater(brake_rear, car.handbrake * car.handbrake_force)
+
+        # Traction control also catches a tail that swings out, as if by braking one side.
+        swinging = (left_rear * car.yaw_rate < 0.0) & (car.handbrake == 0.0)
+        urgency = clamp((sliding_rear - _SLIDE_BEGINS) * (1.0 / (1.0 - _SLIDE_BEGINS)), 0.0, 1.0)
+        moment = car.traction_control * urgency * 0.25 * (grip_front + grip_rear) * car.track_width
+        stopping = car.yaw_rate * car.yaw_inertia * (0.5 / dt)
+        car.yaw_moment = select(swinging, clamp(-stopping, -moment, moment), 0.0)

@@ -1,0 +1,152 @@
+"""Rung 8: a rigid body on two axles, whose brush tyres share their grip between all demands.
+
+    M·(dvx/dt − r·vy) = ΣF_x − resistance·vx     I·dr/dt = b·F_y,front − c·F_y,rear
+    M·(dvy/dt + r·vx) = ΣF_y − resistance·vy
+
+The tyres are stiff, so their forces are solved for implicitly, in two passes. The first takes the
+tyres as they are when the tick begins, and the second as the first predicts them to become.
+"""
+
+import math
+from typing import NamedTuple
+
+from simserver.kernels.jit import Table, inlined, kernel
+from simserver.kernels.maths import clamp, lesser, sincos
+from simserver.physics.brush import softness
+from simserver.physics.car import GRAVITY, Car, car_at
+from simserver.physics.motion import (
+    TINY,
+    displace,
+    front_load,
+    implicitness,
+    set_velocity,
+    without_rounding,
+)
+from simserver.physics.wheels import Wheels, end_tread, spin, traction, wheels_of
+
+Pair = tuple[float, float]  # along and across a wheel
+Motion = tuple[float, float, float]  # vx, vy and r, or a change in them
+
+
+class Axle(NamedTuple):
+    wheels: Wheels
+    lever: float  # m ahead of the centre of gravity
+    sin: float  # of its steering angle
+    cos: float
+    stiffness: float  # N/rad
+    theta: float  # how far into the tick its sideways force is taken
+
+
+@inlined
+def _at_wheel(axle: Axle, motion: Motion) -> Pair:
+    vx, vy, r = motion
+    left = vy + r * axle.lever
+    return vx * axle.cos + left * axle.sin, left * axle.cos - vx * axle.sin
+
+
+@inlined
+def _pushed(car: Car, change: Motion, axle: Axle, force: Pair, dt: float) -> Motion:
+    """The body's change over the tick, with an axle's force added."""
+    forward = force[0] * axle.cos - force[1] * axle.sin
+    left = force[0] * axle.sin + force[1] * axle.cos
+    return (
+        change[0] + forward * (dt / car.mass),
+        change[1] + left * (dt / car.mass),
+        change[2] + left * (axle.lever * (dt / car.yaw_inertia)),
+    )
+
+
+@inlined
+def _wheel_velocity(car: Car, axle: Axle, change: Motion) -> Pair:
+    """Of the axle over the road, at θ into a tick that changes the body's motion so."""
+    along, across = _at_wheel(axle, (car.vx, car.vy, car.yaw_rate))
+    more_along, more_across = _at_wheel(axle, change)
+    return along + axle.wheels.theta * more_along, across + axle.theta * more_across
+
+
+@inlined
+def _tyre(car: Car, axle: Axle, change: Motion, tread_at_end: float, grip: float) -> Pair:
+    along, across = _wheel_velocity(car, axle, change)
+    tread = axle.wheels.tread + axle.wheels.theta * (tread_at_end - axle.wheels.tread)
+    # A force across the wheel must see the speed of its own instant, or the step loses an order.
+    speed = along + (axle.theta - axle.wheels.theta) * _at_wheel(axle, change)[0]
+    return softness(tread - along, across, speed, car.slip_stiffness, axle.stiffness, grip)
+
+
+@inlined
+def _force(car: Car, axle: Axle, change: Motion, tyre: Pair, grip: float, dt: float) -> Pair:
+    """An axle's force, given the `change` that all other forces make."""
+    along, across = _wheel_velocity(car, axle, change)
+    push, twist = dt / car.mass, axle.lever * axle.lever * (dt / car.yaw_inertia)
+    give_x = axle.wheels.theta * (push + twist * axle.sin * axle.sin)
+    give_y = axle.theta * (push + twist * axle.cos * axle.cos)
+    fx = traction(axle.wheels, along, tyre[0] + give_x)
+    across += axle.theta * twist * axle.sin * axle.cos * clamp(fx, -grip, grip)
+    fy = -across * (1.0 / (tyre[1] + give_y))
+    within_grip = lesser(grip / (math.sqrt(fx * fx + fy * fy) + TINY), 1.0)
+    return fx * within_grip, fy * within_grip
+
+
+@inlined
+def _resistance(car: Car, vx: float, vy: float, dt: float) -> float:
+    """The share of the velocity that air and rolling take in one tick."""
+    damping = car.rolling_resistance + car.drag * math.sqrt(vx * vx + vy * vy)
+    return lesser(damping * (dt / car.mass), 1.0)
+
+
+@inlined
+def _solve(
+    car: Car, front: Axle, rear: Axle, change: Motion, treads: Pair, force_front: Pair, dt: float
+) -> tuple[Motion, Pair, Pair, float]:
+    """Improve an estimate of the tick: each axle in turn answers the other's force."""
+    grip_front = car.grip * car.friction * car.load_front
+    grip_rear = car.grip * car.friction * (car.mass * GRAVITY - car.load_front)
+    tyre_front = _tyre(car, front, change, treads[0], grip_front)
+    tyre_rear = _tyre(car, rear, change, treads[1], grip_rear)
+
+    vx, vy = car.vx + 0.5 * change[0], car.vy + 0.5 * change[1]
+    turn = dt * (car.yaw_rate + 0.5 * change[2])
+    loss = _resistance(car, vx, vy, dt)
+    free = (turn * vy - loss * vx, -turn * vx - loss * vy, car.yaw_moment * (dt / car.yaw_inertia))
+
+    change = _pushed(car, free, front, force_front, dt)
+    force_rear = _force(car, rear, change, tyre_rear, grip_rear, dt)
+    change = _pushed(car, free, rear, force_rear, dt)
+    force_front = _force(car, front, change, tyre_front, grip_front, dt)
+    return _pushed(car, change, front, force_front, dt), force_front, force_rear, loss
+
+
+@kernel
+def coupled(table: Table, start: int, stop: int, dt: float) -> None:
+    for i in range(start, stop):
+        car = car_at(table, i)
+        theta = implicitness(car.side_lag * abs(car.vx), dt)
+        sin, cos = sincos(car.mean_steer + (2.0 * theta - 1.0) * (car.steer - car.mean_steer))
+        front_wheels, rear_wheels = wheels_of(car, dt)
+        front = Axle(front_wheels, car.cg_to_front, sin, cos, car.cornering_stiffness_front, theta)
+        rear = Axle(rear_wheels, -car.cg_to_rear, 0.0, 1.0, car.cornering_stiffness_rear, theta)
+
+        treads = car.tread_front, car.tread_rear
+        change, on_front, on_rear, _ = _solve(
+            car, front, rear, (0.0, 0.0, 0.0), treads, (0.0, 0.0), dt
+        )
+        car.load_front = front_load(car, change[0] * (1.0 / dt) - car.yaw_rate * car.vy)
+        treads = end_tread(front_wheels, on_front[0]), end_tread(rear_wheels, on_rear[0])
+        change, on_front, on_rear, loss = _solve(car, front, rear, change, treads, on_front, dt)
+        spin(car, front_wheels, rear_wheels, on_front[0], on_rear[0])
+        car.force_y_front, car.force_y_rear = on_front[1], on_rear[1]
+
+        # The midpoint rule, solved exactly, so that turning the frame neither adds nor takes speed.
+        turn = dt * (car.yaw_rate + 0.5 * change[2])
+        kick = _pushed(car, _pushed(car, (0.0, 0.0, 0.0), rear, on_rear, dt), front, on_front, dt)
+        x, y = car.vx + 0.5 * kick[0], car.vy + 0.5 * kick[1]
+        keep, half = 1.0 + 0.5 * loss, 0.5 * turn
+        scale = 1.0 / (keep * keep + half * half)
+        mean_vx, mean_vy = (keep * x + half * y) * scale, (keep * y - half * x) * scale
+        vx, vy = without_rounding(2.0 * mean_vx - car.vx), without_rounding(2.0 * mean_vy - car.vy)
+
+        car.end_speed, car.acceleration = vx, (vx - car.vx) * (1.0 / dt)
+        unexplained = car.acceleration + loss * mean_vx * (1.0 / dt)
+        car.cornering_drag = on_front[0] + on_rear[0] - car.mass * unexplained
+        displace(car, mean_vx * dt, mean_vy * dt, turn)
+        set_velocity(car, vx, vy, without_rounding(car.yaw_rate + change[2]), turn, dt)

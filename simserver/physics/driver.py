@@ -1,0 +1,61 @@
+"""The first stage of every model: from a command to a steering angle and pedals."""
+
+import math
+
+from simserver.kernels.jit import Table, inlined, kernel
+from simserver.kernels.maths import clamp, greater, select
+from simserver.physics.car import LINEAR, Car, car_at
+from simserver.physics.motion import TINY
+from simserver.physics.vehicle import FASTEST
+
+_RESPONSE = 0.1  # s in which the speed controller would close its error
+_CREEP = 0.05  # m/s the wrong way that the engine deals with, rather than the brakes
+
+
+@inlined
+def holds_speed(car: Car) -> bool:
+    return car.cmd_speed == car.cmd_speed  # not NaN
+
+
+@inlined
+def asked_gear(car: Car, forwards: float) -> float:
+    """The command's gear. A `speed` command takes reverse or the gear given as `forwards`."""
+    return select(holds_speed(car), select(car.cmd_speed < 0.0, -1.0, forwards), car.cmd_gear)
+
+
+@inlined
+def open_throttle(car: Car, full_force: float) -> float:
+    """Set the throttle, now that the engine knows what it can give, and return the force."""
+    needed = car.wanted_force / greater(abs(full_force), TINY)
+    car.throttle = clamp(select(holds_speed(car), needed, car.cmd_throttle), 0.0, 1.0)
+    return car.throttle * full_force
+
+
+@kernel
+def driver(table: Table, start: int, stop: int, dt: float) -> None:
+    for i in range(start, stop):
+        car = car_at(table, i)
+
+        # Contact may have changed the velocity, so the speed is always read back from it.
+        along_path = math.copysign(math.sqrt(car.vx * car.vx + car.vy * car.vy), car.vx)
+        v = car.speed = select(car.lateral == LINEAR, along_path, car.vx / car.forward_share)
+
+        # The wheel turns at its full rate until it arrives, which may be early in the tick.
+        reach = car.max_steer_rate * dt
+        target = clamp(car.cmd_steer, -car.max_steer, car.max_steer)
+        steer = clamp(target, car.steer - reach, car.steer + reach)
+        change = steer - car.steer
+        car.mean_steer = steer - 0.5 * change * abs(change) / reach
+        car.steer = steer
+
+        # The speed controller knows what resists the car, so it needs no integral term.
+        goal = clamp(car.cmd_speed, -FASTEST, FASTEST)
+        direction = math.copysign(1.0, goal)
+        resistance = (car.rolling_resistance + car.drag * abs(v)) * v + car.cornering_drag
+        correction = car.mass * (goal - v) * (1.0 / greater(_RESPONSE, 2.0 * dt))
+        force = direction * (correction + resistance)
+        force = select(direction * v < -_CREEP, -abs(correction), force)
+        braking = select(goal == 0.0, 1.0, -force / greater(car.brake_force, TINY))
+        car.wanted_force = select(holds_speed(car) & (goal != 0.0), force, 0.0)
+        car.brake = clamp(select(holds_speed(car), braking, car.cmd_brake), 0.0, 1.0)
+        car.handbrake = clamp(car.cmd_handbrake, 0.0, 1.0)

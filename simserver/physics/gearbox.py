@@ -1,0 +1,12 @@
+"""Rung 3: the point mass, driven by an engine through gears."""
+
+from simserver.kernels.jit import Table, kernel
+from simserver.physics.car import car_at
+from simserver.physics.point_mass import roll
+
+
+@kernel
+def gearbox(table: Table, start: int, stop: int, dt: float) -> None:
+    for i in range(start, stop):
+        car = car_at(table, i)
+        roll(car, car.mass, dt)

@@ -1,0 +1,74 @@
+"""What the models share: load transfer, brakes, implicit steps, and moving the body."""
+
+from simserver.kernels.jit import inlined
+from simserver.kernels.maths import clamp, greater, lesser, select, sincos, wrap_angle
+from simserver.physics.car import GRAVITY, Car
+
+TINY = 1e-12  # keeps a divisor off zero
+_ROUNDING = 1e-10  # m/s or rad/s
+
+
+@inlined
+def front_load(car: Car, acceleration: float) -> float:
+    """Rung 2: W_front = M(g·c − a·h)/L. The rest of the weight is on the rear axle."""
+    moment = GRAVITY * car.cg_to_rear - acceleration * car.cg_height
+    return car.mass * clamp(moment * (1.0 / (car.cg_to_front + car.cg_to_rear)), 0.0, GRAVITY)
+
+
+@inlined
+def driven_and_braked(
+    coasting: float, drive: float, brake: float, stop: float, cut: float
+) -> float:
+    """What a step ends on, given where coasting leads and how far drive and brake can shift that.
+
+    Brakes pull towards `stop` and the drive pushes towards `cut`, and neither overshoots. That is
+    the implicit step of both, so brakes hold exactly and a limiter does not chatter.
+    """
+    drive_off = clamp(stop, coasting - brake, coasting + brake)
+    drive_on = clamp(stop, coasting + drive - brake, coasting + drive + brake)
+    return clamp(cut, lesser(drive_off, drive_on), greater(drive_off, drive_on))
+
+
+@inlined
+def implicitness(time_constant: float, dt: float) -> float:
+    """θ: how far into a step to take a force that relaxes with this time constant.
+
+    It is ½, the second-order midpoint rule, unless that would overshoot. It then rises just enough
+    to land on the equilibrium, and reaches 1, backward Euler, at a standstill.
+    """
+    return greater(0.5, 1.0 - time_constant * (1.0 / dt))
+
+
+@inlined
+def without_rounding(velocity: float) -> float:
+    """Zero for what rounding leaves of a stop, which would decay into slow subnormal numbers."""
+    return select(abs(velocity) < _ROUNDING, 0.0, velocity)
+
+
+@inlined
+def displace(car: Car, forward: float, left: float, turn: float) -> None:
+    """Move the centre of gravity, in the frame that the body has halfway through the turn."""
+    sin, cos = sincos(car.yaw + 0.5 * turn)
+    car.x += forward * cos - left * sin
+    car.y += forward * sin + left * cos
+    car.yaw = wrap_angle(car.yaw + turn)
+
+
+@inlined
+def set_velocity(car: Car, vx: float, vy: float, yaw_rate: float, turn: float, dt: float) -> None:
+    """End a tick on this velocity, with the acceleration that led to it in the turning frame."""
+    car.ax = (vx - car.vx - 0.5 * turn * (vy + car.vy)) * (1.0 / dt)
+    car.ay = (vy - car.vy + 0.5 * turn * (vx + car.vx)) * (1.0 / dt)
+    car.vx, car.vy, car.yaw_rate = vx, vy, yaw_rate
+
+
+@inlined
+def follow_arc(car: Car, mean_curvature: float, end_curvature: float, dt: float) -> None:
+    """Roll the rear axle along a circle, exactly: the body turns about the circle's centre."""
+    distance = 0.5 * (car.speed + car.end_speed) * dt
+    turn = distance * mean_curvature
+    half = greater(0.5 * abs(turn), TINY)
+    chord = sincos(half)[0] / half  # as a share of the arc
+    displace(car, chord * distance, chord * turn * car.cg_to_rear, turn)
+    yaw_rate = car.end_speed * end_curvature
+    set_velocity(car, car.end_speed, yaw_rate * car.cg_to_rear, yaw_rate, turn, dt)

@@ -1,0 +1,85 @@
+"""Filling a car's columns: its parameters, and the state in which it starts."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from protocol.codec import Array
+from simserver.physics.car import AUTO_GEAR, GRAVITY, LATERAL, LONGITUDINAL, Car, StateColumns
+from simserver.physics.engine import RADIANS_PER_RPM
+from simserver.physics.vehicle import FASTEST, Vehicle
+
+_FRONT_DRIVE = {"front": 1.0, "rear": 0.0, "all": 0.5}
+_COLUMN = Car.index
+_MOTION = slice(_COLUMN["x"], StateColumns.size)  # all state but the command and the ground
+
+
+def blank_row(vehicle: Vehicle) -> Array:
+    """A car at rest at the origin, with a coasting command."""
+    return _blank_row(vehicle).copy()
+
+
+@lru_cache(maxsize=256)
+def _blank_row(vehicle: Vehicle) -> Array:
+    columns = {name: getattr(vehicle, name) for name in vehicle.__struct_fields__}
+    columns |= _derived(vehicle) | {"cmd_gear": AUTO_GEAR, "cmd_speed": math.nan, "grip": 1.0}
+    table = np.zeros((Car.size, 1))
+    for name in columns.keys() & _COLUMN.keys():
+        values = np.atleast_1d(columns[name])
+        table[_COLUMN[name] : _COLUMN[name] + len(values), 0] = values
+    place(table, np.array([0]), np.zeros((1, 3)), 0.0)
+    return table[:, 0]
+
+
+def _derived(vehicle: Vehicle) -> dict[str, float | Array]:
+    gearing = vehicle.final_drive / vehicle.wheel_radius / RADIANS_PER_RPM
+    rpm, torque = np.transpose(vehicle.torque_curve)
+    torque = torque * vehicle.efficiency
+    side_response = max(
+        stiffness * (1 / vehicle.mass + lever**2 / vehicle.yaw_inertia)
+        for stiffness, lever in (
+            (vehicle.cornering_stiffness_front, vehicle.cg_to_front),
+            (vehicle.cornering_stiffness_rear, vehicle.cg_to_rear),
+        )
+    )
+    return {
+        "longitudinal": LONGITUDINAL.index(vehicle.longitudinal),
+        "lateral": LATERAL.index(vehicle.lateral),
+        "max_steer_rate": vehicle.max_steer_rate or math.inf,
+        "max_speed": vehicle.max_speed or FASTEST,
+        "wheel_mass": vehicle.wheel_inertia / vehicle.wheel_radius**2,
+        "front_drive": _FRONT_DRIVE[vehicle.drive],
+        "side_lag": 1 / side_response,
+        "top_gear": len(vehicle.gear_ratios),
+        "reverse_gearing": vehicle.reverse_ratio * gearing,
+        "gearing": np.array(vehicle.gear_ratios) * gearing,
+        "red_line": rpm[-1],
+        "idle_torque": torque[0],
+        "bend_rpm": rpm[:-1],
+        "bend": np.diff(np.diff(torque) / np.diff(rpm), prepend=0.0),
+    }
+
+
+def place(table: Array, rows: Array, poses: Array, speed: float | Array) -> None:
+    """Put cars at poses, rolling straight at a signed speed, as new. Their commands stay."""
+    cars = table[:, rows]
+    cars[_MOTION] = 0.0
+
+    def column(name: str) -> Array:
+        values: Array = cars[_COLUMN[name]]
+        return values
+
+    x, y, yaw = np.transpose(poses)
+    column("x")[:], column("y")[:] = x, y
+    column("yaw")[:] = np.where(np.abs(yaw) <= math.pi, yaw, (yaw + math.pi) % math.tau - math.pi)
+    for name in ("vx", "speed", "end_speed", "rolling_speed", "tread_front", "tread_rear"):
+        column(name)[:] = speed
+    column("forward_share")[:] = 1.0
+    wheelbase = column("cg_to_front") + column("cg_to_rear")
+    column("load_front")[:] = column("mass") * GRAVITY * column("cg_to_rear") / wheelbase
+
+    rpm = cars[_COLUMN["gearing"] :][: Car.spans["gearing"]] * speed
+    too_low = (rpm > column("shift_point") * column("red_line")).sum(axis=0)
+    column("gear")[:] = np.where(column("vx") < 0, -1, np.minimum(1 + too_low, column("top_gear")))
+    table[_MOTION, rows] = cars[_MOTION]

@@ -1,0 +1,43 @@
+"""Rung 5: wheels turn at their own speed. With σ = (ωR − v)/|v|, F = C_slip·σ up to ±μW."""
+
+from simserver.kernels.jit import Table, inlined, kernel
+from simserver.kernels.maths import clamp, lesser
+from simserver.physics.car import GRAVITY, Car, car_at
+from simserver.physics.motion import front_load, without_rounding
+from simserver.physics.wheels import Wheels, spin, traction, wheels_of
+
+
+@inlined
+def _solve(
+    car: Car, front: Wheels, rear: Wheels, acceleration: float, force_front: float, dt: float
+) -> tuple[float, float, float]:
+    """Improve an estimate of the tick: each axle in turn answers the other's force."""
+    mean_speed = car.speed + 0.5 * dt * acceleration
+    damping = lesser(car.rolling_resistance + car.drag * abs(mean_speed), car.mass * (1.0 / dt))
+    resistance = damping * mean_speed
+    car.load_front = front_load(car, acceleration)
+    grip_front = car.grip * car.friction * car.load_front
+    grip_rear = car.grip * car.friction * (car.mass * GRAVITY - car.load_front)
+
+    give = front.theta * dt * (1.0 / car.mass)
+    softness = abs(car.speed + front.theta * dt * acceleration) / car.slip_stiffness + give
+    road = car.speed - give * resistance
+    force_rear = clamp(traction(rear, road + give * force_front, softness), -grip_rear, grip_rear)
+    force_front = clamp(
+        traction(front, road + give * force_rear, softness), -grip_front, grip_front
+    )
+    return (force_front + force_rear - resistance) * (1.0 / car.mass), force_front, force_rear
+
+
+@kernel
+def slip(table: Table, start: int, stop: int, dt: float) -> None:
+    for i in range(start, stop):
+        car = car_at(table, i)
+        front, rear = wheels_of(car, dt)
+        acceleration, force_front, _ = _solve(car, front, rear, car.acceleration, 0.0, dt)
+        acceleration, force_front, force_rear = _solve(
+            car, front, rear, acceleration, force_front, dt
+        )
+        spin(car, front, rear, force_front, force_rear)
+        car.end_speed = without_rounding(car.speed + acceleration * dt)
+        car.acceleration = (car.end_speed - car.speed) * (1.0 / dt)

@@ -1,0 +1,34 @@
+"""The games' model: move each axle the way its wheel points, then rebuild the body between them."""
+
+from simserver.kernels.jit import Table, kernel
+from simserver.kernels.maths import atan2, greater, select, sincos
+from simserver.physics.car import car_at
+from simserver.physics.motion import TINY, displace, set_velocity
+
+_LEAST_SHARE = 0.1  # reached only if one step is longer than the car
+
+
+@kernel
+def two_wheel(table: Table, start: int, stop: int, dt: float) -> None:
+    for i in range(start, stop):
+        car = car_at(table, i)
+        b, c = car.cg_to_front, car.cg_to_rear
+        distance = 0.5 * (car.speed + car.end_speed) * dt
+        step = select(abs(distance) < TINY, TINY, distance)
+
+        # The rear axle moves by (step, 0) and the front one by step·(cos δ, sin δ).
+        sin, cos = sincos(car.steer)
+        turn = atan2(step * sin, b + c + step * (cos - 1.0))
+        centre_x, centre_y = 0.5 * (1.0 + cos), 0.5 * sin
+
+        # The same for the centre of gravity, per metre, seen from halfway through the turn.
+        sin, cos = sincos(0.5 * turn)
+        forward = centre_x * cos + centre_y * sin
+        left = centre_y * cos - centre_x * sin + (c - b) * sin / step
+        curvature = turn / step
+
+        turn = curvature * distance
+        displace(car, forward * distance, left * distance, turn)
+        v = car.end_speed
+        car.forward_share = greater(forward, _LEAST_SHARE)
+        set_velocity(car, v * car.forward_share, v * left, v * curvature, turn, dt)

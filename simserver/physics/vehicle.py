@@ -1,0 +1,129 @@
+"""A vehicle's parameters: their legal ranges, the presets, and a user's overrides."""
+
+import math
+import tomllib
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta
+
+from protocol.codec import convert, plain
+from protocol.errors import RequestError, unknown
+from protocol.values import Lateral, Longitudinal, Strict
+from simserver.physics.car import MAX_GEARS, TORQUE_POINTS
+
+PRESETS = ("textbook", "sports", "bmw320i", "f1tenth", "formula_student")
+
+# The ranges reach from a toy to a mining truck. Within them no model overflows or divides by zero.
+Length = Annotated[float, Meta(ge=0.001, le=100)]  # m
+Force = Annotated[float, Meta(ge=0, le=1e8)]  # N
+Resistance = Annotated[float, Meta(ge=0, le=1e6)]
+Stiffness = Annotated[float, Meta(ge=0.001, le=1e9)]
+Ratio = Annotated[float, Meta(ge=0.01, le=1000)]
+TorquePoint = tuple[Annotated[float, Meta(ge=0, le=1e6)], Annotated[float, Meta(ge=0, le=1e6)]]
+FASTEST = 1000.0  # m/s; no engine drives a car past this
+
+
+class Vehicle(Strict, frozen=True, kw_only=True, cache_hash=True):
+    longitudinal: Longitudinal
+    lateral: Lateral
+
+    mass: Annotated[float, Meta(ge=0.01, le=1e6)]  # kg
+    yaw_inertia: Annotated[float, Meta(ge=1e-6, le=1e9)]  # kg·m²
+    cg_to_front: Length
+    cg_to_rear: Length
+    cg_height: Annotated[float, Meta(ge=0, le=100)]  # m
+    length: Length
+    width: Length
+    track_width: Length
+
+    max_steer: Annotated[float, Meta(ge=0.001, le=1.5)]  # rad
+    max_steer_rate: Annotated[float, Meta(ge=0.001, le=1e6)] | None = None  # rad/s; None: instant
+    max_speed: Annotated[float, Meta(ge=0.01, le=FASTEST)] | None = None  # m/s; cuts the drive
+
+    engine_force: Force  # of `point_mass`
+    brake_force: Force
+    brake_bias: Annotated[float, Meta(ge=0, le=1)]  # the front axle's share
+    handbrake_force: Force  # on the rear axle
+    drag: Resistance  # N per (m/s)²
+    rolling_resistance: Resistance  # N per m/s
+
+    friction: Annotated[float, Meta(ge=0.001, le=10)]
+    cornering_stiffness_front: Stiffness  # N/rad, of the axle
+    cornering_stiffness_rear: Stiffness
+    slip_stiffness: Stiffness  # N per unit of slip ratio, of each axle
+    wheel_radius: Length
+    wheel_inertia: Annotated[float, Meta(ge=1e-9, le=1e6)]  # kg·m²
+
+    drive: Literal["front", "rear", "all"]
+    gear_ratios: Annotated[tuple[Ratio, ...], Meta(min_length=1, max_length=MAX_GEARS)]
+    reverse_ratio: Ratio
+    final_drive: Ratio
+    efficiency: Annotated[float, Meta(gt=0, le=1)]
+    # (rpm, N·m), from idle to the red line
+    torque_curve: Annotated[tuple[TorquePoint, ...], Meta(min_length=2, max_length=200)]
+    shift_point: Annotated[float, Meta(ge=0.1, le=0.99)]  # of the red line
+    abs: bool
+    traction_control: bool
+
+    def __post_init__(self) -> None:
+        if any(low <= high for low, high in pairwise(self.gear_ratios)):
+            raise ValueError("`gear_ratios` must fall from each gear to the next")
+        if any(after[0] < before[0] + 1 for before, after in pairwise(self.torque_curve)):
+            raise ValueError("the rpm in `torque_curve` must rise by 1 or more at each point")
+        if self.torque_curve[0][1] == 0:
+            raise ValueError("`torque_curve` starts at idle, where a car needs torque to move off")
+
+    @property
+    def wheelbase(self) -> float:
+        return self.cg_to_front + self.cg_to_rear
+
+
+def resolve(
+    preset: str,
+    params: dict[str, Any],
+    longitudinal: str | None = None,
+    lateral: str | None = None,
+) -> Vehicle:
+    """A preset with a user's overrides. Models named as arguments win over those in `params`."""
+    if preset not in PRESETS:
+        raise RequestError("bad_request", unknown("vehicle", preset, PRESETS))
+    named = {"longitudinal": longitudinal, "lateral": lateral}
+    overrides = params | {key: model for key, model in named.items() if model is not None}
+    if not overrides:
+        return _preset(preset)
+    values = msgspec.structs.asdict(_preset(preset)) | plain(overrides)
+    for limit in ("max_steer_rate", "max_speed"):
+        if values[limit] == math.inf:  # TOML has no nil
+            values[limit] = None
+    try:
+        vehicle = convert(values, Vehicle)
+    except RequestError as error:
+        raise RequestError("bad_request", f"vehicle parameters: {error}") from None
+
+    changes: dict[str, Any] = {"torque_curve": _thinned(vehicle.torque_curve)}
+    if vehicle.lateral == "coupled" and vehicle.longitudinal != "slip":
+        changes |= {"longitudinal": "slip"} if "lateral" in overrides else {"lateral": "linear"}
+    return msgspec.structs.replace(vehicle, **changes)
+
+
+@cache
+def _preset(name: str) -> Vehicle:
+    path = Path(__file__).with_name("presets") / f"{name}.toml"
+    return convert(tomllib.loads(path.read_text(encoding="utf-8")), Vehicle)
+
+
+def _thinned(curve: tuple[TorquePoint, ...]) -> tuple[TorquePoint, ...]:
+    """The points that shape a long curve most, by Visvalingam's rule of least area."""
+    points = list(curve)
+
+    def area(i: int) -> float:
+        (x0, y0), (x1, y1), (x2, y2) = points[i - 1 : i + 2]
+        return abs((x1 - x0) * (y2 - y0) - (x2 - x0) * (y1 - y0))
+
+    while len(points) > TORQUE_POINTS:
+        del points[min(range(1, len(points) - 1), key=area)]
+    return tuple(points)

@@ -1,0 +1,12 @@
+"""Rung 4: the wheels must be spun up too, so the car moves as a mass of M + I_wheel/R²."""
+
+from simserver.kernels.jit import Table, kernel
+from simserver.physics.car import car_at
+from simserver.physics.point_mass import roll
+
+
+@kernel
+def wheel_inertia(table: Table, start: int, stop: int, dt: float) -> None:
+    for i in range(start, stop):
+        car = car_at(table, i)
+        roll(car, car.mass + car.wheel_mass, dt)
