@@ -19,6 +19,7 @@ _SPACING = 1.16  # body diagonals between any two centres
 _FILE_PITCH = 2.2  # body lengths from car to car in a file; corners may squeeze it to 2
 _CLEARANCE = 0.25  # body widths kept from edges, walls, cones and obstacles
 _TWO_COLUMN_ROWS = 40  # further back, cars stand as many abreast as fit
+_APRON = 20  # body lengths of open ground that are used round a layout with no walls
 _MOST_FILES = 32
 _ROWS_AT_ONCE = 64
 _MOST_ROWS, _MOST_CELLS = 200_000, 2_000_000  # bound the search for a tiny car on a vast track
@@ -146,7 +147,7 @@ def _outwards(grid: _Grid, line: Centerline | None) -> Iterator[Pose]:
     track = grid.track
     corners = [track.start[:2], *shapely.total_bounds(grid.solids.geometries).reshape(2, 2)]
     bounds = np.vstack([corners, *([line.points] if line else [])])
-    apron = 0 if len(track.walls) else 4 * grid.length
+    apron = 0 if len(track.walls) else _APRON * grid.length
     low, high = np.nanmin(bounds, axis=0) - apron, np.nanmax(bounds, axis=0) + apron
     free = FreeGround(track.map) if track.map else None
     step = _FILE_PITCH * grid.length / 4 * np.exp(1j * track.start[2])
@@ -167,6 +168,8 @@ def _outwards(grid: _Grid, line: Centerline | None) -> Iterator[Pose]:
         ends = places([end for _, end in moves])
         is_open = grid.passable(places([start for start, _ in moves]), ends)
         is_open &= np.all((low <= ends) & (ends <= high), axis=1)
+        if len(track.cones):  # leave the course itself empty
+            is_open &= np.array([end.real <= 0 for _, end in moves], dtype=bool)
         if free:
             is_open &= free.holds(ends)
         wave = {end: wave[start] for (start, end), ok in zip(moves, is_open, strict=True) if ok}

@@ -5,7 +5,7 @@ import numpy as np
 from protocol.centerline import Centerline
 from protocol.codec import Array
 
-_EASING = 2.0  # spacings over which a straight eases into an arc
+_EASING = 2.0  # spacings over which a straight eases into an arc, so the steering never jumps
 
 
 def turns_and_sides(corners: Array) -> tuple[Array, Array]:
@@ -25,9 +25,20 @@ def rounded_lap(corners: Array, radii: Array, spacing: float) -> Array:
         path.append(entry + to_center * (1 - np.exp(1j * np.linspace(0, turn, 64))))
     joined = np.concatenate(path)
     points = Centerline(np.column_stack([joined.real, joined.imag]), True).resampled(spacing).points
-    # A Gaussian blur round the lap, so that the steering never has to jump.
-    blur = np.exp(-2 * (np.pi * _EASING * np.fft.rfftfreq(len(points))) ** 2)
-    eased = np.fft.irfft(np.fft.rfft(points, axis=0) * blur[:, None], len(points), axis=0)
     # Rounding hides the last bits, in which maths libraries differ; adding zero turns -0 into 0.
-    rounded: Array = np.round(eased, 6) + 0.0
+    rounded: Array = np.round(blurred(points, _EASING, closed=True), 6) + 0.0
     return rounded
+
+
+def blurred(points: Array, sigma: float, closed: bool) -> Array:
+    """Evenly spaced (n, 2) points, smoothed by a Gaussian `sigma` spacings wide."""
+    reach = int(4 * sigma)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    padded = (
+        np.pad(points, ((reach,), (0,)), "wrap")
+        if closed
+        else np.pad(points, ((reach,), (0,)), "reflect", reflect_type="odd")
+    )
+    return np.column_stack(
+        [np.convolve(each, weights / weights.sum(), "valid") for each in padded.T]
+    )

@@ -1,0 +1,145 @@
+"""A ROS map's YAML and image, read into occupied, free and unknown pixels."""
+
+import io
+import re
+from collections.abc import Callable
+from pathlib import Path, PureWindowsPath
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+import yaml
+from msgspec import Meta
+from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin, PpmImagePlugin
+
+from protocol.codec import Array, convert
+from protocol.errors import RequestError, quoted
+from protocol.limits import MIB, Limits
+from protocol.text_files import file_error, native_path, read_bytes
+from protocol.values import Pose
+from simserver.tracks.occupancy import FREE, OCCUPIED, UNKNOWN
+
+_MOST_YAML = 20_000  # characters
+_MOST_DEPTH = 8
+_BYTES_A_PIXEL = 4
+# Not Image.open, whose own limit on pixels is global and is not ours.
+_DECODERS: dict[bytes, Callable[[io.BytesIO], Image.Image]] = {
+    b"\x89PNG": PngImagePlugin.PngImageFile,
+    b"P": PpmImagePlugin.PpmImageFile,
+    b"BM": BmpImagePlugin.BmpImageFile,
+    b"\xff\xd8": JpegImagePlugin.JpegImageFile,
+}
+_TYPOGRAPHY = str.maketrans("“”„‘’−\u00a0\t", '"""\'\'-  ')
+
+Share = Annotated[float, Meta(ge=0, le=1)]
+
+
+class MapSettings(msgspec.Struct):
+    image: str
+    resolution: Annotated[float, Meta(ge=1e-4, le=100)]  # m a pixel
+    origin: Pose
+    negate: Literal[0, 1] | bool = 0
+    occupied_thresh: Share = 0.65
+    free_thresh: Share = 0.196
+    mode: Literal["trinary", "scale", "raw"] = "trinary"
+
+
+def read_settings(path: Path, text: str) -> MapSettings:
+    if len(text) > _MOST_YAML:
+        raise file_error(path, f"it is too long for a map's YAML: over {_MOST_YAML:,} characters")
+    text = re.sub(r"^%YAML:.*", "", text.translate(_TYPOGRAPHY))  # OpenCV's own first line
+    try:
+        depth = 0
+        for event in yaml.parse(text):
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            if depth > _MOST_DEPTH or isinstance(event, yaml.AliasEvent):
+                cause = "a map's YAML holds plain keys and values, with no aliases or deep nesting"
+                raise file_error(path, cause, event.start_mark.line + 1)
+        root = yaml.compose(text, yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        cause = f"not valid YAML: {getattr(error, 'problem', None) or 'a control character'}"
+        raise file_error(path, cause, mark and mark.line + 1) from None
+    if not isinstance(root, yaml.MappingNode):
+        raise file_error(path, "a map's YAML has lines such as `image: map.png`")
+
+    values, lines = {}, {}
+    for key, node in root.value:
+        name = str(key.value).lower()
+        if name in values:
+            raise file_error(path, f"{quoted(name)} is given twice", key.start_mark.line + 1)
+        values[name] = node.value if name == "image" and node.id == "scalar" else _value(node)
+        lines[name] = key.start_mark.line + 1
+    try:
+        return convert(values, MapSettings)
+    except RequestError as error:
+        at = re.search(r" at `(\w+)", str(error))
+        hint = "; write it as [x, y, yaw] with decimal points" if at and at[1] == "origin" else ""
+        raise file_error(path, f"{error}{hint}", lines.get(at[1]) if at else None) from None
+
+
+def _value(node: yaml.Node) -> object:
+    """YAML's own rules would take 5e-2 and 0,05 for text."""
+    if isinstance(node, yaml.SequenceNode):
+        return [_value(item) for item in node.value]
+    text = node.value.lower() if isinstance(node, yaml.ScalarNode) else ""
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        return {"true": True, "false": False}.get(text, text)
+    return int(number) if number in (0, 1) else number
+
+
+def image_path(yaml_path: Path, name: str, warnings: list[str]) -> Path:
+    """The image that the YAML names, or its namesake beside the YAML if it has been moved."""
+    named = native_path(yaml_path.parent / name)
+    beside = yaml_path.parent / PureWindowsPath(name).name
+    try:
+        if not named.exists() and beside.is_file():
+            warnings.append(f"{quoted(name)} is not there, so the image beside the YAML is used")
+            return beside
+    except OSError:
+        pass  # reading it will say what is wrong
+    return named
+
+
+def read_pixels(path: Path, settings: MapSettings, limits: Limits) -> Array:
+    """OCCUPIED, FREE or UNKNOWN for each pixel, by the rules of ROS's map server."""
+    data = read_bytes(path, MIB + _BYTES_A_PIXEL * limits.map_pixels)
+    decoder = next((each for start, each in _DECODERS.items() if data.startswith(start)), None)
+    if decoder is None:
+        raise file_error(path, "this is not a PNG, PGM, BMP or JPEG image")
+    try:
+        image = decoder(io.BytesIO(data))
+        if image.width * image.height > limits.map_pixels:
+            raise file_error(
+                path,
+                f"it is {image.width:,} by {image.height:,}, over the limit of "
+                f"{limits.map_pixels:,} pixels; crop it, or raise map_pixels under [limits]",
+            )
+        return _classified(image, settings)
+    except (OSError, SyntaxError, ValueError, EOFError) as error:
+        raise file_error(path, f"the image is damaged ({error}); save it again") from None
+
+
+def _classified(image: Image.Image, settings: MapSettings) -> Array:
+    if image.mode.startswith("I"):  # 16 bits
+        thrice_grey = (np.asarray(image) >> 8).astype(np.uint16) * 3
+    elif image.mode in ("1", "L", "LA"):
+        thrice_grey = np.asarray(image.convert("L")) * np.uint16(3)
+    else:
+        thrice_grey = np.asarray(image.convert("RGBA"))[..., :3].sum(axis=2, dtype=np.uint16)
+    grey = np.arange(3 * 255 + 1) / 3
+    if settings.mode == "raw":  # per cent; anything higher is unknown
+        occupancy = np.where(grey <= 100, grey / 100, np.nan)
+    else:
+        occupancy = grey / 255 if settings.negate else (255 - grey) / 255
+    states = np.full(len(grey), UNKNOWN, dtype=np.uint8)
+    states[occupancy < settings.free_thresh] = FREE
+    states[occupancy > settings.occupied_thresh] = OCCUPIED
+    pixels: Array = states[thrice_grey]
+    if image.has_transparency_data:
+        alpha = np.asarray(image.convert("RGBA").getchannel("A"))
+        pixels[alpha < (255 if settings.mode == "scale" else 128)] = UNKNOWN
+    return pixels
