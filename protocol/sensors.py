@@ -10,6 +10,7 @@ from protocol.values import Angle, Strict
 
 Rate = Annotated[float, Meta(gt=0, le=1e6)]  # Hz; above the world's rate, every tick
 Noise = Annotated[float, Meta(ge=0, le=1e3)]  # one standard deviation
+Bias = Annotated[float, Meta(ge=-1e3, le=1e3)]
 Reach = Annotated[float, Meta(gt=0, le=1e4)]  # m
 FieldOfView = Annotated[float, Meta(gt=0, le=6.2832)]  # rad
 Offset = Annotated[float, Meta(ge=-100, le=100)]  # m
@@ -31,11 +32,14 @@ class ScanSettings(Sensor, frozen=True):
 
 class ImuSettings(Sensor, frozen=True):
     noise: Noise = 0.05  # m/s²
+    gyro_noise: Noise | None = None  # rad/s; by default a tenth of `noise`
+    bias: tuple[Bias, Bias, Bias] = (0.0, 0.0, 0.0)  # added to ax, ay and yaw_rate
 
 
 class GpsSettings(Sensor, frozen=True):
     rate: Rate = 10.0
     noise: Noise = 0.3  # m
+    velocity_noise: Noise | None = None  # m/s; by default a fifth of `noise`
 
 
 class OdomSettings(Sensor, frozen=True):

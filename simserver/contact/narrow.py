@@ -1,0 +1,151 @@
+"""The narrow phase: when and where two solids first met on their way through the tick.
+
+Each car is taken to move and turn evenly from its last pose to its present one. Time advances by
+as much as cannot close the gap (conservative advancement), so nothing is too thin or too fast.
+"""
+
+import math
+from typing import NamedTuple
+
+from protocol.codec import Array
+from simserver.contact.broad import Pairs
+from simserver.contact.points import NEGLIGIBLE, RESTING, TOUCHING, point_at
+from simserver.kernels.jit import Table, inlined, kernel
+from simserver.kernels.maths import clamp, sincos, wrap_angle
+from simserver.scenery.body import body_at
+from simserver.scenery.solids import Solid, parting_axis, solid_of
+
+POINTS_PER_PAIR = 4
+_MOST_ADVANCES = 64
+_PARTING_SPEED = 1.0  # m/s at which things that began the tick overlapping are moved apart
+# A car glances off a lip this shallow, such as the joint between two pieces of wall.
+_LIP = 0.02  # m
+_LIP_PER_WIDTH = 0.05
+
+
+class _Motion(NamedTuple):
+    dx: float  # m, over the tick
+    dy: float
+    turn: float  # rad
+    vx: float  # m/s at its end, in the world's frame
+    vy: float
+    yaw_rate: float
+
+
+@inlined
+def _car(table: Array, row: int) -> tuple[Solid, _Motion]:
+    car = body_at(table, row)
+    sin, cos = sincos(car.yaw)
+    vx, vy = car.vx * cos - car.vy * sin, car.vx * sin + car.vy * cos
+    turn = wrap_angle(car.yaw - car.last_yaw)
+    return (
+        Solid(car.x, car.y, cos, sin, car.length / 2, car.width / 2, 0.0),
+        _Motion(car.x - car.last_x, car.y - car.last_y, turn, vx, vy, car.yaw_rate),
+    )
+
+
+@inlined
+def _earlier(end: Solid, motion: _Motion, rest: float) -> Solid:
+    """A solid as it stood with a share of the tick still to go."""
+    sin, cos = sincos(-rest * motion.turn)
+    x, y = end.x - rest * motion.dx, end.y - rest * motion.dy
+    cos, sin = end.cos * cos - end.sin * sin, end.sin * cos + end.cos * sin
+    return Solid(x, y, cos, sin, end.half_length, end.half_width, end.radius)
+
+
+@inlined
+def _facing_edge(solid: Solid, nx: float, ny: float) -> tuple[float, float, float, float]:
+    """The edge that best faces a direction, measured from the centre along it and to its left.
+
+    Returns the middle's height and sideways place, the half span sideways, and the slope.
+    """
+    along, across = nx * solid.cos + ny * solid.sin, ny * solid.cos - nx * solid.sin
+    depth, half = solid.half_length, solid.half_width
+    if abs(across) > abs(along):
+        along, across, depth, half = across, -along, half, depth
+    depth = math.copysign(depth, along)
+    return depth * along + solid.radius, -depth * across, half * abs(along), across / along
+
+
+@inlined
+def _meeting(car: Solid, other: Solid, nx: float, ny: float, end: int) -> tuple[float, ...]:
+    """One end of the stretch over which two edges face each other.
+
+    Returns the gap there, and the place from the other's centre: along the normal, and to its left.
+    """
+    dx, dy = car.x - other.x, car.y - other.y
+    height, middle, half, slope = _facing_edge(car, -nx, -ny)
+    height, middle = dx * nx + dy * ny - height, dy * nx - dx * ny - middle
+    base, centre, span, rise = _facing_edge(other, nx, ny)
+    left = min(middle + half, centre + span) if end else max(middle - half, centre - span)
+    top = height + slope * clamp(left - middle, -half, half)
+    bottom = base + rise * clamp(left - centre, -span, span)
+    return top - bottom, (top + bottom) / 2, left
+
+
+@kernel
+def find_points(
+    table: Table, shapes: Table, pairs: Pairs, count: int, dt: float, points: Table, found: int
+) -> int:
+    """Add the points of contact of `count` pairs, and return how many there are in all."""
+    for pair in range(count):
+        row, other_row = pairs[pair, 0], pairs[pair, 1]
+        car_end, own = _car(table, row)
+        if other_row >= 0:
+            other_end, its = _car(table, other_row)
+        else:
+            other_end, its = solid_of(shapes, -1 - other_row), _Motion(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        dx, dy = own.dx - its.dx, own.dy - its.dy
+        swing = abs(own.turn) * (car_end.half_length + car_end.half_width)
+        swing += abs(its.turn) * (other_end.half_length + other_end.half_width)
+        lip = min(_LIP, _LIP_PER_WIDTH * 2 * car_end.half_width)
+
+        time, allowed, met = 0.0, 0.0, False
+        for advance in range(_MOST_ADVANCES + 2):
+            rest = 1 - time
+            car, other = _earlier(car_end, own, rest), _earlier(other_end, its, rest)
+            gap, nx, ny = parting_axis(car, other, 0.0, 0.0, -math.inf)
+            if advance == 0:
+                allowed = min(gap + _PARTING_SPEED * dt, RESTING)
+            if met:
+                if gap > allowed - 2 * NEGLIGIBLE:
+                    break
+            elif gap >= TOUCHING:
+                approach = swing - dx * nx - dy * ny
+                if not gap - approach * rest < TOUCHING:
+                    break
+                if advance < _MOST_ADVANCES:
+                    time = min(time + (gap - RESTING) / approach, 1.0)
+                    continue
+
+            _, nx, ny = parting_axis(car, other, dx * rest, dy * rest, min(gap, -lip))
+            ahead = (car.x - other.x) * nx + (car.y - other.y) * ny
+            aside = (car.y - other.y) * nx - (car.x - other.x) * ny
+            worst = 0.0
+            for end in range(2):
+                gap, height, left = _meeting(car, other, nx, ny, end)
+                point = point_at(points, found)
+                found += 1
+                point.car, point.other, point.nx, point.ny = row, other_row, nx, ny
+                point.x = other.x + height * nx - left * ny
+                point.y = other.y + height * ny + left * nx
+                point.push_lever, point.drag_lever = aside - left, height - ahead
+                point.other_push_lever, point.other_drag_lever = -left, height
+                vx, vy = own.vx - its.vx, own.vy - its.vy
+                spin = own.yaw_rate * point.push_lever - its.yaw_rate * point.other_push_lever
+                point.closing = -(vx * nx + vy * ny + spin)
+                spin = own.yaw_rate * point.drag_lever - its.yaw_rate * point.other_drag_lever
+                point.sliding = vy * nx - vx * ny + spin
+                turn = own.turn * point.push_lever - its.turn * point.other_push_lever
+                approach = -(dx * nx + dy * ny + turn)
+                point.time, point.closed = time, gap < TOUCHING
+                point.shortfall = allowed - gap + approach * rest
+                sinks = approach > NEGLIGIBLE and point.shortfall > NEGLIGIBLE
+                deep = time + max(gap + lip / 2, 0.0) / approach
+                point.horizon = min(deep, 1.0) if sinks else 1.0
+                worst = max(worst, point.shortfall)
+            if met or time == 1 or worst > NEGLIGIBLE:
+                break
+            # These two points hold, but another corner may have swung in by the end.
+            time, met = 1.0, True
+    return found

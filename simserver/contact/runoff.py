@@ -1,0 +1,25 @@
+"""Less grip off the track, in a world whose walls stop nothing."""
+
+import numpy as np
+import shapely
+
+from protocol.codec import Array
+from protocol.surface import surface_of
+from protocol.track import Track
+from simserver.scenery import Body
+
+_X, _Y, _GHOST, _GRIP = (Body.index[name] for name in ("x", "y", "ghost", "grip"))
+
+
+class Runoff:
+    def __init__(self, track: Track, grip: float) -> None:
+        self.track = track
+        self._grip = grip
+        self._surface = surface_of(track)
+        shapely.prepare(self._surface)
+
+    def set_grip(self, table: Array, count: int) -> None:
+        """By where each centre of gravity is. A track with no edges has no run-off."""
+        if self._surface is not None:
+            on_track = shapely.intersects_xy(self._surface, table[_X, :count], table[_Y, :count])
+            table[_GRIP, :count] = np.where(on_track | (table[_GHOST, :count] > 0), 1, self._grip)

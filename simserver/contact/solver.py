@@ -1,0 +1,141 @@
+"""Moving cars apart, and the impulses that stop them closing.
+
+Each impulse is equal and opposite, and is the one that leaves the least kinetic energy within its
+bounds. So momentum is kept and energy never grows, however soon the iteration stops. Nothing
+bounces: a crash is plastic.
+"""
+
+import math
+
+import numpy as np
+
+from protocol.codec import Array
+from simserver.contact.points import NEGLIGIBLE, point_at
+from simserver.kernels.jit import Ints, Table, inlined, kernel
+from simserver.kernels.maths import clamp, sincos, wrap_angle
+from simserver.scenery.body import body_at
+
+FRICTION = 0.2  # between a body and whatever it scrapes
+_MOST_SWEEPS = 32
+_SETTLED = 1e-7  # m or m/s; smaller errors are left, so a settled crash ignores any other
+
+# A row of `changes`: the shift in x, y and yaw, the same for velocity, and then these.
+_SHIFT, _KICK = 0, 3
+_PER_MASS, _PER_INERTIA, _HORIZON = 6, 7, 8
+# The stages. Friction's limit comes from a pass without it, which keeps every bound fixed.
+_POSITIONS, _NORMALS, _WITH_FRICTION = range(3)
+
+
+def new_changes(count: int) -> Array:
+    """Scratch for `solve`, which leaves it as it was. The last row is the immovable scenery."""
+    changes = np.zeros((count + 1, _HORIZON + 1))
+    changes[:, _HORIZON] = 1
+    return changes
+
+
+@inlined
+def _relax(
+    changes: Array,
+    ends: tuple[int, int, int],
+    axis: tuple[float, float, float, float],
+    wanted: float,
+    bounds: tuple[float, float],
+) -> float:
+    """Push two bodies so that they part by `wanted` along an axis, and return the push."""
+    a, b, x = ends
+    nx, ny, lever_a, lever_b = axis
+    error = wanted - (changes[a, x] - changes[b, x]) * nx
+    error -= (changes[a, x + 1] - changes[b, x + 1]) * ny
+    error -= changes[a, x + 2] * lever_a - changes[b, x + 2] * lever_b
+    mass_a, spin_a = changes[a, _PER_MASS], changes[a, _PER_INERTIA] * lever_a
+    mass_b, spin_b = changes[b, _PER_MASS], changes[b, _PER_INERTIA] * lever_b
+    give = mass_a + mass_b + spin_a * lever_a + spin_b * lever_b
+    push = clamp(error * (1 / give), bounds[0], bounds[1])
+    if not abs(push) * give > _SETTLED:
+        return 0.0
+    changes[a, x] += push * mass_a * nx
+    changes[a, x + 1] += push * mass_a * ny
+    changes[a, x + 2] += push * spin_a
+    changes[b, x] -= push * mass_b * nx
+    changes[b, x + 1] -= push * mass_b * ny
+    changes[b, x + 2] -= push * spin_b
+    return push
+
+
+@inlined
+def _apply(table: Array, changes: Array, row: int, dt: float) -> bool:
+    """Make a car's changes, and say whether its path needs another look."""
+    car = body_at(table, row)
+    dx, dy, turn = changes[row, _SHIFT], changes[row, _SHIFT + 1], changes[row, _SHIFT + 2]
+    car.x, car.y, car.yaw = car.x + dx, car.y + dy, wrap_angle(car.yaw + turn)
+    sin, cos = sincos(car.yaw)
+    kick_x, kick_y = changes[row, _KICK], changes[row, _KICK + 1]
+    forward, leftward = kick_x * cos + kick_y * sin, kick_y * cos - kick_x * sin
+    sin, cos = sincos(turn)  # turning the body must not turn its momentum
+    car.vx, car.vy = car.vx * cos + car.vy * sin + forward, car.vy * cos - car.vx * sin + leftward
+    car.yaw_rate += changes[row, _KICK + 2]
+    car.ax += forward / dt
+    car.ay += leftward / dt
+    again: bool = abs(dx) + abs(dy) + abs(turn) > NEGLIGIBLE or changes[row, _HORIZON] < 1
+    for column in range(_HORIZON):
+        changes[row, column] = 0
+    changes[row, _HORIZON] = 1
+    return again
+
+
+@kernel
+def solve(
+    table: Table, points: Table, first: int, end: int, dt: float, changes: Table, moved: Ints
+) -> int:
+    """Resolve some points. Lists the cars that it moved, and returns how many."""
+    ground, involved = len(changes) - 1, 0
+    for index in range(first, end):
+        point = point_at(points, index)
+        point.shove = point.impulse = point.friction = point.friction_limit = 0.0
+        for row in (int(point.car), int(point.other)):
+            if row >= 0:
+                if changes[row, _PER_MASS] == 0:
+                    changes[row, _PER_MASS] = 1 / body_at(table, row).mass
+                    changes[row, _PER_INERTIA] = 1 / body_at(table, row).yaw_inertia
+                    moved[involved] = row
+                    involved += 1
+                changes[row, _HORIZON] = min(changes[row, _HORIZON], point.horizon)
+
+    for stage in range(3):
+        for _ in range(_MOST_SWEEPS):
+            unsettled = False
+            for index in range(first, end):
+                point = point_at(points, index)
+                a, b = int(point.car), int(point.other) if point.other >= 0 else ground
+                normal = (point.nx, point.ny, point.push_lever, point.other_push_lever)
+                push = 0.0
+                if point.time > min(changes[a, _HORIZON], changes[b, _HORIZON]):
+                    point.closed = 0  # an earlier hit deflects one of them before this
+                elif stage == _POSITIONS:
+                    bounds = (-point.shove, math.inf)
+                    push = _relax(changes, (a, b, _SHIFT), normal, point.shortfall, bounds)
+                    point.shove += push
+                elif point.closed or point.shove > 0:
+                    point.closed = 1
+                    if stage == _WITH_FRICTION:
+                        across = (-point.ny, point.nx, point.drag_lever, point.other_drag_lever)
+                        limit = point.friction_limit
+                        bounds = (-limit - point.friction, limit - point.friction)
+                        drag = _relax(changes, (a, b, _KICK), across, -point.sliding, bounds)
+                        point.friction += drag
+                        unsettled |= drag != 0
+                    bounds = (-point.impulse, math.inf)
+                    push = _relax(changes, (a, b, _KICK), normal, point.closing, bounds)
+                    point.impulse += push
+                    if stage == _NORMALS:
+                        point.friction_limit = FRICTION * point.impulse
+                unsettled |= push != 0
+            if not unsettled:
+                break
+
+    kept = 0
+    for index in range(involved):
+        if _apply(table, changes, moved[index], dt):
+            moved[kept] = moved[index]
+            kept += 1
+    return kept

@@ -1,0 +1,27 @@
+"""The position and velocity of an antenna, in the world's frame."""
+
+from protocol.codec import Array
+from protocol.sensors import Gps, GpsSettings
+from simserver.sensors.mount import StampFields, columns, mounted, read, rotated
+from simserver.sensors.noise import GPS, gaussians
+
+_READ = columns("x", "y", "yaw", "vx", "vy", "yaw_rate")
+_VELOCITY_PER_NOISE = 0.2  # m/s for each m
+
+
+def sample_gps(
+    settings: GpsSettings, table: Array, rows: Array, seed: int, stamp: StampFields
+) -> list[Gps]:
+    ahead, left, _ = settings.mount
+    noise, velocity_noise = settings.noise, settings.velocity_noise
+    if velocity_noise is None:
+        velocity_noise = _VELOCITY_PER_NOISE * noise
+    errors = gaussians(table, rows, seed, GPS, stamp[1], 4).tolist()
+    samples = []
+    for (x, y, yaw, vx, vy, yaw_rate), error in zip(read(table, _READ, rows), errors, strict=True):
+        x, y, _ = mounted(x, y, yaw, settings.mount)
+        vx, vy = rotated(vx - yaw_rate * left, vy + yaw_rate * ahead, yaw)
+        x, y = x + noise * error[0], y + noise * error[1]
+        vx, vy = vx + velocity_noise * error[2], vy + velocity_noise * error[3]
+        samples.append(Gps(*stamp, x, y, vx, vy, settings.mount))
+    return samples

@@ -1,0 +1,26 @@
+"""An accelerometer and a gyroscope, in the plane."""
+
+from protocol.codec import Array
+from protocol.sensors import Imu, ImuSettings
+from simserver.sensors.mount import StampFields, columns, read, rotated
+from simserver.sensors.noise import IMU, gaussians
+
+_READ = columns("ax", "ay", "yaw_rate")
+_GYRO_PER_NOISE = 0.1  # rad/s for each m/s²
+
+
+def sample_imu(
+    settings: ImuSettings, table: Array, rows: Array, seed: int, stamp: StampFields
+) -> list[Imu]:
+    ahead, left, facing = settings.mount
+    noise, bias = settings.noise, settings.bias
+    gyro_noise = _GYRO_PER_NOISE * noise if settings.gyro_noise is None else settings.gyro_noise
+    errors = gaussians(table, rows, seed, IMU, stamp[1], 3).tolist()
+    samples = []
+    for (ax, ay, yaw_rate), error in zip(read(table, _READ, rows), errors, strict=True):
+        ax, ay = rotated(ax - yaw_rate**2 * ahead, ay - yaw_rate**2 * left, -facing)
+        ax += bias[0] + noise * error[0]
+        ay += bias[1] + noise * error[1]
+        yaw_rate += bias[2] + gyro_noise * error[2]
+        samples.append(Imu(*stamp, ax, ay, yaw_rate, settings.mount))
+    return samples

@@ -1,0 +1,54 @@
+"""Dead reckoning from the driven wheels' speed and the steering angle, as if no tyre slipped."""
+
+import numpy as np
+
+from protocol.codec import Array
+from protocol.sensors import Odom, OdomSettings
+from simserver.kernels.jit import Ints, Table, kernel
+from simserver.kernels.maths import sincos, wrap_angle
+from simserver.scenery.body import body_at
+from simserver.sensors.mount import StampFields, columns, mounted, read
+from simserver.sensors.noise import LIFELONG, ODOM, gaussian, stream_of
+
+_READ = columns("odom_x", "odom_y", "odom_yaw", "odom_speed", "odom_yaw_rate")
+_STEER_PER_NOISE = 0.1  # rad of steering error for a speed error of 100 %
+
+
+def advance_odometry(
+    settings: OdomSettings, table: Array, rows: Array, seed: int, tick: int, dt: float
+) -> None:
+    """Add the tick that has just been simulated."""
+    _advance.compiled(table, np.ascontiguousarray(rows, np.int64), settings.noise, seed, tick, dt)
+
+
+@kernel
+def _advance(table: Table, rows: Ints, noise: float, seed: int, tick: int, dt: float) -> None:
+    for row in rows:
+        car = body_at(table, row)
+        # Each reading has the car's own calibration error, and a fresh one of the same size.
+        own = stream_of(seed, car.name_key, ODOM, LIFELONG)
+        fresh = stream_of(seed, car.name_key, ODOM, tick)
+        speed = car.rolling_speed * (1 + noise * (gaussian(own, 0) + gaussian(fresh, 0)))
+        steer = car.steer + _STEER_PER_NOISE * noise * (gaussian(own, 1) + gaussian(fresh, 1))
+        sin, cos = sincos(steer)
+        curvature = sin / cos / (car.cg_to_front + car.cg_to_rear)
+
+        forward = (car.odom_speed + speed) / 2 * dt
+        turn = forward * curvature
+        leftward = turn * car.cg_to_rear  # the rear axle is what moves straight ahead
+        sin, cos = sincos(car.odom_yaw + turn / 2)
+        chord = 1 - turn * turn / 24  # of an arc
+        car.odom_x += chord * (forward * cos - leftward * sin)
+        car.odom_y += chord * (forward * sin + leftward * cos)
+        car.odom_yaw = wrap_angle(car.odom_yaw + turn)
+        car.odom_speed, car.odom_yaw_rate = speed, speed * curvature
+
+
+def sample_odom(
+    settings: OdomSettings, table: Array, rows: Array, stamp: StampFields
+) -> list[Odom]:
+    mount = settings.mount
+    return [
+        Odom(*stamp, *mounted(x, y, yaw, mount), speed, yaw_rate, mount)
+        for x, y, yaw, speed, yaw_rate in read(table, _READ, rows)
+    ]
