@@ -146,7 +146,10 @@ def pair_scenery(
             continue
         box = _swept_box(table, row)
         node = 0
-        while node := next_node(tree, leaves, box, node):
+        while True:
+            node = next_node(tree, leaves, box, node)
+            if not node:
+                break
             shape = node - leaves
             if shape < len(shapes) and (shapes[shape, KIND] == CONE) == cones:
                 if found < len(pairs):

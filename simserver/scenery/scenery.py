@@ -74,7 +74,10 @@ def _obstacle_gaps(
         reach_x, reach_y = extent(body, 1.0, 0.0), extent(body, 0.0, 1.0)
         box = (x - reach_x, y - reach_y, x + reach_x, y + reach_y)
         node = 0
-        while gaps[i] > 0 and (node := next_node(tree, leaves, box, node)):
+        while gaps[i] > 0:
+            node = next_node(tree, leaves, box, node)
+            if not node:
+                break
             if shapes[node - leaves, KIND] == OBSTACLE:
                 other = solid_of(shapes, node - leaves)
                 gaps[i] = parting_axis(body, other, 0.0, 0.0, -math.inf)[0]

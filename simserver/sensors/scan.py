@@ -131,7 +131,10 @@ def _gather_scenery(
     level = max(len(tree) // 2 // _SHAPES_AT_ONCE, 1)
     box = (x - reach, y - reach, x + reach, y + reach)
     count, node = 0, 0
-    while node := next_node(tree, level, box, node):
+    while True:
+        node = next_node(tree, level, box, node)
+        if not node:
+            return count
         first = (node - level) * _SHAPES_AT_ONCE
         for shape in range(first, min(first + _SHAPES_AT_ONCE, len(shapes))):
             x0, y0 = shapes[shape, X0] - x, shapes[shape, Y0] - y
@@ -142,7 +145,6 @@ def _gather_scenery(
             else:
                 _add_line(edges, count, x0, y0, shapes[shape, X1] - x, shapes[shape, Y1] - y)
                 count += 1
-    return count
 
 
 @inlined
