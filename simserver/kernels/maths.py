@@ -29,15 +29,18 @@ def _llvm(builder: Any, name: str, *values: Any) -> Any:
 
 
 def _emit_select(builder: Any, condition: Any, yes: Any, no: Any) -> Any:
-    return builder.select(condition, yes, no)
+    chosen = builder.select(condition, yes, no)
+    # Or LLVM may make a branch of it in a helper, before the helper reaches the loop.
+    chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return chosen
 
 
 def _emit_lesser(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+    return _emit_select(builder, builder.fcmp_ordered("<", a, b), a, b)
 
 
 def _emit_greater(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+    return _emit_select(builder, builder.fcmp_ordered(">", a, b), a, b)
 
 
 def _emit_clamp(builder: Any, value: Any, low: Any, high: Any) -> Any:

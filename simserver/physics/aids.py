@@ -17,7 +17,10 @@ _KEPT_FRONT = 0.7
 _KEPT_REAR = 0.98
 _RECOVERY = 0.05  # s in which a spinning or locked wheel is brought back
 _WALKING = 1.0  # m/s; below it, slip angles say little
-_SLIDE_BEGINS = 0.7  # of the slip angle at which the rear tyres let go
+# The yaw rate that traction control allows, in units of μg/v, falls as the rear tyres let go.
+_MOST_YAW = 1.3
+_YAW_ALLOWED = 2.0
+_YAW_PER_SLIDE = 1.4
 
 
 @inlined
@@ -50,6 +53,23 @@ def _spare(grip: float, sliding: float, most_kept: float) -> float:
     return _MARGIN * grip * math.sqrt(1.0 - kept * kept)
 
 
+@inlined
+def _steadying(car: Car, left_rear: float, sliding_rear: float, dt: float) -> float:
+    """Traction control's yaw moment, as if from braking one side, against a spin.
+
+    A path can bend at μg/v at most, so any faster yaw only swings the tail out. Once the tail
+    slides, less is allowed, which brings it back. The handbrake asks for a slide, and gets it.
+    """
+    grip = car.grip * car.friction * GRAVITY  # m/s²
+    swung_out = select(left_rear * car.yaw_rate < 0.0, sliding_rear, 0.0)
+    share = clamp(_YAW_ALLOWED - _YAW_PER_SLIDE * swung_out, 0.0, _MOST_YAW)
+    allowed = share * grip / greater(abs(car.speed), _WALKING)
+    excess = car.yaw_rate - clamp(car.yaw_rate, -allowed, allowed)
+    most = select(car.handbrake > 0.0, 0.0, 0.25 * car.mass * grip * car.track_width)
+    moment = -excess * car.yaw_inertia * (1.0 / greater(_RECOVERY, dt))
+    return car.traction_control * clamp(moment, -most, most)
+
+
 @kernel
 def aids(table: Table, start: int, stop: int, dt: float) -> None:
     for i in range(start, stop):
@@ -77,10 +97,4 @@ def aids(table: Table, start: int, stop: int, dt: float) -> None:
             car, drive - drive_front, brake - brake_front, spare, car.tread_rear, car.speed, dt
         )
         car.brake_rear = greater(brake_rear, car.handbrake * car.handbrake_force)
-
-        # Traction control also catches a tail that swings out, as if by braking one side.
-        swinging = (left_rear * car.yaw_rate < 0.0) & (car.handbrake == 0.0)
-        urgency = clamp((sliding_rear - _SLIDE_BEGINS) * (1.0 / (1.0 - _SLIDE_BEGINS)), 0.0, 1.0)
-        moment = car.traction_control * urgency * 0.25 * (grip_front + grip_rear) * car.track_width
-        stopping = car.yaw_rate * car.yaw_inertia * (0.5 / dt)
-        car.yaw_moment = select(swinging, clamp(-stopping, -moment, moment), 0.0)
+        car.yaw_moment = _steadying(car, left_rear, sliding_rear, dt)

@@ -9,50 +9,59 @@ velocity over |v|. So the forces oppose the sliding in reverse and in a spin too
 
 import math
 
-from simserver.kernels.jit import Table, kernel
+from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import atan2, clamp, select, sincos
-from simserver.physics.car import GRAVITY, car_at
+from simserver.physics.car import GRAVITY, Car, car_at
 from simserver.physics.motion import TINY, displace, implicitness, set_velocity, without_rounding
+
+
+@inlined
+def _turn(car: Car, dt: float) -> None:
+    """Advance β, and find dr/dt."""
+    b, c, r, beta = car.cg_to_front, car.cg_to_rear, car.yaw_rate, car.sideslip
+    grip_front = car.grip * car.friction * car.load_front
+    grip_rear = car.grip * car.friction * (car.mass * GRAVITY - car.load_front)
+
+    # The forces are those at θ into the tick, h seconds on.
+    theta = implicitness(car.side_lag * 0.5 * abs(car.speed + car.end_speed), dt)
+    h = theta * dt
+    v = car.speed + theta * (car.end_speed - car.speed)
+    delta = car.mean_steer + (2.0 * theta - 1.0) * (car.steer - car.mean_steer)
+
+    # Each axle's α·|v| then: what it would be without forces, less what each force takes off.
+    slip_front = v * (delta - beta + h * r) - r * b
+    slip_rear = v * (h * r - beta) + r * c
+    push, twist = h * (1.0 / car.mass), h * (1.0 / car.yaw_inertia)
+    front_lever, rear_lever = twist * (b - h * v), twist * (c + h * v)
+    front_front = push + front_lever * b + abs(v) * (1.0 / car.cornering_stiffness_front)
+    rear_rear = push + rear_lever * c + abs(v) * (1.0 / car.cornering_stiffness_rear)
+    front_rear, rear_front = push - front_lever * c, push - rear_lever * b
+
+    # Solve for both forces. If one axle saturates, the other answers what it really gives.
+    determinant = front_front * rear_rear - front_rear * rear_front
+    front = (slip_front * rear_rear - slip_rear * front_rear) / determinant
+    front = clamp(front, -grip_front, grip_front)
+    rear = clamp((slip_rear - rear_front * front) * (1.0 / rear_rear), -grip_rear, grip_rear)
+    front = clamp((slip_front - front_rear * rear) * (1.0 / front_front), -grip_front, grip_front)
+
+    car.yaw_acceleration = (front * b - rear * c) * (1.0 / car.yaw_inertia)
+    bend = (front + rear) * (dt / (car.mass * select(abs(v) < TINY, TINY, v)))
+    car.sideslip = beta + clamp(bend, -1.0, 1.0) - dt * (r + h * car.yaw_acceleration)
 
 
 @kernel
 def linear(table: Table, start: int, stop: int, dt: float) -> None:
+    # Three short loops are faster than one long one: the processor overlaps more cars.
     for i in range(start, stop):
         car = car_at(table, i)
-        b, c, r = car.cg_to_front, car.cg_to_rear, car.yaw_rate
-        beta = atan2(car.vy, abs(car.vx)) * math.copysign(1.0, car.speed)
-        grip_front = car.grip * car.friction * car.load_front
-        grip_rear = car.grip * car.friction * (car.mass * GRAVITY - car.load_front)
-
-        # The forces are those at θ into the tick, h seconds on.
-        theta = implicitness(car.side_lag * 0.5 * abs(car.speed + car.end_speed), dt)
-        h = theta * dt
-        v = car.speed + theta * (car.end_speed - car.speed)
-        delta = car.mean_steer + (2.0 * theta - 1.0) * (car.steer - car.mean_steer)
-
-        # Each axle's α·|v| then: what it would be without forces, less what each force takes off.
-        slip_front = v * (delta - beta + h * r) - r * b
-        slip_rear = v * (h * r - beta) + r * c
-        push, twist = h / car.mass, h / car.yaw_inertia
-        front_lever, rear_lever = twist * (b - h * v), twist * (c + h * v)
-        front_front = push + front_lever * b + abs(v) / car.cornering_stiffness_front
-        rear_rear = push + rear_lever * c + abs(v) / car.cornering_stiffness_rear
-        front_rear, rear_front = push - front_lever * c, push - rear_lever * b
-
-        # Solve for both forces. If one axle saturates, the other answers what it really gives.
-        determinant = front_front * rear_rear - front_rear * rear_front
-        front = (slip_front * rear_rear - slip_rear * front_rear) / determinant
-        front = clamp(front, -grip_front, grip_front)
-        rear = clamp((slip_rear - rear_front * front) * (1.0 / rear_rear), -grip_rear, grip_rear)
-        front = (slip_front - front_rear * rear) * (1.0 / front_front)
-        front = clamp(front, -grip_front, grip_front)
-
-        r_change = dt / car.yaw_inertia * (front * b - rear * c)
-        bend = (front + rear) * (dt / (car.mass * select(abs(v) < TINY, TINY, v)))
-        end_beta = beta + clamp(bend, -1.0, 1.0) - dt * (r + theta * r_change)
-
-        sin, cos = sincos(end_beta)
+        car.sideslip = atan2(car.vy, abs(car.vx)) * math.copysign(1.0, car.speed)
+    for i in range(start, stop):
+        _turn(car_at(table, i), dt)
+    for i in range(start, stop):
+        car = car_at(table, i)
+        sin, cos = sincos(car.sideslip)
         vx, vy = car.end_speed * cos, car.end_speed * sin
-        turn = dt * (r + 0.5 * r_change)
+        yaw_rate = without_rounding(car.yaw_rate + dt * car.yaw_acceleration)
+        turn = 0.5 * dt * (car.yaw_rate + yaw_rate)
         displace(car, 0.5 * dt * (car.vx + vx), 0.5 * dt * (car.vy + vy), turn)
-        set_velocity(car, vx, vy, without_rounding(r + r_change), turn, dt)
+        set_velocity(car, vx, vy, yaw_rate, turn, dt)
