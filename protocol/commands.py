@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta
+from numpy.typing import ArrayLike
 
 from protocol.codec import Array, convert
 from protocol.errors import RequestError, unknown
@@ -39,6 +40,14 @@ class Command(Strict, frozen=True, omit_defaults=True):
 def make_command(*values: object) -> Command:
     """A checked command from its fields in order, which may be numpy scalars."""
     return convert(dict(zip(Command.__struct_fields__, values, strict=True)), Command)
+
+
+def broadcast_columns(fields: dict[str, ArrayLike], cars: int) -> dict[str, Array]:
+    """Columns of our own from a caller's arrays, or from one value for all cars."""
+    return {
+        field: np.array(values) if np.ndim(values) else np.full(cars, values)
+        for field, values in fields.items()
+    }
 
 
 def check_columns(columns: dict[str, Array], cars: int) -> None:

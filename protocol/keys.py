@@ -6,7 +6,7 @@ from typing import Literal, get_args
 from zmq.utils import z85
 
 from protocol.toml_files import read_toml
-from protocol.values import Strict
+from protocol.values import Name, Strict
 
 Role = Literal["observer", "driver", "admin"]
 ROLES: tuple[Role, ...] = get_args(Role)  # each may do all that the earlier ones may
@@ -42,7 +42,7 @@ class Member(Strict, frozen=True):
 class ServerKeys(Strict, frozen=True):
     public: str
     secret: str
-    members: dict[str, Member] = {}  # noqa: RUF012 (msgspec copies empty defaults)
+    members: dict[Name, Member] = {}  # noqa: RUF012 (msgspec copies empty defaults)
 
     def __post_init__(self) -> None:
         _check_keys(self.public, self.secret, *(each.public for each in self.members.values()))

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from protocol.errors import RequestError
 from protocol.values import Strict
 
 Count = Annotated[int, Meta(ge=1, le=2**40)]
@@ -26,3 +27,12 @@ class Limits(Strict, frozen=True):
     message_bytes: Count = 1 * MIB  # of one published message
     queued_bytes: Count = 16 * MIB  # waiting to be read by it, or to be handled for it
     request_rate: Count = 20_000  # a second
+
+    def check(self, name: str, asked: int) -> None:
+        limit = getattr(self, name)
+        if asked > limit:
+            raise RequestError(
+                "limit_exceeded",
+                f"{asked:,} is past the limit of {limit:,} on {name.replace('_', ' ')}; "
+                f"a scenario can raise limits.{name}",
+            )

@@ -5,12 +5,11 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from clients.sdk.errors import ServerEnded
 from protocol import topics
-from protocol.commands import check_columns, make_command
+from protocol.commands import broadcast_columns, check_columns, make_command
 from protocol.errors import RequestError
 from protocol.messages import STATE_COLUMNS, CarInfo, Samples, SteppedState, Telemetry, WorldState
 
@@ -100,10 +99,7 @@ class Fleet:
 
     def drive(self, **fields: ArrayLike) -> None:
         """A command's fields, each an array or one value for all. Without `gear`, automatic."""
-        columns = {
-            field: np.array(values, np.float64) if np.ndim(values) else np.full(len(self), values)
-            for field, values in fields.items()
-        }
+        columns = broadcast_columns(fields, len(self))
         check_columns(columns, len(self))
         self._simulation.stepper.command_columns(columns)
 

@@ -1,0 +1,106 @@
+"""A scenario: all that `serve`'s flags hold, and cars, obstacles and client processes."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import msgspec
+from msgspec import Meta
+
+from protocol import inputs
+from protocol.address import DEFAULT_HOST, DEFAULT_PORT
+from protocol.cars import CarSpec, read_vehicle
+from protocol.codec import convert
+from protocol.errors import RequestError, UserError
+from protocol.limits import Limits
+from protocol.obstacles import Obstacle
+from protocol.requests import SpeedFactor
+from protocol.settings import WorldSettings
+from protocol.toml_files import read_toml
+from protocol.values import Seconds, Strict
+
+if TYPE_CHECKING:
+    from simserver.world import World
+
+
+class ClientProcess(Strict, frozen=True):
+    """A process for `simserver launch` to start."""
+
+    command: Annotated[list[str], Meta(min_length=1)]  # an argument list, never a shell line
+
+
+class Scenario(WorldSettings, frozen=True, kw_only=True):
+    track: str = "circuit"
+    speed: SpeedFactor | None = None  # by default real time, or in lockstep unpaced
+    lockstep: bool = False
+    wait_for: Annotated[int, Meta(ge=0)] = 0  # cars that must be owned before the first tick
+    step_timeout: Seconds | None = None  # wall-clock s
+    duration: Seconds | None = None  # simulated s
+    threads: Annotated[int, Meta(ge=1, le=256)] | None = None
+    host: str = DEFAULT_HOST
+    port: Annotated[int, Meta(ge=0, le=65535)] = DEFAULT_PORT
+    keys: str | None = None  # the folder that `simserver keys` made
+    insecure: bool = False
+    limits: Limits = Limits()
+    cars: tuple[CarSpec, ...] = ()  # nobody owns them until a client claims them
+    obstacles: tuple[Obstacle, ...] = ()
+    clients: tuple[ClientProcess, ...] = ()
+
+    @property
+    def speed_factor(self) -> float | None:
+        """Times real time, or None for as fast as it can."""
+        if self.speed is None:
+            return None if self.lockstep else 1.0
+        return None if self.speed == "max" else self.speed
+
+
+def load_scenario(path: Path | None, **flags: Any) -> Scenario:
+    """The file, with its paths resolved and its vehicle files read, under the flags not None."""
+    scenario = Scenario() if path is None else _resolve(read_toml(path, Scenario), path.parent)
+    given = {name: value for name, value in flags.items() if value is not None}
+    for name, value in given.items():
+        try:
+            given[name] = getattr(convert({name: value}, Scenario), name)
+        except RequestError as error:
+            problem = str(error).replace(f" at `{name}`", "")
+            raise UserError(f"--{name.replace('_', '-')} {value}: {problem}") from None
+    return msgspec.structs.replace(scenario, **given)
+
+
+def _resolve(scenario: Scenario, folder: Path) -> Scenario:
+    from simserver.tracks import is_built_in
+
+    def beside(path: str) -> str:
+        return os.fspath(folder / path.replace("\\", "/"))
+
+    cars = []
+    for car in scenario.cars:
+        vehicle, params = read_vehicle(car.vehicle, car.params, folder)
+        cars.append(msgspec.structs.replace(car, vehicle=vehicle, params=params))
+    return msgspec.structs.replace(
+        scenario,
+        track=scenario.track if is_built_in(scenario.track) else beside(scenario.track),
+        keys=scenario.keys and beside(scenario.keys),
+        cars=tuple(cars),
+    )
+
+
+def empty_world(scenario: Scenario) -> "World":
+    from simserver.world import World
+
+    settings = {name: getattr(scenario, name) for name in WorldSettings.__struct_fields__}
+    return World(scenario.track, limits=scenario.limits, threads=scenario.threads, **settings)
+
+
+def populate(world: "World", scenario: Scenario) -> None:
+    changes: dict[str, inputs.Input] = {
+        **{
+            f"obstacles[{i}]": inputs.AddObstacle(each) for i, each in enumerate(scenario.obstacles)
+        },
+        **{f"cars[{i}]": inputs.Spawn(each) for i, each in enumerate(scenario.cars)},
+    }
+    for place, change in changes.items():
+        try:
+            world.apply(change)
+        except RequestError as error:
+            raise UserError(f"the scenario's {place}: {error}") from None

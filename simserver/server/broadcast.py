@@ -1,0 +1,150 @@
+"""Publishing the world on the server's own topics."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+from protocol import topics
+from protocol.errors import RequestError, unknown
+from protocol.messages import CarState, Clock, Inputs, Settings, WorldCars, WorldInfo
+from protocol.replies import TopicInfo
+from protocol.stamp import Message
+from simserver.server.interest import Interest
+from simserver.server.owners import Owners
+from simserver.server.sensor_feed import SensorFeed
+from simserver.server.topics_port import TopicsPort
+from simserver.world import World, readout
+
+_HASH_PERIOD = 1.0  # simulated s
+
+
+class Broadcast:
+    def __init__(
+        self,
+        world: World,
+        port: TopicsPort,
+        owners: Owners,
+        feed: SensorFeed,
+        settings: Callable[[], Settings],
+    ) -> None:
+        self._world, self._port, self._owners, self._feed = world, port, owners, feed
+        self._hash_every = round(_HASH_PERIOD * world.settings.rate)
+        self._current: dict[str, Callable[[], Message]] = {
+            topics.CLOCK: lambda: Clock(*world.stamp),
+            topics.STATE: world.columns,
+            topics.CARS: lambda: WorldCars(
+                *world.stamp, *readout.describe(world.cars, owners.names())
+            ),
+            topics.INFO: lambda: WorldInfo(
+                *world.stamp, settings(), list(world.obstacles.values()), world.track
+            ),
+        }
+        self._planned = (-1, -1, -1)
+        self._told_cars = (world.cars_version, owners.version)
+        self._told_info = world.info_version
+        self._wanted: set[str] = set()
+        self._each_tick: list[str] = []
+        self._states: list[tuple[int, str]] = []
+        self._telemetry: list[tuple[int, str]] = []
+
+    def changes(self) -> None:
+        """Publish what has happened since the last call, other than the passing of time."""
+        world = self._world
+        if self._planned != (self._port.version, world.cars_version, self._owners.version):
+            self._plan()
+        if world.journal:
+            for stamp, entries in itertools.groupby(world.journal, key=lambda entry: entry[0]):
+                self.publish(topics.INPUTS, Inputs(*stamp, [change for _, change in entries]))
+            world.journal.clear()
+        if self._told_info != world.info_version:
+            self._told_info = world.info_version
+            self._publish_current(topics.INFO)
+        if self._told_cars != self._planned[1:]:
+            self._told_cars = self._planned[1:]
+            self._publish_current(topics.CARS)
+        if world.events:
+            for event in world.take_events():
+                self.publish(topics.EVENTS, event)
+
+    def next_tick(self) -> float:
+        """The next tick that anybody needs to see. Up to it the world may run unwatched."""
+        tick = self._world.tick
+        if self._each_tick or self._states or self._telemetry or topics.INPUTS in self._wanted:
+            return tick + 1
+        return self._feed.next_tick() if self._feed.groups else math.inf
+
+    def tick(self) -> None:
+        world, port = self._world, self._port
+        for topic in self._each_tick:
+            port.publish(topic, self._current[topic]())
+        for row, topic in self._states:
+            port.publish(topic, readout.car_state(CarState, world.cars.table, row, world.stamp))
+        for row, topic in self._telemetry:
+            port.publish(topic, world.telemetry(world.cars.names[row]))
+        if self._feed.groups:
+            self._feed.sample()
+        if world.tick % self._hash_every == 0:
+            self.hash()
+
+    def hash(self) -> None:
+        if topics.INPUTS in self._wanted:
+            self.publish(topics.INPUTS, Inputs(*self._world.stamp, [], self._world.hash()))
+
+    def publish(self, topic: str, message: Message) -> None:
+        if topic in self._wanted:
+            self._port.publish(topic, message)
+
+    def current(self, topic: str) -> Message:
+        car, kind = topics.split_car_topic(topic) or ("", "")
+        if topic in self._current:
+            return self._current[topic]()
+        if topics.lookup(topic) is None:
+            raise RequestError("unknown_topic", unknown("topic", topic, self._some_topics()))
+        if not car:
+            raise RequestError("no_value", f"{topic} has no current value; subscribe to it")
+        if kind in ("state", "telemetry"):
+            return self._world.state(car) if kind == "state" else self._world.telemetry(car)
+        sample: Message = self._world.sense(kind, car)
+        return sample
+
+    def listing(self) -> list[TopicInfo]:
+        rate = self._world.settings.rate
+        rates = {"tick": rate, "second": 1.0}
+        listed = [
+            TopicInfo(topic.name, topic.type.__name__, rates.get(topic.when))
+            for topic in topics.TOPICS.values()
+            if topics.split_car_topic(topic.name) is None
+        ]
+        for name, kit in zip(self._world.cars.names, self._world.cars.kits, strict=True):
+            sampled = {kind: min(each.rate, rate) for kind, each in kit.fitted.items()}
+            for kind, hertz in ({"state": rate, "telemetry": rate} | sampled).items():
+                type_name = topics.TOPICS[topics.car_topic("NAME", kind)].type.__name__
+                listed.append(TopicInfo(topics.car_topic(name, kind), type_name, hertz))
+        return listed
+
+    def _some_topics(self) -> list[str]:
+        states = [topics.car_topic(name, "state") for name in self._world.cars.names[:100]]
+        return [*self._current, topics.DIAGNOSTICS, *states]
+
+    def _publish_current(self, topic: str) -> None:
+        if topic in self._wanted:
+            self._port.publish(topic, self._current[topic]())
+
+    def _plan(self) -> None:
+        world, port = self._world, self._port
+        world.cars.sort()
+        if self._planned[1] != world.cars_version:
+            self._forget_counts_of_the_gone()
+        self._planned = (port.version, world.cars_version, self._owners.version)
+        interest = Interest(port, world.cars.names)
+        self._wanted = interest.world
+        self._each_tick = [each for each in (topics.CLOCK, topics.STATE) if each in self._wanted]
+        self._states = interest.cars("state", range(len(world.cars)))
+        self._telemetry = interest.cars("telemetry", range(len(world.cars)))
+        self._feed.plan(interest)
+
+    def _forget_counts_of_the_gone(self) -> None:
+        for topic in list(self._port.counts):
+            of_car = topics.split_car_topic(topic)
+            if of_car and of_car[0] not in self._world.cars and topics.lookup(topic):
+                del self._port.counts[topic]

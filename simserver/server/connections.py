@@ -1,0 +1,74 @@
+"""One peer's TCP connection, seen past ZeroMQ.
+
+ZeroMQ bounds its queues in messages, not bytes, and cannot drop a single peer. It does say which
+descriptor a message came from, and that is enough to see that a peer has stopped reading and to
+hang up on it. Its queue is then freed, and its own ZeroMQ connects again.
+"""
+
+import contextlib
+import selectors
+import socket
+import time
+from collections.abc import Iterator
+
+import zmq
+
+_GRACE = 0.25  # s for which a burst may pass the limit
+_HARD_FACTOR = 4  # times the limit, past which there is no grace
+
+
+class Connection:
+    def __init__(self, descriptor: int) -> None:
+        self.descriptor = descriptor
+        self._peer = self._present_peer()
+        self._stalled_since: float | None = None
+        self._queued = 0
+
+    def is_open(self) -> bool:
+        """Descriptors are reused, so it must also still lead to the same peer."""
+        return self._peer is not None and self._present_peer() == self._peer
+
+    def cut(self) -> None:
+        if self.is_open():
+            with contextlib.suppress(OSError), self._borrowed() as borrowed:
+                borrowed.shutdown(socket.SHUT_RDWR)
+        self._peer = None
+
+    def is_swamped(self, sent: int, limit: int) -> bool:
+        """Count `sent` more bytes towards it, and say whether too many have piled up."""
+        if self._is_writable():
+            self._stalled_since, self._queued = None, 0
+            return False
+        now = time.monotonic()
+        if self._stalled_since is None:
+            self._stalled_since = now
+            return False
+        self._queued += sent
+        patient = now - self._stalled_since < _GRACE
+        return self._queued > limit * (_HARD_FACTOR if patient else 1)
+
+    def _is_writable(self) -> bool:
+        with contextlib.suppress(OSError, ValueError), selectors.DefaultSelector() as selector:
+            selector.register(self.descriptor, selectors.EVENT_WRITE)
+            return bool(selector.select(0))
+        return True
+
+    def _present_peer(self) -> object:
+        with contextlib.suppress(OSError, ValueError), self._borrowed() as borrowed:
+            return borrowed.getpeername()
+        return None
+
+    @contextlib.contextmanager
+    def _borrowed(self) -> Iterator[socket.socket]:
+        borrowed = socket.socket(fileno=self.descriptor)
+        try:
+            yield borrowed
+        finally:
+            borrowed.detach()
+
+
+def descriptor_of(frame: zmq.Frame) -> int:
+    try:
+        return int(frame.get(zmq.SRCFD))
+    except zmq.ZMQError:
+        return -1

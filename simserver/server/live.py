@@ -1,0 +1,180 @@
+"""The live server: it moves one world, when the clock and the clients allow."""
+
+import math
+import time
+from pathlib import Path
+
+import msgspec
+
+from protocol import inputs, topics
+from protocol.errors import RequestError
+from protocol.messages import ClientInfo, Diagnostics, Settings
+from simserver.scenario import Scenario
+from simserver.server.barrier import Barrier
+from simserver.server.broadcast import Broadcast
+from simserver.server.front_desk import refusal, shutting_down
+from simserver.server.handlers import Handlers
+from simserver.server.meter import Meter
+from simserver.server.owners import Owners
+from simserver.server.pacing import Pacer
+from simserver.server.sensor_feed import SensorFeed
+from simserver.server.service import Service
+from simserver.server.sessions import Client
+from simserver.server.steps import Steps
+from simserver.world import World
+from simserver.world.readout import StampTuple
+
+_SLICE = 0.004  # wall-clock s of unwatched ticks between looks at the sockets
+_QUIET = 0.02  # s; while the world stands still, changes are gathered for this long
+
+
+class Server(Service):
+    def __init__(self, world: World, scenario: Scenario) -> None:
+        keys = Path(scenario.keys) if scenario.keys else None
+        super().__init__(scenario.host, scenario.port, keys, scenario.insecure, world.limits)
+        self.world = world
+        world.journal = []
+        self.owners = Owners(world)
+        self.barrier = Barrier(
+            self.owners, scenario.lockstep, scenario.wait_for, scenario.step_timeout
+        )
+        self.pacer = Pacer(world.dt, scenario.speed_factor)
+        self.steps = Steps(world, self.owners, self.barrier, self.desk)
+        feed = SensorFeed(world, self.topics, self.owners, self.barrier, self.steps)
+        self.broadcast = Broadcast(world, self.topics, self.owners, feed, self._settings)
+        self.desk.ops |= Handlers(self).table()
+        self._meter = Meter(world.dt)
+        self._slice_ticks = 1
+        self._paused = False
+        self._told_at = 0.0
+        self._told_of_cars = world.cars_version
+        # Resets do not wind this back.
+        self._ticks_left: float = math.inf
+        if scenario.duration is not None:
+            self._ticks_left = max(math.ceil(scenario.duration * world.settings.rate - 1e-6), 1)
+
+    @property
+    def stamp(self) -> StampTuple:
+        return self.world.stamp
+
+    def welcome_details(self) -> tuple[int, float, bool]:
+        return self.topics.port, self.world.dt, self.barrier.lockstep
+
+    def advance(self) -> float:
+        now, tick = time.perf_counter(), self.world.tick
+        if (tick >= self.barrier.pause_at) != self._paused:
+            self._tell_of_pause()
+        if self.barrier.is_stopped(tick):
+            self.pacer.restart()
+            self.barrier.restart_patience()
+            return self._stand_still(now, math.inf)
+        limit = self.barrier.limit(tick)
+        if limit <= tick:
+            return self._stand_still(now, self._wait_for_the_late(now))
+        if self.pacer.speed is not None and (wait := self.pacer.wait(now)) > 0:
+            return self._stand_still(now, wait)
+        self._move(now, limit)
+        # Nearly always nothing more can be done until a request comes, so save a look for one.
+        return _QUIET if self.barrier.is_idle(self.world.tick) and not self.stopping else 0.0
+
+    def each_second(self, now: float) -> None:
+        self._meter.close_second(now)
+        self.broadcast.changes()
+        self.broadcast.publish(topics.DIAGNOSTICS, self.diagnostics())
+
+    def diagnostics(self) -> Diagnostics:
+        meter, cars = self._meter, self.owners.cars
+        return Diagnostics(
+            *self.stamp,
+            real_time_factor=meter.real_time_factor,
+            tick_cost=meter.tick_cost,
+            tick_cost_max=meter.tick_cost_max,
+            overruns=0 if self.barrier.lockstep else self.pacer.overruns,
+            refused=self.desk.refused,
+            cars=len(self.world.cars),
+            clients=[ClientInfo(c.name, c.role, len(cars.get(c, ()))) for c in self.desk.sessions],
+            waiting_for=[client.name for client in self.barrier.late_clients(self.world.tick)],
+            waiting_for_cars=self.barrier.cars_missing,
+            paused=self._paused,
+            dropped_peers=self.topics.dropped + self.desk.dropped,
+        )
+
+    def client_left(self, client: Client, lost: bool) -> None:
+        super().client_left(client, lost)
+        if client.is_waiting:
+            left = RequestError("lease_expired", "this client left while its step was pending")
+            self.steps.answer(client, refusal(left))
+        self.steps.forget(client)
+        self.barrier.forget(client)
+        if lost:
+            self.world.emit("client_lost", client=client.name)
+        going, stopping = self.owners.part_with(client)
+        if going:
+            self.world.apply(inputs.Despawn(going))
+        if stopping:
+            self.world.apply(inputs.Stop(stopping))
+
+    def finish(self) -> None:
+        self.broadcast.changes()
+        self.broadcast.hash()
+        self.steps.answer_all(refusal(shutting_down()))
+        self.world.emit("shutdown")
+        self.broadcast.changes()
+
+    def _move(self, now: float, limit: float) -> None:
+        world, broadcast = self.world, self.broadcast
+        broadcast.changes()
+        most = min(limit - world.tick, self._slice_ticks, self._ticks_left)
+        if most > 1:
+            soonest = min(broadcast.next_tick(), *self.barrier.targets.values(), math.inf)
+            most = min(most, soonest - world.tick)
+        ticks = self.pacer.take(now, int(most))
+        world.step(ticks)
+        broadcast.tick()
+        if world.events:
+            broadcast.changes()
+        self.steps.answer_the_due()
+
+        self.barrier.restart_patience()
+        spent = time.perf_counter() - now
+        self._meter.count(ticks, spent)
+        self._slice_ticks = min(int(ticks * _SLICE / (spent + 1e-9)) + 1, 4 * ticks)
+        self._ticks_left -= ticks
+        if self._ticks_left <= 0:
+            self.stop()
+
+    def _stand_still(self, now: float, wait: float) -> float:
+        """Telling of cars costs time for each of them, so a run of spawns is told of together."""
+        if self._told_of_cars != self.world.cars_version:
+            if now - self._told_at < _QUIET:
+                return min(wait, _QUIET)
+            self._told_of_cars, self._slice_ticks = self.world.cars_version, 1
+            self.broadcast.changes()
+            self._told_at = time.perf_counter()
+            return 0.0
+        self.broadcast.changes()
+        return wait
+
+    def _wait_for_the_late(self, now: float) -> float:
+        tick = self.world.tick
+        patience = self.barrier.patience_left(tick, now)
+        if patience > 0:
+            return patience
+        for client in self.barrier.late_clients(tick):
+            self.world.emit("step_timeout", client=client.name)
+        self.barrier.excuse_the_late(tick)
+        return 0.0
+
+    def _tell_of_pause(self) -> None:
+        self._paused = not self._paused
+        self.world.emit("pause" if self._paused else "resume")
+        self.world.info_version += 1
+
+    def _settings(self) -> Settings:
+        return Settings(
+            **msgspec.structs.asdict(self.world.settings),
+            dt=self.world.dt,
+            lockstep=self.barrier.lockstep,
+            speed=self.pacer.speed,
+            paused=self.world.tick >= self.barrier.pause_at,
+        )

@@ -1,0 +1,127 @@
+"""What a live server and a replay have in common: the ports, the clients and the main loop."""
+
+import logging
+import math
+import time
+from abc import ABC, abstractmethod
+from pathlib import Path
+
+import zmq
+
+from protocol import requests
+from protocol.limits import Limits
+from protocol.replies import Reply, Stamped
+from simserver.server.client_topics import ClientTopics
+from simserver.server.front_desk import FrontDesk, Op
+from simserver.server.listening import Listener
+from simserver.server.sessions import Client
+from simserver.server.topics_port import TopicsPort
+from simserver.world.readout import StampTuple
+
+log = logging.getLogger(__name__)
+
+_LONGEST_WAIT = 0.05  # s; also how often leases are looked at
+_STALL = 0.5  # s away from the sockets that is not held against the clients
+_FAREWELL = 0.15  # s for which requests are still told that the server is ending
+_LINGER_MS = 250
+_POLLIN = int(zmq.POLLIN)
+
+
+class Service(ABC):
+    """One thread does everything, so there is nothing to lock and the order of events is plain."""
+
+    def __init__(
+        self, host: str, port: int, keys: Path | None, insecure: bool, limits: Limits
+    ) -> None:
+        self.stopping = False
+        self.listener = Listener(host, port, keys, insecure)
+        try:
+            self.desk = FrontDesk(self.listener, limits, self)
+            self.topics = TopicsPort(self.listener, limits, beside_control=port != 0)
+        except BaseException:
+            self.listener.close(0)
+            raise
+        self.client_topics = ClientTopics(self.topics, limits)
+        self.desk.ops[requests.Publish] = Op("driver", self._publish)
+        sockets = (self.desk.socket, self.topics.socket, self.listener.doorman)
+        self._sockets = [(socket, _POLLIN) for socket in sockets if socket is not None]
+
+    @property
+    @abstractmethod
+    def stamp(self) -> StampTuple: ...
+
+    @abstractmethod
+    def welcome_details(self) -> tuple[int, float, bool]: ...
+
+    @abstractmethod
+    def advance(self) -> float:
+        """Do a few milliseconds of work at most, and give the seconds until there is more."""
+
+    @abstractmethod
+    def each_second(self, now: float) -> None: ...
+
+    @abstractmethod
+    def finish(self) -> None:
+        """Answer the pending steps and publish the last messages."""
+
+    def client_left(self, client: Client, lost: bool) -> None:
+        self.client_topics.forget(client)
+
+    def stop(self) -> None:
+        """Safe from a signal handler or another thread."""
+        self.stopping = True
+
+    def run(self) -> None:
+        try:
+            self._loop()
+            self.finish()
+            self.desk.close_doors()
+            deadline = time.perf_counter() + _FAREWELL
+            while any(self.desk.sessions) and (left := deadline - time.perf_counter()) > 0:
+                self._listen(left)
+        finally:
+            self.listener.close(_LINGER_MS)
+
+    def _loop(self) -> None:
+        looked = second_began = time.perf_counter()
+        while not self.stopping:
+            self._listen(self.advance())
+            now = time.perf_counter()
+            if now - looked < _LONGEST_WAIT:
+                continue
+            if now - looked > _STALL:
+                self.desk.sessions.excuse(now - looked)
+            looked = now
+            for client in self.desk.sessions.lapsed(now):
+                log.warning(
+                    "lost client %s: silent for its lease of %g s", client.name, client.lease
+                )
+                self.desk.dismiss(client, lost=True)
+            if now - second_began >= 1:
+                second_began = max(second_began + 1, now - _LONGEST_WAIT)
+                self.topics.forget_the_gone()
+                self.each_second(now)
+
+    def _listen(self, seconds: float) -> None:
+        """Wait that long at most, and handle whatever comes."""
+        if self.desk.delayed:
+            soonest = min(client.busy_until for client in self.desk.delayed)
+            seconds = min(seconds, soonest - time.perf_counter())
+        whole_ms = math.floor(min(seconds, _LONGEST_WAIT) * 1000)
+        ready = zmq.zmq_poll(self._sockets, max(whole_ms, 0))
+        if not ready and whole_ms == 0 and seconds > 0:  # ZeroMQ cannot wait for less than 1 ms
+            time.sleep(seconds)
+            ready = zmq.zmq_poll(self._sockets, 0)
+        for socket, _ in ready:
+            if socket is self.desk.socket:
+                self.desk.read_requests()
+            elif socket is self.topics.socket:
+                self.topics.read_subscriptions(self.stamp)
+            else:
+                self.listener.answer_door()
+        if self.desk.delayed:
+            self.desk.read_backlogs()
+
+    def _publish(self, client: Client, request: requests.Publish) -> Reply:
+        self.client_topics.publish(client, request, self.stamp)
+        return Stamped(*self.stamp)

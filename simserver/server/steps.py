@@ -1,0 +1,67 @@
+"""Pending `step` requests, and their replies."""
+
+import time
+from typing import Any
+
+from protocol import requests
+from protocol.messages import Samples, SteppedState
+from protocol.replies import Reply, Stepped
+from simserver.server.barrier import Barrier
+from simserver.server.front_desk import FrontDesk
+from simserver.server.owners import Owners
+from simserver.server.sessions import Client
+from simserver.world import World, readout
+
+
+class Steps:
+    def __init__(self, world: World, owners: Owners, barrier: Barrier, desk: FrontDesk) -> None:
+        # For each client that steps, what its cars' sensors have sampled since its last step
+        self.samples: dict[Client, dict[str, Samples]] = {}
+        self._world, self._owners, self._barrier, self._desk = world, owners, barrier, desk
+        self._requests: dict[Client, requests.Step] = {}
+
+    def begin(self, client: Client, request: requests.Step) -> None:
+        self._requests[client] = request
+        self._barrier.targets[client] = self._world.tick + request.ticks
+        self.samples.setdefault(client, {})
+        client.is_waiting = True
+
+    def keep_sample(self, client: Client, car: str, kind: str, sample: Any) -> None:
+        setattr(self.samples[client].setdefault(car, Samples()), kind, sample)
+
+    def answer_the_due(self) -> None:
+        tick = self._world.tick
+        for client in [each for each, target in self._barrier.targets.items() if target <= tick]:
+            self.answer(client, self._report(client))
+
+    def answer_all(self, refusal: Reply | None = None) -> None:
+        """After a jump in time, or with a refusal."""
+        for samples in self.samples.values():
+            samples.clear()
+        for client in list(self._requests):
+            self.answer(client, refusal or self._report(client))
+
+    def answer(self, client: Client, reply: Reply) -> None:
+        del self._barrier.targets[client]
+        client.is_waiting = False
+        client.heard = time.perf_counter()
+        self._desk.answer(client, self._requests.pop(client), reply)
+
+    def forget(self, client: Client) -> None:
+        self.samples.pop(client, None)
+
+    def _report(self, client: Client) -> Stepped:
+        world, request, samples = self._world, self._requests[client], self.samples[client]
+        stamp, names = world.stamp, self._owners.cars.get(client, {})
+        if samples:
+            self.samples[client] = {}
+        if request.columns is not None or request.as_columns:
+            rows = world.rows_of_ids(self._owners.ids(client))
+            columns = readout.state_columns(world.cars.table, rows)
+            sensors = {name: each for name, each in samples.items() if name in names}
+            return Stepped(*stamp, ok=True, columns=columns, sensors=sensors or None)
+        table, row_of = world.cars.table, world.cars.rows
+        cars = {name: readout.car_state(SteppedState, table, row_of[name], stamp) for name in names}
+        for name in samples.keys() & cars.keys() if samples else ():
+            cars[name].sensors = samples[name]
+        return Stepped(*stamp, ok=True, cars=cars)

@@ -1,0 +1,103 @@
+"""`simserver serve`."""
+
+import contextlib
+import gc
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from simserver.server.service import Service
+
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+
+def speed_factor(text: str) -> float | str:
+    return text if text == "max" else float(text)
+
+
+def _all_of(*options: Decorator) -> Decorator:
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+# A flag that is left out is None, so that a scenario's value stands.
+speed_option = click.option(
+    "--speed", type=speed_factor, metavar="FACTOR|max", help="Times real time.  [default: 1]"
+)
+listening_options = _all_of(
+    click.option("--host", help="The address to listen on.  [default: 127.0.0.1]"),
+    click.option("--port", type=int, help="0 picks a free one.  [default: 5750]"),
+    click.option("--keys", metavar="FOLDER", help="Let in only the holders of these keys."),
+    click.option(
+        "--insecure", is_flag=True, default=None, help="Listen beyond this machine without keys."
+    ),
+)
+scenario_options = _all_of(
+    click.option("--track", metavar="NAME|FILE", help="A built-in or a file.  [default: circuit]"),
+    click.option("--rate", type=float, metavar="HZ", help="From 20 to 1000.  [default: 100]"),
+    speed_option,
+    click.option(
+        "--lockstep/--no-lockstep", default=None, help="Move only as far as all drivers have asked."
+    ),
+    click.option("--wait-for", type=int, metavar="CARS", help="Start once this many are owned."),
+    click.option(
+        "--step-timeout", type=float, metavar="SECONDS", help="The longest wait in lockstep."
+    ),
+    click.option("--seed", type=int, help="Of the sensors' noise.  [default: 0]"),
+    click.option(
+        "--duration", type=float, metavar="SECONDS", help="End after this simulated time."
+    ),
+    click.option("--threads", type=int, help="For heavy work.  [default: one a core, up to 8]"),
+    listening_options,
+)
+
+
+@click.command()
+@click.argument("scenario", required=False, type=click.Path(path_type=Path))
+@scenario_options
+def serve(scenario: Path | None, **flags: Any) -> None:
+    """Run a server. Flags override the SCENARIO file."""
+    with contextlib.suppress(KeyboardInterrupt):
+        gc.disable()  # importing numba makes much to look through, and nothing to free
+        from simserver.kernels.warm_up import warm_up
+        from simserver.scenario import empty_world, load_scenario, populate
+        from simserver.server.live import Server
+
+        settings = load_scenario(scenario, **flags)
+        # All that can refuse the user's settings comes before the wait for the compiler.
+        server = Server(empty_world(settings), settings)
+        warm_up()
+        populate(server.world, settings)
+        run_until_stopped(server)
+
+
+def run_until_stopped(service: "Service") -> None:
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda _signal, _frame: service.stop())
+    _allow_many_connections()
+    gc.freeze()  # or a full collection would walk all of numba in the middle of a tick
+    gc.enable()
+    print(f"ready {service.listener.address}", flush=True)
+    service.run()
+
+
+def _allow_many_connections() -> None:
+    """Each client has two or more, and many systems allow a process only 256 or 1,024 at first."""
+    if sys.platform != "win32":
+        import resource
+
+        allowed, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = 10_240 if most == resource.RLIM_INFINITY else min(most, 10_240)
+        if 0 <= allowed < wanted:
+            with contextlib.suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, most))

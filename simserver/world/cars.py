@@ -1,0 +1,180 @@
+"""The table of cars, and which row is whose."""
+
+import hashlib
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
+
+from protocol.codec import Array
+from protocol.errors import RequestError, unknown
+from protocol.limits import Limits
+from protocol.sensors import Sensor, Sensors
+from simserver import physics
+from simserver.world.columns import COLUMN, WorldCar
+
+T = TypeVar("T")
+
+_GROWTH = 1.125  # spare rows cost memory, and cars seldom arrive one at a time in thousands
+
+
+@dataclass(frozen=True, eq=False)
+class Kit:
+    """What stays the same for a car's life. Cars that were spawned together share one."""
+
+    preset: str
+    vehicle: physics.Vehicle
+    sensors: Sensors
+    ghost: bool
+
+    @cached_property
+    def models(self) -> tuple[str, str]:
+        return self.vehicle.longitudinal, self.vehicle.lateral
+
+    @cached_property
+    def fitted(self) -> dict[str, Sensor]:
+        every = msgspec.structs.asdict(self.sensors)
+        return {kind: settings for kind, settings in every.items() if settings is not None}
+
+    @property
+    def beams(self) -> int:
+        return self.sensors.scan.beams if self.sensors.scan else 0
+
+
+class Cars:
+    """Rows are kept sorted by model and then name, before anything that depends on their order.
+
+    So each model runs over one stretch of rows, and the order of spawning leaves no trace.
+    """
+
+    def __init__(self) -> None:
+        self.table = WorldCar.table(0)
+        self.names: list[str] = []
+        self.kits: list[Kit] = []
+        self.rows: dict[str, int] = {}
+        self.beams = 0
+        self._sorted = True
+        self._derived: dict[Callable[[Cars], Any], Any] = {}
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.rows
+
+    def column(self, name: str) -> Array:
+        return self.table[COLUMN[name], : len(self)]
+
+    def row(self, name: str) -> int:
+        try:
+            return self.rows[name]
+        except KeyError:
+            raise RequestError("unknown_car", unknown("car", name, self.rows)) from None
+
+    def rows_of(self, names: Iterable[str]) -> Array:
+        return np.array([self.row(name) for name in names], np.int64)
+
+    def kit(self, name: str) -> Kit:
+        return self.kits[self.row(name)]
+
+    def derived(self, compute: Callable[["Cars"], T]) -> T:
+        """`compute(self)` on the sorted rows, remembered until a car comes or goes."""
+        if compute not in self._derived:
+            self.sort()
+            self._derived[compute] = compute(self)
+        result: T = self._derived[compute]
+        return result
+
+    def check_room(self, kit: Kit, count: int, limits: Limits) -> None:
+        limits.check("cars", len(self) + count)
+        limits.check("beams", kit.beams)
+        limits.check("total_beams", self.beams + kit.beams * count)
+
+    def add(self, names: list[str], kit: Kit) -> Array:
+        """Append cars at rest at the origin, and give their rows."""
+        start, stop = len(self), len(self) + len(names)
+        self._resize(stop)
+        blank = physics.blank_row(kit.vehicle)
+        self.table[:, start:stop] = 0.0
+        self.table[: len(blank), start:stop] = blank[:, None]
+        self.table[COLUMN["ghost"], start:stop] = kit.ghost
+        self.table[COLUMN["name_key"], start:stop] = [_name_key(name) for name in names]
+        self.rows.update(zip(names, range(start, stop), strict=True))
+        self.names += names
+        self.kits += [kit] * len(names)
+        self.beams += kit.beams * len(names)
+        self._changed()
+        return np.arange(start, stop)
+
+    def remove(self, names: Iterable[str]) -> None:
+        for name in names:
+            row = self.rows.pop(name)
+            self.beams -= self.kits[row].beams
+            last_name, last_kit = self.names.pop(), self.kits.pop()
+            if last_name != name:
+                self.table[:, row] = self.table[:, len(self)]
+                self.names[row], self.kits[row], self.rows[last_name] = last_name, last_kit, row
+        self._resize(len(self))
+        self._changed()
+
+    def sort(self) -> None:
+        if self._sorted:
+            return
+        self._sorted = True
+        # Shorter names first, so that car2 is beside car1 and not behind car19.
+        keys = [
+            (kit.models, len(name), name) for kit, name in zip(self.kits, self.names, strict=True)
+        ]
+        order = sorted(range(len(keys)), key=keys.__getitem__)
+        if order != list(range(len(order))):
+            moved = np.array(order)
+            for column in self.table:
+                column[: len(order)] = column[moved]
+            self.names = [self.names[row] for row in order]
+            self.kits = [self.kits[row] for row in order]
+            self.rows = {name: row for row, name in enumerate(self.names)}
+
+    def _changed(self) -> None:
+        self._sorted = False
+        self._derived = {}
+
+    def _resize(self, needed: int) -> None:
+        capacity = self.table.shape[1]
+        if needed > capacity or capacity > 4 * needed + 64:
+            resized = WorldCar.table(int(needed * _GROWTH))
+            resized[:, : len(self)] = self.table[:, : len(self)]
+            self.table = resized
+
+
+def _name_key(name: str) -> int:
+    """52 bits, which a double holds exactly."""
+    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest()) >> 12
+
+
+def model_runs(cars: Cars) -> list[tuple[tuple[str, str], int, int]]:
+    """Each pair of models in use, with its first row and the row after its last."""
+    runs, start = [], 0
+    for models, kits in itertools.groupby(cars.kits, key=lambda kit: kit.models):
+        stop = start + len(list(kits))
+        runs.append((models, start, stop))
+        start = stop
+    return runs
+
+
+def sensor_groups(cars: Cars) -> dict[tuple[str, Sensor], Array]:
+    """The rows that carry each kind of sensor with the same settings."""
+    groups: dict[tuple[str, Sensor], list[int]] = {}
+    for row, kit in enumerate(cars.kits):
+        for fitted in kit.fitted.items():
+            groups.setdefault(fitted, []).append(row)
+    return {fitted: np.array(rows, np.int64) for fitted, rows in groups.items()}
+
+
+def id_order(cars: Cars) -> tuple[Array, Array]:
+    """The ids in rising order, and the row of each."""
+    rows = np.argsort(cars.column("id"))
+    return cars.column("id")[rows].astype(np.int64), rows

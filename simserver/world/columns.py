@@ -1,0 +1,44 @@
+"""The columns that the world adds to a car."""
+
+from simserver import physics, scenery
+from simserver.kernels.rows import accessor
+from simserver.scenery import Body
+
+
+class WorldCar(Body):
+    id: float
+    seq: float  # of the present command; NaN if it had none
+    expires: float  # the tick at which the command runs out
+    stale: float  # 1 once it has
+
+    # Where a reset puts the car
+    home_x: float
+    home_y: float
+    home_yaw: float
+    home_speed: float
+
+    segment: float  # of the centre line, that the car is beside
+    s: float  # m; NaN without a centre line
+    d: float
+    lap_start: float  # s; NaN while no lap is being timed
+    last_lap: float
+    best_lap: float
+    laps: float
+    backed_over_line: float  # 1 while the next crossing only makes up for reversing
+    lap_finished: float  # 1 on the tick that a lap ends
+
+
+world_car_at = accessor(WorldCar)
+COLUMN = WorldCar.index
+
+# What a snapshot stores, by name. The rest follows from the vehicle and the car's name.
+SAVED_COLUMNS = (
+    *physics.STATE_COLUMNS,
+    *scenery.STATE_COLUMNS,
+    *(name for name in COLUMN if name not in Body.index),
+)
+HASHED_COLUMNS = [COLUMN[name] for name in physics.STATE_COLUMNS if not name.startswith("cmd_")]
+
+
+def indices(*names: str) -> list[int]:
+    return [COLUMN[name] for name in names]

@@ -1,0 +1,193 @@
+"""Where each car is along the centre line, and lap timing.
+
+A car follows its nearest point from segment to segment, so `s` does not jump where a track crosses
+itself. A lap is timed between two forward crossings of the line. Reversing over the line must be
+made up for, and a teleport or a short cut voids the lap under way.
+"""
+
+import math
+
+import numpy as np
+
+from protocol.codec import Array
+from protocol.track import Track
+from simserver.kernels.jit import Ints, Table, inlined, kernel
+from simserver.world.columns import COLUMN, WorldCar, world_car_at
+
+# The fields of a segment
+_X, _Y, _ALONG_X, _ALONG_Y, _LENGTH, _S = range(6)
+
+_WIDTHLESS_REACH = 0.005  # of the lap; stands for the half-width of a bare race line
+_SEARCH_PERIOD = 0.1  # s between a car's looks beyond the neighbouring segments
+_NEAR_SAMPLES, _LAP_SAMPLES, _PLACING_SAMPLES = 16, 128, 4096
+
+
+class Progress:
+    def __init__(self, track: Track, dt: float) -> None:
+        self._dt = dt
+        self._closed = track.closed
+        self._segments = None if track.centerline is None else _segments(track)
+        self._search_mask = 2 ** round(math.log2(_SEARCH_PERIOD / dt)) - 1
+        if self._segments is None:
+            self._reach = 0.0
+        elif track.width_left is None or track.width_right is None:
+            self._reach = _WIDTHLESS_REACH * float(self._segments[:, _LENGTH].sum())
+        else:
+            self._reach = float(max(track.width_left.max(), track.width_right.max()))
+
+    def place(self, table: Array, rows: Array) -> None:
+        """Find cars that were put down, and void the laps that they had begun."""
+        table[COLUMN["lap_start"], rows] = math.nan
+        table[COLUMN["backed_over_line"], rows] = 0.0
+        if self._segments is None:
+            table[COLUMN["s"], rows] = table[COLUMN["d"], rows] = math.nan
+        else:
+            _locate(table, rows, self._segments, self._closed, self._reach)
+
+    def advance(self, table: Array, start: int, stop: int, tick: int) -> int:
+        """Follow the cars from `tick` to the next, and say how many finished a lap."""
+        if self._segments is None:
+            return 0
+        return _follow.compiled(
+            table,
+            start,
+            stop,
+            self._segments,
+            self._closed,
+            self._reach,
+            tick,
+            self._dt,
+            self._search_mask,
+        )
+
+
+def _segments(track: Track) -> Array:
+    points = np.asarray(track.centerline, np.float64)
+    ends = np.roll(points, -1, axis=0) if track.closed else points[1:]
+    starts = points[: len(ends)]
+    lengths = np.hypot(*(ends - starts).T)
+    along = (ends - starts) / lengths[:, None]
+    return np.ascontiguousarray(
+        np.column_stack([starts, along, lengths, np.cumsum(lengths) - lengths])
+    )
+
+
+@inlined
+def _offset(car: WorldCar, segments: Array, k: int) -> tuple[float, float, float]:
+    """Along segment k to its nearest point, to the left of it, and the squared distance."""
+    dx, dy = car.x - segments[k, _X], car.y - segments[k, _Y]
+    along = dx * segments[k, _ALONG_X] + dy * segments[k, _ALONG_Y]
+    left = dy * segments[k, _ALONG_X] - dx * segments[k, _ALONG_Y]
+    nearest = min(max(along, 0.0), segments[k, _LENGTH])
+    return nearest, left, (along - nearest) * (along - nearest) + left * left
+
+
+@inlined
+def _settle(car: WorldCar, segments: Array, closed: bool, k: int) -> None:
+    """Walk from segment k for as long as that comes nearer, and set `s` and `d` from there."""
+    count = len(segments)
+    along, left, squared = _offset(car, segments, k)
+    direction, moved = 1, False
+    while True:
+        onward = k + direction
+        if onward < 0 or onward == count:
+            onward = onward % count if closed else k
+        next_along, next_left, next_squared = _offset(car, segments, onward)
+        if next_squared < squared:
+            k, along, left, squared, moved = onward, next_along, next_left, next_squared, True
+        elif moved or direction < 0:
+            break
+        else:
+            direction = -1
+    car.segment = k
+    car.d = math.copysign(math.sqrt(squared), left)
+    at_the_line = closed and k == count - 1 and along == segments[k, _LENGTH]
+    car.s = 0.0 if at_the_line else segments[k, _S] + along
+
+
+@kernel
+def _locate(table: Table, rows: Ints, segments: Table, closed: bool, reach: float) -> None:
+    stride = len(segments) // _PLACING_SAMPLES + 1
+    for row in rows:
+        car = world_car_at(table, row)
+        forward_x, forward_y = math.cos(car.yaw), math.sin(car.yaw)
+        best, lowest = 0, math.inf
+        for k in range(0, len(segments), stride):
+            # At a crossing, the branch that the car lies along wins.
+            across = forward_x * segments[k, _ALONG_Y] - forward_y * segments[k, _ALONG_X]
+            score = _offset(car, segments, k)[2] + across * across * reach * reach * 0.5
+            if score < lowest:
+                best, lowest = k, score
+        _settle(car, segments, closed, best)
+
+
+@inlined
+def _search(car: WorldCar, segments: Array, closed: bool, reach: float, k: int) -> int:
+    """A nearer segment than k, round a tight corner or, if the car is off the track, anywhere."""
+    count = len(segments)
+    span, samples = count // 2, _LAP_SAMPLES
+    if abs(car.d) <= 1.5 * reach:
+        span, samples = int(min(span, 3 * abs(car.d) / segments[k, _LENGTH] + 1)), _NEAR_SAMPLES
+    best, lowest = k, _offset(car, segments, k)[2]
+    for step in range(-span, span + 1, 2 * span // samples + 1):
+        if closed or 0 <= k + step < count:
+            other = (k + step) % count
+            squared = _offset(car, segments, other)[2]
+            if squared < lowest:
+                best, lowest = other, squared
+    return best
+
+
+@inlined
+def _cross_line(car: WorldCar, time: float) -> None:
+    if car.backed_over_line:
+        car.backed_over_line = 0.0
+        return
+    if not math.isnan(car.lap_start):
+        car.last_lap = time - car.lap_start
+        if not car.best_lap <= car.last_lap:  # also when there is none yet
+            car.best_lap = car.last_lap
+        car.laps += 1
+        car.lap_finished = 1.0
+    car.lap_start = time
+
+
+@kernel
+def _follow(
+    table: Table,
+    start: int,
+    stop: int,
+    segments: Table,
+    closed: bool,
+    reach: float,
+    tick: int,
+    dt: float,
+    search_mask: int,
+) -> int:
+    last = len(segments) - 1
+    lap = segments[last, _S] + segments[last, _LENGTH]
+    finished = 0
+    for row in range(start, stop):
+        car = world_car_at(table, row)
+        before = car.s
+        k = min(max(int(car.segment), 0), last)
+        if (tick + int(car.name_key)) & search_mask == 0:  # cars take turns
+            k = _search(car, segments, closed, reach, k)
+        _settle(car, segments, closed, k)
+
+        gained = car.s - before
+        if not closed or abs(gained) < min(reach, lap / 4):
+            continue
+        crossed = (gained < -lap / 2) - (gained > lap / 2)
+        gained += crossed * lap
+        # Passing inside a hairpin skips about its width; much more than that is a short cut.
+        if abs(gained) > 8 * reach + 2 * (abs(car.vx) + abs(car.vy)) * dt or (
+            crossed < 0 and car.backed_over_line
+        ):
+            car.lap_start, car.backed_over_line = math.nan, 0.0
+        elif crossed < 0:
+            car.backed_over_line = not math.isnan(car.lap_start)
+        elif crossed > 0:
+            _cross_line(car, (tick + (lap - before) / gained) * dt)
+            finished += int(car.lap_finished)
+    return finished

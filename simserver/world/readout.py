@@ -1,0 +1,73 @@
+"""Reading the table out as messages."""
+
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
+
+from protocol.codec import Array
+from protocol.messages import STATE_COLUMNS, CarInfo, CarState
+from simserver.physics import Vehicle
+from simserver.world.cars import Cars
+from simserver.world.columns import COLUMN
+
+StampTuple = tuple[int, int, float]
+S = TypeVar("S", bound=CarState)
+
+_SOURCES = {field: COLUMN["touching" if field == "contact" else field] for field in STATE_COLUMNS}
+_STATE_SOURCES = np.array([_SOURCES[field] for field in STATE_COLUMNS[1:]])
+_WHOLE = {"id": "<i8", "laps": "<i4", "cones_hit": "<i4", "contact": "u1", "stale": "u1"}
+
+
+def car_state(kind: type[S], table: Array, row: int, stamp: StampTuple) -> S:
+    values = table[:, row][_STATE_SOURCES].tolist()
+    s, d, lap_start, last_lap, best_lap, laps, cones_hit, contact, stale, seq = values[9:]
+    # x == x is false only for NaN. This is on the path of every lockstep round, so no helper.
+    return kind(
+        *stamp,
+        *values[:9],
+        s if s == s else None,
+        d if d == d else None,
+        lap_start if lap_start == lap_start else None,
+        last_lap if last_lap == last_lap else None,
+        best_lap if best_lap == best_lap else None,
+        int(laps),
+        int(cones_hit),
+        contact > 0,
+        stale > 0,
+        int(seq) if seq == seq else None,
+    )
+
+
+def state_columns(table: Array, rows: Array | slice) -> dict[str, Array]:
+    return {
+        field: table[source][rows].astype(_WHOLE.get(field, "<f8"))
+        for field, source in _SOURCES.items()
+    }
+
+
+def describe(cars: Cars, owners: dict[str, str]) -> tuple[list[CarInfo], list[dict[str, Any]]]:
+    """Each car, and each distinct set of parameters."""
+    vehicles: dict[Vehicle, int] = {}
+    shared = {
+        kit: (
+            vehicles.setdefault(kit.vehicle, len(vehicles)),
+            msgspec.to_builtins(kit.sensors),
+        )
+        for kit in dict.fromkeys(cars.kits)
+    }
+    ids = cars.column("id").astype(int).tolist()
+    listed = [
+        CarInfo(
+            name,
+            car_id,
+            kit.preset,
+            *kit.models,
+            shared[kit][1],
+            kit.ghost,
+            owners.get(name),
+            shared[kit][0],
+        )
+        for name, car_id, kit in zip(cars.names, ids, cars.kits, strict=True)
+    ]
+    return listed, [msgspec.to_builtins(vehicle) for vehicle in vehicles]

@@ -1,0 +1,136 @@
+"""Snapshots: a whole world as bytes, track and all.
+
+Format 1 is the magic below and then a zlib-compressed msgpack map. Columns and parameters are
+stored by name, so a later release that adds one can still read it.
+"""
+
+import zlib
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from protocol.codec import Array, decode, pack
+from protocol.errors import RequestError, UserError
+from protocol.limits import Limits
+from protocol.obstacles import Obstacle
+from protocol.sensors import Sensors
+from protocol.settings import WorldSettings
+from protocol.track import Track, check_track
+from protocol.values import Name
+from simserver import physics
+from simserver.world.cars import Cars, Kit
+from simserver.world.columns import COLUMN, SAVED_COLUMNS
+
+FORMAT = 1
+_MAGIC = b"car-simserver snapshot "
+_LARGEST_VALUE = 2.0**60  # beyond any count or physical value, and still safe to make an integer of
+_MAY_BE_NAN = {"cmd_speed", "seq", "s", "d", "lap_start", "last_lap", "best_lap"}
+
+Count = Annotated[int, Meta(ge=0, le=2**52)]
+
+
+class SavedKit(msgspec.Struct):
+    preset: str
+    params: dict[str, Any]
+    sensors: Sensors
+    ghost: bool
+    cars: list[Name]
+
+
+class Saved(msgspec.Struct):
+    settings: WorldSettings
+    track: Track
+    obstacles: list[Obstacle]
+    episode: Count
+    tick: Count
+    next_id: Count
+    kits: list[SavedKit]
+    columns: dict[str, Array]  # for the kits' cars, in that order
+
+
+def save_cars(cars: Cars) -> tuple[list[SavedKit], dict[str, Array]]:
+    cars.sort()
+    members: dict[Kit, list[str]] = {}
+    for name, kit in zip(cars.names, cars.kits, strict=True):
+        members.setdefault(kit, []).append(name)
+    rows = cars.rows_of(name for names in members.values() for name in names)
+    kits = [
+        SavedKit(kit.preset, msgspec.to_builtins(kit.vehicle), kit.sensors, kit.ghost, names)
+        for kit, names in members.items()
+    ]
+    return kits, {name: cars.table[COLUMN[name], rows] for name in SAVED_COLUMNS}
+
+
+def to_bytes(saved: Saved) -> bytes:
+    return _MAGIC + b"%d\n" % FORMAT + zlib.compress(pack(saved), 1)
+
+
+def from_bytes(snapshot: bytes, limits: Limits) -> tuple[Saved, Cars]:
+    """Read and check a snapshot without touching any world."""
+    try:
+        saved = decode(_inflate(snapshot, limits), Saved)
+        saved.track = check_track(saved.track, limits)
+        _check_obstacles(saved.obstacles, limits)
+        return saved, _load_cars(saved, limits)
+    except (UserError, zlib.error) as error:
+        raise RequestError("bad_snapshot", f"this snapshot cannot be used: {error}") from None
+
+
+def _inflate(snapshot: bytes, limits: Limits) -> bytes:
+    header, _, body = snapshot.partition(b"\n")
+    version = header.removeprefix(_MAGIC)
+    if not header.startswith(_MAGIC) or not version.isdigit() or len(version) > 6:
+        raise UserError("it is not a car-simserver snapshot")
+    if int(version) != FORMAT:
+        raise UserError(f"its format is {int(version)}, and this release reads {FORMAT}; upgrade")
+    # What the limits on cars and tracks can honestly add up to
+    largest = limits.request_bytes + limits.cars * 1024 + limits.track_points * 64
+    inflater = zlib.decompressobj()
+    content = inflater.decompress(body, largest)
+    if not inflater.eof:
+        raise UserError("it is too large" if inflater.unconsumed_tail else "it is cut short")
+    return content
+
+
+def _check_obstacles(obstacles: list[Obstacle], limits: Limits) -> None:
+    names = {obstacle.name for obstacle in obstacles}
+    limits.check("obstacles", len(obstacles))
+    if None in names or len(names) < len(obstacles):
+        raise UserError("its obstacles do not each have a name of their own")
+
+
+def _load_cars(saved: Saved, limits: Limits) -> Cars:
+    names = [name for kit in saved.kits for name in kit.cars]
+    if len(set(names)) < len(names) or not all(kit.cars for kit in saved.kits):
+        raise UserError("its list of cars is damaged")
+    limits.check("cars", len(names))
+    cars = Cars()
+    for each in saved.kits:
+        kit = Kit(each.preset, physics.resolve(each.preset, each.params), each.sensors, each.ghost)
+        cars.check_room(kit, len(each.cars), limits)
+        cars.add(each.cars, kit)
+    if missing := set(SAVED_COLUMNS) - saved.columns.keys():
+        raise UserError(f"it lacks the column `{min(missing)}`")
+    for name in SAVED_COLUMNS:
+        cars.column(name)[:] = _checked(name, saved.columns[name], len(names))
+    ids = cars.column("id")
+    if len(np.unique(ids.astype(np.int64))) < len(ids) or (ids >= saved.next_id).any():
+        raise UserError("its cars' ids are damaged")
+    return cars
+
+
+def _checked(name: str, values: Array, count: int) -> Array:
+    if values.shape != (count,):
+        raise UserError(f"its column `{name}` is not one value a car")
+    sound = np.abs(values) <= _LARGEST_VALUE
+    if name.startswith("cmd_"):
+        sound = np.isfinite(values)
+    if name == "expires":
+        sound = values >= 0
+    if name in _MAY_BE_NAN:
+        sound |= np.isnan(values)
+    if not sound.all():
+        raise UserError(f"its column `{name}` holds an impossible value")
+    return values
