@@ -2,6 +2,8 @@
 
 import msgspec
 
+StampTuple = tuple[int, int, float]  # the first arguments of any message
+
 
 class Stamp(msgspec.Struct):
     episode: int  # counts resets and restores

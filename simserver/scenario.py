@@ -68,7 +68,7 @@ def load_scenario(path: Path | None, **flags: Any) -> Scenario:
 
 
 def _resolve(scenario: Scenario, folder: Path) -> Scenario:
-    from simserver.tracks import is_built_in
+    from simserver.tracks import is_track_name
 
     def beside(path: str) -> str:
         return os.fspath(folder / path.replace("\\", "/"))
@@ -79,7 +79,7 @@ def _resolve(scenario: Scenario, folder: Path) -> Scenario:
         cars.append(msgspec.structs.replace(car, vehicle=vehicle, params=params))
     return msgspec.structs.replace(
         scenario,
-        track=scenario.track if is_built_in(scenario.track) else beside(scenario.track),
+        track=scenario.track if is_track_name(scenario.track) else beside(scenario.track),
         keys=scenario.keys and beside(scenario.keys),
         cars=tuple(cars),
     )

@@ -1,4 +1,12 @@
+import contextlib
+import socket
+import threading
+
+import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.processes import Process
+from tests.wire import PATIENCE, Wire
 
 settings.register_profile(
     "seeded",
@@ -9,3 +17,75 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cleanup():
+    with contextlib.ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def start(cleanup):
+    """start("simclient", "view", …) gives a Process, which is killed when the test ends."""
+
+    def start_process(*command, **options):
+        process = Process(*command, **options)
+        cleanup.callback(process.wait)
+        cleanup.callback(process.kill)
+        return process
+
+    return start_process
+
+
+@pytest.fixture
+def serve_process(start):
+    """serve_process("--lockstep", …) gives a ready Process with an `address`."""
+
+    def start_server(*flags, **options):
+        server = start("simserver", "serve", "--port", "0", *flags, **options)
+        server.address = server.line_with("ready tcp://").split()[1]
+        return server
+
+    return start_server
+
+
+@pytest.fixture
+def serve(cleanup):
+    """serve(lockstep=True, …) runs a server in a thread, which starts far sooner than a process.
+
+    It takes a scenario's keys, and gives a Server with an `address` and `end()`.
+    """
+    from simserver.kernels.warm_up import warm_up
+    from simserver.scenario import empty_world, load_scenario, populate
+    from simserver.server.live import Server
+
+    def start_server(**keys):
+        scenario = load_scenario(None, **{"port": 0, **keys})
+        server = Server(empty_world(scenario), scenario)
+        warm_up()
+        populate(server.world, scenario)
+        thread = threading.Thread(target=server.run, daemon=True)
+        thread.start()
+        server.address = str(server.listener.address)
+        server.end = lambda: (server.stop(), thread.join(PATIENCE))
+        cleanup.callback(server.end)
+        return server
+
+    return start_server
+
+
+@pytest.fixture
+def wire(cleanup):
+    """wire(server, …) gives a plain client."""
+
+    def open_wire(server, **fields):
+        return cleanup.enter_context(contextlib.closing(Wire(server.address, **fields)))
+
+    return open_wire
+
+
+@pytest.fixture
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]

@@ -1,4 +1,4 @@
-"""Getting every kernel ready before the first tick, so that none compiles in the middle of a run."""
+"""Getting every kernel ready before the first tick, so that none compiles during a run."""
 
 import contextlib
 import importlib

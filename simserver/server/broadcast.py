@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 from protocol import topics
 from protocol.errors import RequestError, unknown
+from protocol.inputs import Input
 from protocol.messages import CarState, Clock, Inputs, Settings, WorldCars, WorldInfo
 from protocol.replies import TopicInfo
-from protocol.stamp import Message
+from protocol.stamp import Message, StampTuple
 from simserver.server.interest import Interest
 from simserver.server.owners import Owners
 from simserver.server.sensor_feed import SensorFeed
@@ -53,8 +54,7 @@ class Broadcast:
         if self._planned != (self._port.version, world.cars_version, self._owners.version):
             self._plan()
         if world.journal:
-            for stamp, entries in itertools.groupby(world.journal, key=lambda entry: entry[0]):
-                self.publish(topics.INPUTS, Inputs(*stamp, [change for _, change in entries]))
+            self._publish_inputs(world.journal)
             world.journal.clear()
         if self._told_info != world.info_version:
             self._told_info = world.info_version
@@ -125,6 +125,14 @@ class Broadcast:
     def _some_topics(self) -> list[str]:
         states = [topics.car_topic(name, "state") for name in self._world.cars.names[:100]]
         return [*self._current, topics.DIAGNOSTICS, *states]
+
+    def _publish_inputs(self, journal: list[tuple[StampTuple, Input]]) -> None:
+        if topics.INPUTS in self._wanted:
+            for (episode, tick, time), entries in itertools.groupby(
+                journal, key=lambda each: each[0]
+            ):
+                changes = [change for _, change in entries]
+                self._port.publish(topics.INPUTS, Inputs(episode, tick, time, changes))
 
     def _publish_current(self, topic: str) -> None:
         if topic in self._wanted:

@@ -6,9 +6,9 @@ from protocol.errors import RequestError, quoted
 from protocol.limits import Limits
 from protocol.replies import TopicInfo
 from protocol.requests import Publish
+from protocol.stamp import StampTuple
 from simserver.server.sessions import Client
 from simserver.server.topics_port import TopicsPort
-from simserver.world.readout import StampTuple
 
 _MOST_KEPT = 16_384  # topics whose last message `get` can give
 

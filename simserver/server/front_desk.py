@@ -13,11 +13,11 @@ from protocol.errors import RequestError, UserError
 from protocol.keys import ROLES, Role
 from protocol.limits import Limits
 from protocol.replies import Failure, Outcome, Reply, Stamped, Welcome
+from protocol.stamp import StampTuple
 from simserver.server.connections import Connection, descriptor_of
 from simserver.server.listening import Listener
 from simserver.server.screening import Screen
 from simserver.server.sessions import Client, Route, Sessions
-from simserver.world.readout import StampTuple
 
 log = logging.getLogger(__name__)
 

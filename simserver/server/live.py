@@ -9,6 +9,7 @@ import msgspec
 from protocol import inputs, topics
 from protocol.errors import RequestError
 from protocol.messages import ClientInfo, Diagnostics, Settings
+from protocol.stamp import StampTuple
 from simserver.scenario import Scenario
 from simserver.server.barrier import Barrier
 from simserver.server.broadcast import Broadcast
@@ -22,7 +23,6 @@ from simserver.server.service import Service
 from simserver.server.sessions import Client
 from simserver.server.steps import Steps
 from simserver.world import World
-from simserver.world.readout import StampTuple
 
 _SLICE = 0.004  # wall-clock s of unwatched ticks between looks at the sockets
 _QUIET = 0.02  # s; while the world stands still, changes are gathered for this long

@@ -9,7 +9,8 @@ class Meter:
         self.tick_cost = 0.0  # wall-clock s, with the publishing
         self.tick_cost_max = 0.0
         self._dt = dt
-        self._begin(time.perf_counter())
+        self._began = time.perf_counter()
+        self._ticks, self._spent, self._worst = 0, 0.0, 0.0
 
     def count(self, ticks: int, seconds: float) -> None:
         self._ticks += ticks
@@ -21,7 +22,4 @@ class Meter:
         self.real_time_factor = self._ticks * self._dt / (now - self._began)
         self.tick_cost = self._spent / max(self._ticks, 1)
         self.tick_cost_max = self._worst
-        self._begin(now)
-
-    def _begin(self, now: float) -> None:
         self._began, self._ticks, self._spent, self._worst = now, 0, 0.0, 0.0

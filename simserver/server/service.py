@@ -11,12 +11,12 @@ import zmq
 from protocol import requests
 from protocol.limits import Limits
 from protocol.replies import Reply, Stamped
+from protocol.stamp import StampTuple
 from simserver.server.client_topics import ClientTopics
 from simserver.server.front_desk import FrontDesk, Op
 from simserver.server.listening import Listener
 from simserver.server.sessions import Client
 from simserver.server.topics_port import TopicsPort
-from simserver.world.readout import StampTuple
 
 log = logging.getLogger(__name__)
 

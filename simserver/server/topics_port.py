@@ -8,10 +8,9 @@ import zmq
 from protocol import topics
 from protocol.codec import pack
 from protocol.limits import Limits
-from protocol.stamp import Message
+from protocol.stamp import Message, StampTuple
 from simserver.server.connections import Connection, descriptor_of
 from simserver.server.listening import Listener
-from simserver.world.readout import StampTuple
 
 log = logging.getLogger(__name__)
 

@@ -51,7 +51,7 @@ def _enrol(
 ) -> str:
     """Add a member, and give the text of its key file."""
     try:
-        convert(name, Name)  # type: ignore[arg-type]
+        convert(name, Name)
     except RequestError as error:
         raise UserError(f"{name!r} is {error}") from None
     if name.lower() in map(str.lower, members) or (folder / f"{name}.key").exists():

@@ -1,5 +1,8 @@
 """The columns that the world adds to a car."""
 
+import numpy as np
+
+from protocol.codec import Array
 from simserver import physics, scenery
 from simserver.kernels.rows import accessor
 from simserver.scenery import Body
@@ -40,5 +43,5 @@ SAVED_COLUMNS = (
 HASHED_COLUMNS = [COLUMN[name] for name in physics.STATE_COLUMNS if not name.startswith("cmd_")]
 
 
-def indices(*names: str) -> list[int]:
-    return [COLUMN[name] for name in names]
+def indices(*names: str) -> Array:
+    return np.array([COLUMN[name] for name in names])

@@ -18,17 +18,19 @@ from protocol.errors import RequestError, unknown
 from protocol.limits import Limits
 from protocol.messages import Event
 from protocol.obstacles import Obstacle
-from protocol.sensors import Sensor
+from protocol.sensors import OdomSettings, Sensor
 from protocol.settings import WorldSettings
+from protocol.stamp import StampTuple
 from protocol.track import Track
 from protocol.values import Name
 from simserver import physics, scenery, sensors
 from simserver.contact import Contacts, Touch
+from simserver.scenery import Scenery
 from simserver.world import driving, snapshot
 from simserver.world.cars import Cars, Kit, id_order, model_runs, sensor_groups
 from simserver.world.columns import COLUMN, HASHED_COLUMNS, indices
 from simserver.world.progress import Progress
-from simserver.world.readout import StampTuple
+from simserver.world.snapshot import Saved
 from simserver.world.starting_grid import StartingGrid
 
 _HOME = indices("home_x", "home_y", "home_yaw", "home_speed")
@@ -47,8 +49,8 @@ class _Plan:
         self.any_solid = not cars.column("ghost").all()
         self.odometers = [
             (settings, rows)
-            for (kind, settings), rows in cars.derived(sensor_groups).items()
-            if kind == "odom"
+            for (_, settings), rows in cars.derived(sensor_groups).items()
+            if isinstance(settings, OdomSettings)
         ]
 
 
@@ -65,6 +67,7 @@ class WorldCore:
         self.cars_version = 0  # rises when cars come or go
         self.info_version = 0  # rises when the settings, track or obstacles change
         self.rig = sensors.Rig(threads)
+        self._scenery: Scenery | None = None
         self._next_id = 0
         self._next_expiry = math.inf
         self._set_stage(track, settings, [])
@@ -92,10 +95,10 @@ class WorldCore:
         return self.episode, self.tick, self.tick / self.settings.rate
 
     @property
-    def scenery(self) -> scenery.Scenery:
+    def scenery(self) -> Scenery:
         if self._scenery is None:
             solid = self.settings.walls == "solid"
-            self._scenery = scenery.Scenery(self.track, list(self.obstacles.values()), solid)
+            self._scenery = Scenery(self.track, list(self.obstacles.values()), solid)
         return self._scenery
 
     def apply(self, change: inputs.Input) -> Any:
@@ -142,9 +145,7 @@ class WorldCore:
         obstacles = list(self.obstacles.values())
         counters = self.episode, self.tick, self._next_id
         cars = snapshot.save_cars(self.cars)
-        return snapshot.to_bytes(
-            snapshot.Saved(self.settings, self.track, obstacles, *counters, *cars)
-        )
+        return snapshot.to_bytes(Saved(self.settings, self.track, obstacles, *counters, *cars))
 
     def rows_of_ids(self, ids: Array) -> Array | slice:
         """A slice where it can be, because copying is quicker than gathering."""
@@ -173,7 +174,7 @@ class WorldCore:
         self._scenery_changed()
 
     def _scenery_changed(self) -> None:
-        self._scenery: scenery.Scenery | None = None
+        self._scenery = None
         self.info_version += 1
 
     def _spawn(self, change: inputs.Spawn) -> list[str]:
@@ -210,7 +211,7 @@ class WorldCore:
             return [spec.name]
         numbered = (f"{spec.name or 'car'}{number}" for number in itertools.count(1))
         names = list(itertools.islice((n for n in numbered if n not in self.cars), spec.count or 1))
-        convert(names[-1], Name)  # type: ignore[arg-type]
+        convert(names[-1], Name)
         return names
 
     def _start_afresh(self, rows: Array) -> None:
@@ -318,7 +319,7 @@ class WorldCore:
         self.episode += 1
         self.emit("restore")
 
-    def adopt(self, saved: "snapshot.Saved", cars: Cars) -> None:
+    def adopt(self, saved: Saved, cars: Cars) -> None:
         self._set_stage(saved.track, saved.settings, saved.obstacles)
         self.cars, self.tick = cars, saved.tick
         self._next_id = max(self._next_id, saved.next_id)

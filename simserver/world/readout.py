@@ -7,11 +7,11 @@ import numpy as np
 
 from protocol.codec import Array
 from protocol.messages import STATE_COLUMNS, CarInfo, CarState
+from protocol.stamp import StampTuple
 from simserver.physics import Vehicle
 from simserver.world.cars import Cars
 from simserver.world.columns import COLUMN
 
-StampTuple = tuple[int, int, float]
 S = TypeVar("S", bound=CarState)
 
 _SOURCES = {field: COLUMN["touching" if field == "contact" else field] for field in STATE_COLUMNS}
@@ -21,11 +21,12 @@ _WHOLE = {"id": "<i8", "laps": "<i4", "cones_hit": "<i4", "contact": "u1", "stal
 
 def car_state(kind: type[S], table: Array, row: int, stamp: StampTuple) -> S:
     values = table[:, row][_STATE_SOURCES].tolist()
-    s, d, lap_start, last_lap, best_lap, laps, cones_hit, contact, stale, seq = values[9:]
+    x, y, yaw, vx, vy, ax, ay, yaw_rate, steer, s, d = values[:11]
+    lap_start, last_lap, best_lap, laps, cones_hit, contact, stale, seq = values[11:]
     # x == x is false only for NaN. This is on the path of every lockstep round, so no helper.
     return kind(
         *stamp,
-        *values[:9],
+        *(x, y, yaw, vx, vy, ax, ay, yaw_rate, steer),
         s if s == s else None,
         d if d == d else None,
         lap_start if lap_start == lap_start else None,
@@ -39,7 +40,7 @@ def car_state(kind: type[S], table: Array, row: int, stamp: StampTuple) -> S:
     )
 
 
-def state_columns(table: Array, rows: Array | slice) -> dict[str, Array]:
+def state_columns(table: Array, rows: Array | slice) -> dict[str, Any]:
     return {
         field: table[source][rows].astype(_WHOLE.get(field, "<f8"))
         for field, source in _SOURCES.items()
