@@ -73,4 +73,8 @@ def kernel(function: Callable[P, R]) -> Kernel[P, R]:
 
 
 def inlined(function: F) -> F:
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    helper = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    # numba would compile it again for each constant that is passed to it.
+    template = helper.get_call_template
+    helper.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
+    return cast(F, helper)

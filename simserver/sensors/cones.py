@@ -31,7 +31,7 @@ def sample_cones(
         places = (sorted_x[strip] - x + 1j * (track.cones[numbers, 1] - y)) * cmath.rect(1, -yaw)
         seen = (np.abs(places) <= reach) & (np.abs(np.angle(places)) <= settings.fov / 2)
         numbers, places = numbers[seen], places[seen]
-        errors = gaussians(table, rows[i : i + 1], seed, CONES, stamp[1], 2 * len(places))
+        errors = gaussians(table, rows[i : i + 1], seed, CONES, stamp[1], len(places))
         places += settings.noise * errors[0].view(complex)
         order = np.abs(places).argsort(kind="stable")
         colors: list[str] = [track.cone_colors[number] for number in numbers[order].tolist()]

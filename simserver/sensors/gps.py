@@ -16,7 +16,7 @@ def sample_gps(
     noise, velocity_noise = settings.noise, settings.velocity_noise
     if velocity_noise is None:
         velocity_noise = _VELOCITY_PER_NOISE * noise
-    errors = gaussians(table, rows, seed, GPS, stamp[1], 4).tolist()
+    errors = gaussians(table, rows, seed, GPS, stamp[1], 2).tolist()
     samples = []
     for (x, y, yaw, vx, vy, yaw_rate), error in zip(read(table, _READ, rows), errors, strict=True):
         x, y, _ = mounted(x, y, yaw, settings.mount)

@@ -15,7 +15,7 @@ def sample_imu(
     ahead, left, facing = settings.mount
     noise, bias = settings.noise, settings.bias
     gyro_noise = _GYRO_PER_NOISE * noise if settings.gyro_noise is None else settings.gyro_noise
-    errors = gaussians(table, rows, seed, IMU, stamp[1], 3).tolist()
+    errors = gaussians(table, rows, seed, IMU, stamp[1], 2).tolist()
     samples = []
     for (ax, ay, yaw_rate), error in zip(read(table, _READ, rows), errors, strict=True):
         ax, ay = rotated(ax - yaw_rate**2 * ahead, ay - yaw_rate**2 * left, -facing)

@@ -14,8 +14,8 @@ from simserver.scenery.body import body_at
 SCAN, IMU, GPS, ODOM, CONES = range(5)  # the sensors' streams
 LIFELONG = -1  # the tick of errors that a car keeps for good
 
-_BITS = 12
-_STEPS = 1 << _BITS
+_STEPS = 4096
+_MASK = _STEPS - 1
 _GOLDEN = 0x9E3779B97F4A7C15
 
 
@@ -43,23 +43,24 @@ def stream_of(seed: int, name_key: float, sensor: int, tick: int) -> np.uint64:
 
 
 @inlined
-def gaussian(stream: np.uint64, index: int) -> float:
-    bits = _mix(stream, index)
-    first, second = bits >> np.uint64(64 - _BITS), bits & np.uint64(_STEPS - 1)
-    value: float = _HALF_NORMALS[first] + _HALF_NORMALS[second]
-    return value
+def gaussian_pair(stream: np.uint64, index: int) -> tuple[float, float]:
+    bits = np.int64(_mix(stream, index))
+    return (
+        _HALF_NORMALS[bits & _MASK] + _HALF_NORMALS[bits >> 16 & _MASK],
+        _HALF_NORMALS[bits >> 32 & _MASK] + _HALF_NORMALS[bits >> 48 & _MASK],
+    )
 
 
 @kernel
 def _fill(table: Table, rows: Ints, seed: int, sensor: int, tick: int, values: Table) -> None:
     for i in range(len(rows)):
         stream = stream_of(seed, body_at(table, rows[i]).name_key, sensor, tick)
-        for index in range(values.shape[1]):
-            values[i, index] = gaussian(stream, index)
+        for pair in range(values.shape[1] // 2):
+            values[i, 2 * pair], values[i, 2 * pair + 1] = gaussian_pair(stream, pair)
 
 
-def gaussians(table: Array, rows: Array, seed: int, sensor: int, tick: int, each: int) -> Array:
-    """`each` standard normal values for each car."""
-    values = np.empty((len(rows), each))
+def gaussians(table: Array, rows: Array, seed: int, sensor: int, tick: int, pairs: int) -> Array:
+    """A row of 2·`pairs` standard normal values for each car."""
+    values = np.empty((len(rows), 2 * pairs))
     _fill.compiled(table, rows, seed, sensor, tick, values)
     return values

@@ -8,7 +8,7 @@ from simserver.kernels.jit import Ints, Table, kernel
 from simserver.kernels.maths import sincos, wrap_angle
 from simserver.scenery.body import body_at
 from simserver.sensors.mount import StampFields, columns, mounted, read
-from simserver.sensors.noise import LIFELONG, ODOM, gaussian, stream_of
+from simserver.sensors.noise import LIFELONG, ODOM, gaussian_pair, stream_of
 
 _READ = columns("odom_x", "odom_y", "odom_yaw", "odom_speed", "odom_yaw_rate")
 _STEER_PER_NOISE = 0.1  # rad of steering error for a speed error of 100 %
@@ -26,10 +26,10 @@ def _advance(table: Table, rows: Ints, noise: float, seed: int, tick: int, dt: f
     for row in rows:
         car = body_at(table, row)
         # Each reading has the car's own calibration error, and a fresh one of the same size.
-        own = stream_of(seed, car.name_key, ODOM, LIFELONG)
-        fresh = stream_of(seed, car.name_key, ODOM, tick)
-        speed = car.rolling_speed * (1 + noise * (gaussian(own, 0) + gaussian(fresh, 0)))
-        steer = car.steer + _STEER_PER_NOISE * noise * (gaussian(own, 1) + gaussian(fresh, 1))
+        own = gaussian_pair(stream_of(seed, car.name_key, ODOM, LIFELONG), 0)
+        fresh = gaussian_pair(stream_of(seed, car.name_key, ODOM, tick), 0)
+        speed = car.rolling_speed * (1 + noise * (own[0] + fresh[0]))
+        steer = car.steer + _STEER_PER_NOISE * noise * (own[1] + fresh[1])
         sin, cos = sincos(steer)
         curvature = sin / cos / (car.cg_to_front + car.cg_to_rear)
 
