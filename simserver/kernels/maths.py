@@ -99,10 +99,29 @@ polynomial = cast(Callable[[float, tuple[float, ...]], float], _polynomial)  # c
 _PI_HIGH = 3.1415926534682512
 _PI_LOW = 1.2154201013012384e-10
 
-# Series in x², for |x| ≤ π/2: sin x = x + x³·SINE and cos x = 1 + x²·COSINE.
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(1, 11))
-# atan x = x + x³·ARCTANGENT for |x| ≤ tan(π/8), by interpolation at Chebyshev points.
+# Polynomials in x², by interpolation at Chebyshev points.
+# For |x| ≤ π/2, sin x = x + x³·SINE and cos x = 1 + x²·COSINE.
+_SINE = (
+    -0.16666666666666666,
+    0.008333333333333316,
+    -0.00019841269841254974,
+    2.7557319219163234e-06,
+    -2.5052107616996182e-08,
+    1.6058977312464087e-10,
+    -7.643970296798572e-13,
+    2.7314447669863995e-15,
+)
+_COSINE = (
+    -0.5,
+    0.04166666666666634,
+    -0.0013888888888860709,
+    2.4801587292446213e-05,
+    -2.755731776732053e-07,
+    2.0876630867422994e-09,
+    -1.1464689885720029e-11,
+    4.6276759850181716e-14,
+)
+# For |x| ≤ tan(π/8), atan x = x + x³·ARCTANGENT.
 _ARCTANGENT = (
     -0.3333333333333325,
     0.19999999999898407,

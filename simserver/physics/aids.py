@@ -9,7 +9,7 @@ from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import clamp, greater, lesser, select, sincos
 from simserver.physics.car import COUPLED, GRAVITY, Car, car_at
 from simserver.physics.driver import holds_speed
-from simserver.physics.motion import TINY
+from simserver.physics.motion import TINY, axle_grips
 
 _MARGIN = 0.98  # of the grip that the aids use
 # The most of an axle's grip that is kept for cornering. The front must still brake at full lock.
@@ -74,8 +74,7 @@ def _steadying(car: Car, left_rear: float, sliding_rear: float, dt: float) -> fl
 def aids(table: Table, start: int, stop: int, dt: float) -> None:
     for i in range(start, stop):
         car = car_at(table, i)
-        grip_front = car.grip * car.friction * car.load_front
-        grip_rear = car.grip * car.friction * (car.mass * GRAVITY - car.load_front)
+        grip_front, grip_rear = axle_grips(car)
 
         # Only `coupled` shares grip between cornering and the pedals.
         shares = car.lateral == COUPLED

@@ -8,7 +8,7 @@ from simserver.kernels.rows import Row, Series, accessor
 AUTO_GEAR = 1000.0  # cmd_gear for an automatic gearbox
 GRAVITY = 9.81  # m/s²
 MAX_GEARS = 8
-TORQUE_POINTS = 12
+TORQUE_POINTS = 10
 
 # The columns `longitudinal` and `lateral` hold a model's place in these.
 LONGITUDINAL: tuple[Longitudinal, ...] = get_args(Longitudinal)
@@ -111,6 +111,7 @@ class Car(StateColumns):
     wheel_mass: float  # kg: I_wheel / R²
     front_drive: float  # the front axle's share of the drive
     side_lag: float  # s per m/s: the tyres' sideways time constant is this times the speed
+    wheel_lag: float  # and likewise that of the wheels' slip
     top_gear: float
     reverse_gearing: float  # rpm per m/s
     gearing: Annotated[Series, MAX_GEARS]

@@ -13,9 +13,10 @@ from typing import NamedTuple
 from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import clamp, lesser, sincos
 from simserver.physics.brush import softness
-from simserver.physics.car import GRAVITY, Car, car_at
+from simserver.physics.car import Car, car_at
 from simserver.physics.motion import (
     TINY,
+    axle_grips,
     displace,
     front_load,
     implicitness,
@@ -99,8 +100,7 @@ def _solve(
     car: Car, front: Axle, rear: Axle, change: Motion, treads: Pair, force_front: Pair, dt: float
 ) -> tuple[Motion, Pair, Pair, float]:
     """Improve an estimate of the tick: each axle in turn answers the other's force."""
-    grip_front = car.grip * car.friction * car.load_front
-    grip_rear = car.grip * car.friction * (car.mass * GRAVITY - car.load_front)
+    grip_front, grip_rear = axle_grips(car)
     tyre_front = _tyre(car, front, change, treads[0], grip_front)
     tyre_rear = _tyre(car, rear, change, treads[1], grip_rear)
 

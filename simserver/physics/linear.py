@@ -11,16 +11,22 @@ import math
 
 from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import atan2, clamp, select, sincos
-from simserver.physics.car import GRAVITY, Car, car_at
-from simserver.physics.motion import TINY, displace, implicitness, set_velocity, without_rounding
+from simserver.physics.car import Car, car_at
+from simserver.physics.motion import (
+    TINY,
+    axle_grips,
+    displace,
+    implicitness,
+    set_velocity,
+    without_rounding,
+)
 
 
 @inlined
 def _turn(car: Car, dt: float) -> None:
     """Advance β, and find dr/dt."""
     b, c, r, beta = car.cg_to_front, car.cg_to_rear, car.yaw_rate, car.sideslip
-    grip_front = car.grip * car.friction * car.load_front
-    grip_rear = car.grip * car.friction * (car.mass * GRAVITY - car.load_front)
+    grip_front, grip_rear = axle_grips(car)
 
     # The forces are those at θ into the tick, h seconds on.
     theta = implicitness(car.side_lag * 0.5 * abs(car.speed + car.end_speed), dt)

@@ -16,6 +16,13 @@ def front_load(car: Car, acceleration: float) -> float:
 
 
 @inlined
+def axle_grips(car: Car) -> tuple[float, float]:
+    """μW of the front and the rear axle, in N."""
+    friction = car.grip * car.friction
+    return friction * car.load_front, friction * (car.mass * GRAVITY - car.load_front)
+
+
+@inlined
 def driven_and_braked(
     coasting: float, drive: float, brake: float, stop: float, cut: float
 ) -> float:

@@ -36,6 +36,7 @@ def _derived(vehicle: Vehicle) -> dict[str, float | Array]:
     gearing = vehicle.final_drive / vehicle.wheel_radius / RADIANS_PER_RPM
     rpm, torque = np.transpose(vehicle.torque_curve)
     torque = torque * vehicle.efficiency
+    wheel_mass = vehicle.wheel_inertia / vehicle.wheel_radius**2
     side_response = max(
         stiffness * (1 / vehicle.mass + lever**2 / vehicle.yaw_inertia)
         for stiffness, lever in (
@@ -48,9 +49,10 @@ def _derived(vehicle: Vehicle) -> dict[str, float | Array]:
         "lateral": LATERAL.index(vehicle.lateral),
         "max_steer_rate": vehicle.max_steer_rate or math.inf,
         "max_speed": vehicle.max_speed or FASTEST,
-        "wheel_mass": vehicle.wheel_inertia / vehicle.wheel_radius**2,
+        "wheel_mass": wheel_mass,
         "front_drive": _FRONT_DRIVE[vehicle.drive],
         "side_lag": 1 / side_response,
+        "wheel_lag": 1 / (vehicle.slip_stiffness * (1 / wheel_mass + 1 / vehicle.mass)),
         "top_gear": len(vehicle.gear_ratios),
         "reverse_gearing": vehicle.reverse_ratio * gearing,
         "gearing": np.array(vehicle.gear_ratios) * gearing,

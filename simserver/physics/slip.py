@@ -2,8 +2,8 @@
 
 from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import clamp, lesser
-from simserver.physics.car import GRAVITY, Car, car_at
-from simserver.physics.motion import front_load, without_rounding
+from simserver.physics.car import Car, car_at
+from simserver.physics.motion import axle_grips, front_load, without_rounding
 from simserver.physics.wheels import Wheels, spin, traction, wheels_of
 
 
@@ -16,8 +16,7 @@ def _solve(
     damping = lesser(car.rolling_resistance + car.drag * abs(mean_speed), car.mass * (1.0 / dt))
     resistance = damping * mean_speed
     car.load_front = front_load(car, acceleration)
-    grip_front = car.grip * car.friction * car.load_front
-    grip_rear = car.grip * car.friction * (car.mass * GRAVITY - car.load_front)
+    grip_front, grip_rear = axle_grips(car)
 
     give = front.theta * dt * (1.0 / car.mass)
     softness = abs(car.speed + front.theta * dt * acceleration) / car.slip_stiffness + give

@@ -24,8 +24,7 @@ class Wheels(NamedTuple):
 def wheels_of(car: Car, dt: float) -> tuple[Wheels, Wheels]:
     """The front and the rear ones."""
     give = dt / car.wheel_mass
-    mass = car.wheel_mass * car.mass / (car.wheel_mass + car.mass)  # that the tyre acts between
-    theta = implicitness(mass * abs(car.speed) / car.slip_stiffness, dt)
+    theta = implicitness(car.wheel_lag * abs(car.speed), dt)
     return (
         Wheels(car.tread_front, car.drive_front, car.brake_front, car.cut_speed, give, theta),
         Wheels(car.tread_rear, car.drive_rear, car.brake_rear, car.cut_speed, give, theta),
