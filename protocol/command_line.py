@@ -1,10 +1,12 @@
 """How both commands behave: quick to start, quick to stop, and plain about mistakes."""
 
+import contextlib
 import importlib
 import logging
 import os
 import signal
 import sys
+from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import Any
 
@@ -47,6 +49,17 @@ class LazyGroup(click.Group):
             raise click.exceptions.Exit(130) from None
 
 
+@contextlib.contextmanager
+def on_stop_signals(handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
+    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, n)]
+    earlier = {number: signal.signal(number, handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, previous in earlier.items():
+            signal.signal(number, previous)
+
+
 def _interrupt(_signal: int, _frame: FrameType | None) -> None:
     raise KeyboardInterrupt
 
@@ -55,10 +68,8 @@ def run(group: LazyGroup) -> None:
     """Run a command, in which SIGTERM raises KeyboardInterrupt as Ctrl-C does."""
     # Our matrices are small, and BLAS's idle threads would spin on the cores that others need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), _interrupt)
     logging.basicConfig(format="%(message)s", stream=sys.stderr)
     for package in ("protocol", "simserver", "clients"):
         logging.getLogger(package).setLevel(logging.INFO)
-    group.main(prog_name=group.name)
+    with on_stop_signals(_interrupt):
+        group.main(prog_name=group.name)

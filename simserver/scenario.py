@@ -27,6 +27,8 @@ class ClientProcess(Strict, frozen=True):
     """A process for `simserver launch` to start."""
 
     command: Annotated[list[str], Meta(min_length=1)]  # an argument list, never a shell line
+    window: bool = False  # left out when there is no display
+    wait: bool = False  # the run ends once all such clients have
 
 
 class Scenario(WorldSettings, frozen=True, kw_only=True):

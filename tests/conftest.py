@@ -56,15 +56,11 @@ def serve(cleanup):
 
     It takes a scenario's keys, and gives a Server with an `address` and `end()`.
     """
-    from simserver.kernels.warm_up import warm_up
-    from simserver.scenario import empty_world, load_scenario, populate
+    from simserver.scenario import load_scenario
     from simserver.server.live import Server
 
     def start_server(**keys):
-        scenario = load_scenario(None, **{"port": 0, **keys})
-        server = Server(empty_world(scenario), scenario)
-        warm_up()
-        populate(server.world, scenario)
+        server = Server.of(load_scenario(None, **{"port": 0, **keys}))
         thread = threading.Thread(target=server.run, daemon=True)
         thread.start()
         server.address = str(server.listener.address)

@@ -10,7 +10,8 @@ from protocol import inputs, topics
 from protocol.errors import RequestError
 from protocol.messages import ClientInfo, Diagnostics, Settings
 from protocol.stamp import StampTuple
-from simserver.scenario import Scenario
+from simserver.kernels.warm_up import warm_up
+from simserver.scenario import Scenario, empty_world, populate
 from simserver.server.barrier import Barrier
 from simserver.server.broadcast import Broadcast
 from simserver.server.front_desk import refusal, shutting_down
@@ -52,6 +53,18 @@ class Server(Service):
         self._ticks_left: float = math.inf
         if scenario.duration is not None:
             self._ticks_left = max(math.ceil(scenario.duration * world.settings.rate - 1e-6), 1)
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Server":
+        """Ready to run. A bad track or a busy port is reported before the wait for the compiler."""
+        server = cls(empty_world(scenario), scenario)
+        try:
+            warm_up()
+            populate(server.world, scenario)
+        except BaseException:
+            server.listener.close(0)
+            raise
+        return server
 
     @property
     def stamp(self) -> StampTuple:

@@ -34,6 +34,7 @@ class Service(ABC):
         self, host: str, port: int, keys: Path | None, insecure: bool, limits: Limits
     ) -> None:
         self.stopping = False
+        self.was_signalled = False
         self.listener = Listener(host, port, keys, insecure)
         try:
             self.desk = FrontDesk(self.listener, limits, self)

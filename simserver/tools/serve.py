@@ -2,15 +2,19 @@
 
 import contextlib
 import gc
-import signal
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from protocol.command_line import on_stop_signals
+
 if TYPE_CHECKING:
+    from simserver.scenario import Scenario
+    from simserver.server.live import Server
     from simserver.server.service import Service
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -67,28 +71,32 @@ scenario_options = _all_of(
 def serve(scenario: Path | None, **flags: Any) -> None:
     """Run a server. Flags override the SCENARIO file."""
     with contextlib.suppress(KeyboardInterrupt):
-        gc.disable()  # importing numba makes much to look through, and nothing to free
-        from simserver.kernels.warm_up import warm_up
-        from simserver.scenario import empty_world, load_scenario, populate
-        from simserver.server.live import Server
+        from simserver.scenario import load_scenario
 
-        settings = load_scenario(scenario, **flags)
-        # All that can refuse the user's settings comes before the wait for the compiler.
-        server = Server(empty_world(settings), settings)
-        warm_up()
-        populate(server.world, settings)
-        run_until_stopped(server)
+        run_until_stopped(open_server(load_scenario(scenario, **flags)))
 
 
-def run_until_stopped(service: "Service") -> None:
-    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda _signal, _frame: service.stop())
+def open_server(scenario: "Scenario") -> "Server":
+    gc.disable()  # importing numba makes much to look through, and nothing to free
+    from simserver.server.live import Server
+
+    return Server.of(scenario)
+
+
+def run_until_stopped(
+    service: "Service", around: AbstractContextManager[object] | None = None
+) -> None:
+    def stop(_signal: int, _frame: object) -> None:
+        service.was_signalled = True
+        service.stop()
+
     _allow_many_connections()
     gc.freeze()  # or a full collection would walk all of numba in the middle of a tick
     gc.enable()
-    print(f"ready {service.listener.address}", flush=True)
-    service.run()
+    with on_stop_signals(stop):
+        print(f"ready {service.listener.address}", flush=True)
+        with around or contextlib.nullcontext():
+            service.run()
 
 
 def _allow_many_connections() -> None:

@@ -1,0 +1,1 @@
+"""Running a server together with its client processes."""

@@ -1,0 +1,98 @@
+"""A scenario's clients, started and ended around a server that runs in this process."""
+
+import logging
+import os
+import sys
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+
+from protocol import topics
+from protocol.address import Address
+from protocol.errors import UserError
+from simserver.launching.child import Child, end_all, wait_for_all
+from simserver.scenario import ClientProcess
+from simserver.server.live import Server
+
+log = logging.getLogger(__name__)
+
+_LOOK_EVERY = 0.02  # s
+_CLOSING_TIME = 30.0  # s that a recorder gets to write out its file, unless we were signalled
+
+
+def has_display() -> bool:
+    return sys.platform in ("win32", "darwin") or bool(os.environ.get("DISPLAY"))
+
+
+class Crew:
+    """Use it as a context around `server.run()`."""
+
+    def __init__(self, server: Server, clients: Sequence[ClientProcess], folder: Path) -> None:
+        self.failures: list[str] = []
+        self._server, self._clients, self._folder = server, clients, folder
+        self._running: dict[Child, ClientProcess] = {}
+        self._started: list[Child] = []
+        self._server_ended = threading.Event()
+        self._thread = threading.Thread(target=self._supervise, name="crew")
+
+    def __enter__(self) -> "Crew":
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._server_ended.set()
+        self._thread.join()
+
+    def _supervise(self) -> None:
+        try:
+            self._start_all()
+            while not self._server_ended.wait(_LOOK_EVERY):
+                self._reap()
+            recorders = [child for child, each in self._running.items() if _is_recorder(each)]
+            if not self._server.was_signalled:
+                wait_for_all(recorders, _CLOSING_TIME)
+                self.failures += [f"`{each}` failed" for each in recorders if each.process.poll()]
+        except UserError as error:
+            self.failures.append(str(error))
+        finally:
+            self._server.stop()
+            end_all(self._started)
+
+    def _start_all(self) -> None:
+        """Recorders first, so that they see the cars arrive."""
+        recorders = [self._start(each) for each in self._clients if _is_recorder(each)]
+        while recorders and not self._server.topics.wants(topics.INPUTS):
+            if any(recorder.process.poll() for recorder in recorders):
+                raise UserError("the recorder could not start, so nothing else was")
+            if self._server_ended.wait(_LOOK_EVERY):
+                return
+        for client in self._clients:
+            if not _is_recorder(client):
+                self._start(client)
+
+    def _start(self, client: ClientProcess) -> Child:
+        listening = self._server.listener.address
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(listening.host, listening.host)
+        variables = {"SIMSERVER_ADDRESS": str(Address(host, listening.port))}
+        child = Child(client.command, self._folder, variables)
+        self._started.append(child)
+        self._running[child] = client
+        return child
+
+    def _reap(self) -> None:
+        ended = [child for child in self._running if child.process.poll() is not None]
+        if self._server.stopping or not ended:
+            return
+        for child in ended:
+            del self._running[child]
+            if status := child.process.returncode:
+                self.failures.append(f"`{child}` ended with status {status}")
+                log.warning("%s", self.failures[-1])
+        awaited = [each for each in self._clients if each.wait]
+        awaited = awaited or [each for each in self._clients if not _is_recorder(each)]
+        if not any(each in awaited for each in self._running.values()):
+            self._server.stop()
+
+
+def _is_recorder(client: ClientProcess) -> bool:
+    return client.command[:2] == ["simclient", "record"]

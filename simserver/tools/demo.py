@@ -1,0 +1,135 @@
+"""`simserver demo`."""
+
+import contextlib
+import itertools
+import socket
+import subprocess
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+from msgspec.structs import replace
+
+from protocol.address import DEFAULT_HOST, DEFAULT_PORT
+from protocol.errors import UserError
+from simserver.launching.child import Child, end_all
+from simserver.tools.launch import headless_option, run_with_clients
+
+if TYPE_CHECKING:
+    from simserver.scenario import ClientProcess
+
+_NAMES = ("red", "blue", "green", "yellow", "orange", "purple")
+_HEADLESS_LAPS = 2  # a standing start, and a flying lap
+_PICTURE_TIME = 12.0  # s into the race, while the cars are still together
+_TOPICS = ("/clock", "/world/*", "/events", "/diagnostics", "/cars/*")
+
+
+@click.command()
+@click.option("--track", metavar="NAME|FILE", help="A built-in or a file.  [default: circuit]")
+@click.option("--cars", type=click.IntRange(1), default=3, show_default=True, help="Autopilots.")
+@headless_option
+@click.option("--duration", type=float, metavar="SECONDS", help="End after this simulated time.")
+@click.option("--port", type=int, help="[default: 5750, or a free one if that is taken]")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default="recordings",
+    show_default=True,
+    help="The folder for the recording.",
+)
+def demo(
+    track: str | None,
+    cars: int,
+    headless: bool,
+    duration: float | None,
+    port: int | None,
+    out: Path,
+) -> None:
+    """Race autopilots, and join them from the keyboard.
+
+    With no display, the race runs in lockstep as fast as it can, prints its lap times, and leaves a
+    picture beside its recording.
+    """
+    with contextlib.suppress(KeyboardInterrupt):
+        from simserver.launching.crew import has_display
+        from simserver.scenario import ClientProcess, load_scenario
+        from simserver.tracks import load_track
+
+        headless = headless or not has_display()
+        scenario = load_scenario(
+            None,
+            track=track,
+            duration=duration,
+            port=_usual_port() if port is None else port,
+            lockstep=headless,
+            wait_for=cars + (not headless),
+        )
+        if headless and duration is None and not load_track(scenario.track).closed:
+            raise UserError(f"{scenario.track} has no laps to finish, so give --duration SECONDS")
+        recording = _new_recording(out)
+        laps = _HEADLESS_LAPS if headless and duration is None else None
+        clients = [
+            ClientProcess(["simclient", "record", str(recording), "--topics", *_TOPICS]),
+            *_autopilots(cars, laps),
+            ClientProcess(["simclient", "drive"], window=True, wait=True),
+        ]
+        server = run_with_clients(replace(scenario, clients=tuple(clients)), Path(), headless)
+        click.echo(f"recording: {recording}")
+        if headless and not server.was_signalled:
+            click.echo(f"picture: {_draw(recording, min(_PICTURE_TIME, server.world.time / 2))}")
+
+
+def _autopilots(cars: int, laps: int | None) -> list["ClientProcess"]:
+    """A process for each car while there are names; the last drives all the rest."""
+    from simserver.scenario import ClientProcess
+
+    commands = [["simclient", "autopilot", "--name", name] for name in _NAMES[:cars]]
+    if cars > len(_NAMES):
+        commands.append(["simclient", "autopilot", "--cars", str(cars - len(_NAMES))])
+    ending = ["--laps", str(laps)] if laps else []
+    return [ClientProcess(command + ending) for command in commands]
+
+
+def _usual_port() -> int:
+    try:
+        socket.create_server((DEFAULT_HOST, DEFAULT_PORT)).close()
+    except OSError:
+        return 0
+    return DEFAULT_PORT
+
+
+def _new_recording(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UserError(f"cannot make {folder}: {error.strerror}; give another --out") from None
+    stem = time.strftime("demo-%Y%m%d-%H%M%S")
+    names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+    return next(p.absolute() for p in (folder / f"{n}.mcap" for n in names) if not p.exists())
+
+
+def _draw(recording: Path, moment: float) -> Path:
+    """Replay the recording, and have the viewer take a picture of it."""
+    picture = recording.with_suffix(".png")
+    replay = [
+        "simserver",
+        "replay",
+        str(recording),
+        "--port",
+        "0",
+        "--paused",
+        "--start",
+        str(moment),
+    ]
+    children = [Child(replay, Path(), {}, stdout=subprocess.PIPE, text=True)]
+    try:
+        assert children[0].process.stdout is not None
+        if address := children[0].process.stdout.readline().removeprefix("ready").strip():
+            view = ["simclient", "view", "--server", address, "--screenshot", str(picture)]
+            children.append(Child(view, Path(), {}, stdout=subprocess.DEVNULL))
+        if children[-1].process.wait():
+            raise UserError(f"`{children[-1]}` failed, so there is no picture")
+    finally:
+        end_all(children)
+    return picture
