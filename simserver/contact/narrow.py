@@ -11,8 +11,9 @@ from protocol.codec import Array
 from simserver.contact.broad import Pairs
 from simserver.contact.points import NEGLIGIBLE, RESTING, TOUCHING, point_at
 from simserver.kernels.jit import Table, inlined, kernel
-from simserver.kernels.maths import clamp, sincos, wrap_angle
-from simserver.scenery.body import body_at
+from simserver.kernels.maths import clamp, greater, select, sincos, wrap_angle
+from simserver.physics.car import LINEAR
+from simserver.scenery.body import Body, body_at
 from simserver.scenery.solids import Solid, parting_axis, solid_of
 
 POINTS_PER_PAIR = 4
@@ -21,6 +22,9 @@ _PARTING_SPEED = 1.0  # m/s at which things that began the tick overlapping are 
 # A car glances off a lip this shallow, such as the joint between two pieces of wall.
 _LIP = 0.02  # m
 _LIP_PER_WIDTH = 0.05
+_LOOK_AHEAD = 4  # lips
+_CRAWL = 0.5  # m/s
+_SCRUB_TIME = 0.1  # s in which tyres would stop the slide that a scrape begins
 
 
 class _Motion(NamedTuple):
@@ -83,6 +87,17 @@ def _meeting(car: Solid, other: Solid, nx: float, ny: float, end: int) -> tuple[
     return top - bottom, (top + bottom) / 2, left
 
 
+@inlined
+def _share_to_stop(car: Body, head_on: float, dt: float) -> float:
+    """How much of its speed towards a wall a car loses, by the cosine of the angle of attack.
+
+    A kinematic model forgets its slide and hits the wall anew on every tick of a scrape. It pays
+    for that by the second, or else a high rate would stop it dead.
+    """
+    scraping = (car.touching > 0) & (car.lateral < LINEAR) & (abs(car.vx) > _CRAWL)
+    return select(scraping, greater(dt / _SCRUB_TIME, head_on * head_on * head_on * head_on), 1.0)
+
+
 @kernel
 def find_points(
     table: Table, shapes: Table, pairs: Pairs, count: int, dt: float, points: Table, found: int
@@ -118,7 +133,9 @@ def find_points(
                     time = min(time + (gap - RESTING) / approach, 1.0)
                     continue
 
-            _, nx, ny = parting_axis(car, other, dx * rest, dy * rest, min(gap, -lip))
+            # Of the directions in which they barely overlap, take the one that hinders least.
+            onward = max(_LOOK_AHEAD * lip / (abs(dx) + abs(dy) + NEGLIGIBLE), 1.0)
+            _, nx, ny = parting_axis(car, other, dx * onward, dy * onward, min(gap, -lip))
             ahead = (car.x - other.x) * nx + (car.y - other.y) * ny
             aside = (car.y - other.y) * nx - (car.x - other.x) * ny
             worst = 0.0
@@ -134,6 +151,9 @@ def find_points(
                 vx, vy = own.vx - its.vx, own.vy - its.vy
                 spin = own.yaw_rate * point.push_lever - its.yaw_rate * point.other_push_lever
                 point.closing = -(vx * nx + vy * ny + spin)
+                if (other_row < 0) & (point.closing > 0):
+                    head_on = nx * car.cos + ny * car.sin
+                    point.closing *= _share_to_stop(body_at(table, row), head_on, dt)
                 spin = own.yaw_rate * point.drag_lever - its.yaw_rate * point.other_drag_lever
                 point.sliding = vy * nx - vx * ny + spin
                 turn = own.turn * point.push_lever - its.turn * point.other_push_lever

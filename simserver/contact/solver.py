@@ -12,10 +12,12 @@ import numpy as np
 from protocol.codec import Array
 from simserver.contact.points import NEGLIGIBLE, point_at
 from simserver.kernels.jit import Ints, Table, inlined, kernel
-from simserver.kernels.maths import clamp, sincos, wrap_angle
+from simserver.kernels.maths import clamp, select, sincos, wrap_angle
+from simserver.physics.car import LINEAR
 from simserver.scenery.body import body_at
 
 FRICTION = 0.2  # between a body and whatever it scrapes
+_TRACE = 5.0  # m/s² with which any tyre can stop a slide
 _MOST_SWEEPS = 32
 _SETTLED = 1e-7  # m or m/s; smaller errors are left, so a settled crash ignores any other
 
@@ -74,6 +76,10 @@ def _apply(table: Array, changes: Array, row: int, dt: float) -> bool:
     sin, cos = sincos(turn)  # turning the body must not turn its momentum
     car.vx, car.vy = car.vx * cos + car.vy * sin + forward, car.vy * cos - car.vx * sin + leftward
     car.yaw_rate += changes[row, _KICK + 2]
+    car.yaw_acceleration += changes[row, _KICK + 2] / dt
+    # `linear` drives along its path, so the trace of a slide would send a stopped car sideways.
+    trace = (abs(car.vx) < abs(car.vy)) & (abs(car.vy) < _TRACE * dt) & (car.lateral == LINEAR)
+    car.vy = select(trace, 0.0, car.vy)
     car.ax += forward / dt
     car.ay += leftward / dt
     again: bool = abs(dx) + abs(dy) + abs(turn) > NEGLIGIBLE or changes[row, _HORIZON] < 1

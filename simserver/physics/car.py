@@ -65,7 +65,7 @@ class StateColumns(Row):
     end_speed: float  # m/s: `speed` as the tick ends
     acceleration: float  # m/s² of `speed`
     sideslip: float  # rad, on `linear`, from whichever end of the car leads
-    yaw_acceleration: float  # rad/s², on `linear`
+    yaw_acceleration: float  # rad/s²; the mean over the tick
     forward_share: float  # vx / speed, which is 1 except on `two_wheel`
     cornering_drag: float  # N
     load_front: float  # N; the rest of the weight is on the rear

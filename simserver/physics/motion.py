@@ -66,6 +66,7 @@ def set_velocity(car: Car, vx: float, vy: float, yaw_rate: float, turn: float, d
     """End a tick on this velocity, with the acceleration that led to it in the turning frame."""
     car.ax = (vx - car.vx - 0.5 * turn * (vy + car.vy)) * (1.0 / dt)
     car.ay = (vy - car.vy + 0.5 * turn * (vx + car.vx)) * (1.0 / dt)
+    car.yaw_acceleration = (yaw_rate - car.yaw_rate) * (1.0 / dt)
     car.vx, car.vy, car.yaw_rate = vx, vy, yaw_rate
 
 

@@ -13,6 +13,9 @@ X0, Y0, X1, Y1, HALF_WIDTH, RADIUS, KIND, NUMBER, KEY = range(9)
 SHAPE_SIZE = KEY + 1
 WALL, OBSTACLE, CONE = range(3)  # KIND; NUMBER says which obstacle or cone
 
+# rad by which the other's faces are favoured: a car's side would dig in at each joint of a wall.
+_FAVOUR = 0.15
+
 
 class Solid(NamedTuple):
     """A box, which may have no width, or else a circle."""
@@ -61,11 +64,17 @@ def parting_axis(
         distance = math.sqrt(cos * cos + sin * sin)
         cos, sin = (cos / distance, sin / distance) if distance > 1e-9 else (car.cos, car.sin)
     best, found = -math.inf, (math.inf, 1.0, 0.0)
-    for nx, ny in ((-sin, cos), (cos, sin), (-car.sin, car.cos), (car.cos, car.sin)):
+    doubt = _FAVOUR * (abs(move_x) + abs(move_y))
+    for nx, ny, handicap in (
+        (-sin, cos, 0.0),
+        (cos, sin, 0.0),
+        (-car.sin, car.cos, doubt),
+        (car.cos, car.sin, doubt),
+    ):
         apart = dx * nx + dy * ny
         side = -1.0 if apart < 0 else 1.0
         gap = abs(apart) - extent(car, nx, ny) - extent(other, nx, ny)
-        later = gap + side * (move_x * nx + move_y * ny)
+        later = gap + side * (move_x * nx + move_y * ny) - handicap
         if gap >= least_gap and later > best:
             best, found = later, (gap, side * nx, side * ny)
     return found

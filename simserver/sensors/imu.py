@@ -5,7 +5,7 @@ from protocol.sensors import Imu, ImuSettings
 from simserver.sensors.mount import StampFields, columns, read, rotated
 from simserver.sensors.noise import IMU, gaussians
 
-_READ = columns("ax", "ay", "yaw_rate")
+_READ = columns("ax", "ay", "yaw_rate", "yaw_acceleration")
 _GYRO_PER_NOISE = 0.1  # rad/s for each m/s²
 
 
@@ -17,8 +17,10 @@ def sample_imu(
     gyro_noise = _GYRO_PER_NOISE * noise if settings.gyro_noise is None else settings.gyro_noise
     errors = gaussians(table, rows, seed, IMU, stamp[1], 2).tolist()
     samples = []
-    for (ax, ay, yaw_rate), error in zip(read(table, _READ, rows), errors, strict=True):
-        ax, ay = rotated(ax - yaw_rate**2 * ahead, ay - yaw_rate**2 * left, -facing)
+    for (ax, ay, yaw_rate, spin_up), error in zip(read(table, _READ, rows), errors, strict=True):
+        ax -= yaw_rate * yaw_rate * ahead + spin_up * left
+        ay -= yaw_rate * yaw_rate * left - spin_up * ahead
+        ax, ay = rotated(ax, ay, -facing)
         ax += bias[0] + noise * error[0]
         ay += bias[1] + noise * error[1]
         yaw_rate += bias[2] + gyro_noise * error[2]
