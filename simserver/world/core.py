@@ -57,8 +57,11 @@ class _Plan:
 class WorldCore:
     """Only `apply` and `step` change it. An input that is refused changes nothing."""
 
-    def __init__(self, track: Track, settings: WorldSettings, limits: Limits, threads: int) -> None:
+    def __init__(
+        self, track: Track, settings: WorldSettings, limits: Limits, threads: int, cars_meet: bool
+    ) -> None:
         self.limits = limits
+        self.cars_meet = cars_meet
         self.episode = 0
         self.tick = 0
         self.cars = Cars()
@@ -66,7 +69,7 @@ class WorldCore:
         self.journal: list[tuple[StampTuple, inputs.Input]] | None = None  # a list, to keep one
         self.cars_version = 0  # rises when cars come or go
         self.info_version = 0  # rises when the settings, track or obstacles change
-        self.rig = sensors.Rig(threads)
+        self.rig = sensors.Rig(threads, cars_meet)
         self._scenery: Scenery | None = None
         self._next_id = 0
         self._next_expiry = math.inf
@@ -168,7 +171,7 @@ class WorldCore:
         self.track, self.settings, self.dt = track, settings, 1 / settings.rate
         self.obstacles = {str(obstacle.name): obstacle for obstacle in obstacles}
         self._hold_ticks = max(math.ceil(settings.command_timeout * settings.rate - 1e-9), 1)
-        self._contacts = Contacts(settings.runoff_grip)
+        self._contacts = Contacts(settings.runoff_grip, self.cars_meet)
         self._progress = Progress(track, self.dt)
         self._grid = StartingGrid(track)
         self._scenery_changed()
@@ -188,17 +191,18 @@ class WorldCore:
         kit = Kit(preset, vehicle, spec.sensors, spec.ghost)
         self.cars.check_room(kit, spec.count or 1, self.limits)
         names = self._new_names(spec)
-        if spec.pose is None:
+        if spec.pose is not None:
+            poses = np.array([spec.pose])
+        elif self.cars_meet:
             poses = self._grid.next_free(vehicle, len(names), self.cars, self.scenery)
         else:
-            poses = np.array([spec.pose])
+            poses = self._grid.next_free(vehicle, 1, Cars(), self.scenery).repeat(len(names), 0)
 
         rows = self.cars.add(names, kit)
         table = self.cars.table
         table[COLUMN["id"], rows] = self._next_id + np.arange(len(rows))
-        table[np.ix_(_HOME, rows)] = [*poses.T, np.full(len(rows), spec.speed)]
         self._next_id += len(rows)
-        self._start_afresh(rows)
+        self.start_at(rows, poses, spec.speed)
         self.cars_version += 1
         for name in names:
             self.emit("spawn", name)
@@ -213,6 +217,11 @@ class WorldCore:
         names = list(itertools.islice((n for n in numbered if n not in self.cars), spec.count or 1))
         convert(names[-1], Name)
         return names
+
+    def start_at(self, rows: Array, poses: Array, speed: float | Array) -> None:
+        """Make these cars as if just spawned there. It is no input, so no journal holds it."""
+        self.cars.table[np.ix_(_HOME, rows)] = [*poses.T, np.broadcast_to(speed, len(rows))]
+        self._start_afresh(rows)
 
     def _start_afresh(self, rows: Array) -> None:
         table = self.cars.table

@@ -33,13 +33,17 @@ class World(WorldCore):
         *,
         limits: Limits | None = None,
         threads: int | None = None,
+        cars_meet: bool = True,
         **settings: Any,
     ) -> None:
-        """`settings` are `rate`, `seed`, `command_timeout`, `walls` and `runoff_grip`."""
+        """`settings` are `rate`, `seed`, `command_timeout`, `walls` and `runoff_grip`.
+
+        With `cars_meet` false, no car touches or sees another, and all share the first grid slot.
+        """
         limits = limits or Limits()
         checked = convert(settings, WorldSettings)
         loaded = track if isinstance(track, Track) else load_track(track, limits)
-        super().__init__(loaded, checked, limits, threads or min(os.cpu_count() or 1, 8))
+        super().__init__(loaded, checked, limits, threads or min(os.cpu_count() or 1, 8), cars_meet)
 
     @classmethod
     def from_snapshot(cls, data: bytes, limits: Limits | None = None) -> Self:
