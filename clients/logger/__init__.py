@@ -1,0 +1,1 @@
+"""Recording a run, and summarising, exporting and plotting the recording."""

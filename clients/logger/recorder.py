@@ -1,0 +1,165 @@
+"""`record`: from a server's topics to a file, until one of them ends."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from clients.logger.checkpoint import take_checkpoint
+from clients.logger.leash import Leash
+from clients.logger.scribe import Scribe
+from clients.logger.spool import Spool
+from clients.logger.stopping import Stop
+from clients.logger.summary import Summary
+from clients.sdk import (
+    Received,
+    RequestError,
+    ServerEnded,
+    ServerRestarted,
+    ServerUnavailable,
+    Simulation,
+    UserError,
+)
+from protocol import topics
+from protocol.limits import MIB
+from protocol.recording.records import ESSENTIAL
+
+log = logging.getLogger(__name__)
+
+_QUEUE = 20_000  # messages unread in real time, past which the server's own bound takes over
+_LOCKSTEP_BACKLOG = 1 * MIB  # waiting for the disk, past which the world waits too
+_GATHER = 0.005  # s; waking for every tick would cost more than writing it
+_SMALL_BATCH = 100
+_WAKE_MS = 25
+_PING_EVERY = 0.25  # s; a server that is killed says no farewell
+_CHECKPOINT_EVERY = 1.0  # s at least, since each one costs the server time
+_LAST_WORDS = 0.5  # s of silence after which a server that has ended has no more to say
+_LAST_SYNC = 0.2  # s
+
+
+class Recorder:
+    """It is recording once it is made. `run` writes until the server ends or `stop` is asked."""
+
+    def __init__(
+        self, sim: Simulation, path: Path, patterns: Sequence[str], force: bool, stop: Stop
+    ) -> None:
+        self._sim, self._path, self._stop = sim, path, stop
+        lockstep = sim.server.lockstep
+        with stop.waiting():
+            self._leash = Leash(sim) if lockstep else None
+            # Events are always listened to, because the last of them tells that all has arrived.
+            wanted = [*patterns, *ESSENTIAL, topics.EVENTS]
+            self._subscription = sim.subscribe(wanted, queue=0 if lockstep else _QUEUE)
+            opening = take_checkpoint(sim, 1)
+            self._spool = Spool(path, force)
+        self._scribe = Scribe(self._spool, opening, may_drop=not lockstep)
+        self._keeps_events = any(topics.matches(topics.EVENTS, each) for each in patterns)
+        self._reached = (0, 0)  # the latest episode and tick that has arrived
+        self._heard_shutdown = self._is_replaced = False
+        self._checkpoints = 1
+        self._pinged = self._checkpointed = time.monotonic()
+
+    @property
+    def summary(self) -> Summary:
+        return self._scribe.summary
+
+    def run(self) -> None:
+        """Whatever ends it, the file is closed properly if the disk allows."""
+        try:
+            self._follow()
+        except (ServerUnavailable, ServerRestarted) as error:
+            what = "restarted" if isinstance(error, ServerRestarted) else "vanished"
+            raise UserError(
+                f"the server at {self._sim.address} {what}; {self._path} is closed, and holds "
+                "all that came before"
+            ) from None
+        finally:
+            self._scribe.close(hurried=lambda: self._stop.requested)
+
+    def _follow(self) -> None:
+        try:
+            with contextlib.suppress(ServerEnded):
+                while not self._sim.ended:
+                    self._take_a_turn()
+            self._take_last_words()
+        except KeyboardInterrupt:
+            self._subscription.sync(_LAST_SYNC)
+            self._take_the_rest()
+        except (ServerUnavailable, ServerRestarted):
+            self._take_the_rest()
+            raise
+
+    def _take_a_turn(self) -> None:
+        batch = self._subscription.drain()
+        self._take(batch)
+        try:
+            with self._stop.waiting():
+                self._talk_to_the_server()
+                if len(batch) < _SMALL_BATCH:
+                    self._subscription.socket.poll(_WAKE_MS)
+                    time.sleep(_GATHER)
+        except RequestError as error:
+            self._carry_on_after(error)
+
+    def _talk_to_the_server(self) -> None:
+        now = time.monotonic()
+        if self._leash is not None:
+            if self._leash.is_due:
+                self._leash.renew(self._subscription, self._spool.backlog < _LOCKSTEP_BACKLOG)
+        elif now - self._pinged > _PING_EVERY:
+            self._pinged = now
+            self._sim.call("ping")
+        if self._scribe.needs_checkpoint and now - self._checkpointed > _CHECKPOINT_EVERY:
+            self._scribe.expect(take_checkpoint(self._sim, self._checkpoints + 1))
+            self._checkpoints, self._checkpointed = self._checkpoints + 1, time.monotonic()
+
+    def _take(self, batch: list[Received], ask: bool = True) -> None:
+        """Without `ask`, it stops at the first message that may be another server's."""
+        for received in batch:
+            episode, tick = moment = received.stamp.episode, received.stamp.tick
+            if moment > self._reached:
+                self._reached = moment
+            elif (episode, tick + 1) < self._reached:  # an event may bear the tick before
+                if not ask:
+                    break
+                self._make_sure_of_the_server()
+                self._reached = moment
+            if received.topic == topics.EVENTS:
+                self._heard_shutdown = received.message.kind == "shutdown"
+                if not self._keeps_events:
+                    continue
+            self._scribe.take(received)
+        if self._leash is not None:
+            self._leash.notice(batch)
+        self._scribe.tend()
+
+    def _make_sure_of_the_server(self) -> None:
+        """Time has gone back, and a subscription joins a restarted server all by itself."""
+        self._is_replaced = True
+        try:
+            with self._stop.waiting(), contextlib.suppress(ServerEnded):
+                if not self._sim.ended:
+                    self._sim.call("ping")
+        except RequestError as error:
+            self._carry_on_after(error)
+        self._is_replaced = False
+
+    def _carry_on_after(self, error: RequestError) -> None:
+        if error.code != "lease_expired":
+            raise error
+        log.warning("warning: this recorder was silent for so long that the server let it go")
+
+    def _take_last_words(self) -> None:
+        while True:
+            self._take(self._subscription.drain())
+            with self._stop.waiting():
+                patience = 0 if self._heard_shutdown else round(_LAST_WORDS * 1000)
+                if not self._subscription.socket.poll(patience):
+                    break
+        if not self._heard_shutdown:
+            self._scribe.note_gap("*", None)
+
+    def _take_the_rest(self) -> None:
+        if not self._is_replaced:
+            self._take(self._subscription.drain(), ask=False)
