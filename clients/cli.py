@@ -10,9 +10,9 @@ COMMANDS = {
     "summary": ("clients.logger.cli:summary", "List a recording's topics, gaps and laps."),
     "export": ("clients.logger.cli:export", "Turn a recording into tables or a ROS 2 bag."),
     "plot": ("clients.logger.cli:plot", "Draw a recording's paths, speeds and inputs."),
-    "topic": ("clients.introspect.cli:topic", "List, print, time or publish topics."),
-    "call": ("clients.introspect.cli:call", "Send one request."),
-    "status": ("clients.introspect.cli:status", "Show the rate, the cars and the clients."),
+    "topic": ("clients.introspect.topic:topic", "List, print, time or publish topics."),
+    "call": ("clients.introspect.call:call", "Send one request."),
+    "status": ("clients.introspect.status:status", "Show the rate, the cars and the clients."),
     "ros2": ("clients.ros2.cli:ros2", "Bridge the server to ROS 2."),
 }
 

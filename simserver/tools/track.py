@@ -7,6 +7,7 @@ import click
 import msgspec
 
 from protocol.errors import UserError
+from protocol.text_files import write_bytes
 from protocol.track import Track
 from simserver.tracks import BUILT_IN, generate_track, load_track
 from simserver.tracks.line_file import centerline_csv
@@ -35,7 +36,7 @@ def check(file: str, as_json: bool, draw: Path | None, force: bool) -> None:
         raise UserError(f"{draw}: the picture is a PNG, so end its name with .png")
     loaded = load_track(file)
     if draw is not None:
-        _save(draw, _picture(loaded), force)
+        write_bytes(draw, _picture(loaded), force)
     summary = summarize(loaded)
     click.echo(msgspec.json.format(msgspec.json.encode(summary)) if as_json else _report(summary))
 
@@ -52,7 +53,7 @@ def generate(out: Path | None, seed: int, model_scale: bool, force: bool) -> Non
     if out is None or str(out) == "-":
         click.echo(table, nl=False)
     else:
-        _save(out, table.encode(), force)
+        write_bytes(out, table.encode(), force)
         click.echo(f"wrote {out}: a lap of {circuit.length:,.0f} m", err=True)
 
 
@@ -62,16 +63,6 @@ def _picture(loaded: Track) -> bytes:
     png = io.BytesIO()
     draw_track(loaded, _PICTURE_SIZE).save(png, "PNG")
     return png.getvalue()
-
-
-def _save(path: Path, content: bytes, force: bool) -> None:
-    try:
-        with path.open("wb" if force else "xb") as file:
-            file.write(content)
-    except FileExistsError:
-        raise UserError(f"{path} exists; choose another name, or add --force") from None
-    except OSError as error:
-        raise UserError(f"cannot write {path}: {error.strerror}") from None
 
 
 def _report(summary: Summary) -> str:

@@ -1,0 +1,1 @@
+"""`simclient topic`, `call` and `status`: looking into a server from a shell."""
