@@ -1,0 +1,43 @@
+"""All that can be worked out before driving: the road, its lanes, and the speeds along them."""
+
+import numpy as np
+
+from clients.autopilot.controller import LineFollower
+from clients.autopilot.crossings import Crossings
+from clients.autopilot.handling import Handling
+from clients.autopilot.lines import line_offsets
+from clients.autopilot.road import Road
+from clients.autopilot.speed_plan import plan_speeds
+from protocol.centerline import Centerline
+from protocol.codec import Array
+from protocol.errors import UserError
+from protocol.track import Track
+
+_LANE_PITCH = 0.45  # car widths
+_EASY_BRAKING = 0.55  # of the brakes, for traffic; the rest is for bends and surprises
+
+
+class Course:
+    """Cars of one kind share one. Lane 0 is the line that they would rather be on."""
+
+    def __init__(
+        self, track: Track, line: str | Array, car: Handling, settings: LineFollower.Settings
+    ) -> None:
+        """`line` is "center", "optimal", or (n, 2) points."""
+        centerline = Centerline.of(track)
+        if centerline is None and isinstance(line, str):
+            raise UserError(
+                f"the track {track.name} has no centre line to follow; use --controller "
+                "follow_gap, give a --line file, or serve a track such as `circuit`"
+            )
+        self.car = car
+        self.grip, self.headway, self.overtake = settings.grip, settings.headway, settings.overtake
+        self.easy_braking = _EASY_BRAKING * car.braking  # m/s²
+        self.crawl = 0.2 * car.walking_pace  # m/s below which a car counts as standing
+        self.road = road = Road(track, centerline or Centerline(line, True), car, settings.margin)
+        self.crossings = Crossings(road, car)
+        self.lanes = np.vstack([line_offsets(road, car, line), road.lanes(_LANE_PITCH * car.width)])
+        limits = np.minimum(road.speed_limit, settings.max_speed or np.inf)
+        self.speeds = np.array(
+            [plan_speeds(road.points(lane), car, self.grip, limits) for lane in self.lanes]
+        )

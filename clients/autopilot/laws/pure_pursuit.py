@@ -1,0 +1,30 @@
+"""Pure pursuit: drive the arc that meets the path a look-ahead distance l away.
+
+    γ = 2·x/l²    where x is how far the goal point lies to the side
+
+From R. Craig Coulter, "Implementation of the Pure Pursuit Path Tracking Algorithm" (1992). Here
+the arc leaves along the car's velocity, not its heading, so that it holds in a slide.
+"""
+
+import cmath
+import math
+
+from clients.autopilot.controller import LineFollower, Positive
+from clients.autopilot.path import Plan
+from protocol.messages import CarState
+
+
+class PurePursuit(LineFollower):
+    class Settings(LineFollower.Settings, frozen=True):
+        lookahead: Positive = 0.35  # s of travel
+        min_lookahead: Positive = 1.5  # wheelbases
+
+    def steer(self, state: CarState, plan: Plan) -> float:
+        car, settings = self.car, self.settings
+        v = math.hypot(state.vx, state.vy)
+        reach = max(settings.lookahead * v, settings.min_lookahead * car.wheelbase, 2 * abs(plan.d))
+        goal = plan.path.point(plan.s + reach) - complex(state.x, state.y)
+        course = state.yaw + math.atan2(state.vy, max(state.vx, car.walking_pace))
+        x = (goal * cmath.rect(1, -course)).imag
+        gamma = 2 * x / abs(goal) ** 2
+        return car.steer_for(gamma, v, state.yaw_rate)

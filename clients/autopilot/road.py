@@ -1,0 +1,156 @@
+"""The track as evenly spaced cross-sections, called stations, with the room that a car has at each.
+
+Every line is then an array of offsets to the left, one for each station.
+"""
+
+import math
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, minimum_filter1d
+from scipy.spatial import KDTree
+
+from clients.autopilot.handling import Handling
+from clients.autopilot.path import shape_of
+from protocol.centerline import Centerline
+from protocol.codec import Array
+from protocol.track import Track
+
+_STATIONS_PER_LENGTH = 3  # of the car
+_STATIONS = (64, 20_000)  # the fewest and the most
+_MOST_EDGE_POINTS = 1_000_000
+_SMOOTHING = 0.6  # half-widths, over which a centre line's kinks are rounded
+_BARE_HALF_WIDTH = 2.5  # car widths, taken for a line that has none
+_CONE_RADIUS = 0.15  # m
+_RUN_OUT = 6  # car lengths added to each end of an open road
+_MOST_LANES = 9
+
+
+def as_complex(pairs: Array) -> Array:
+    places: Array = pairs[..., 0] + 1j * pairs[..., 1]
+    return places
+
+
+def as_pairs(places: Array) -> Array:
+    return np.stack([places.real, places.imag], axis=-1)
+
+
+def dotted(starts: Array, ends: Array, spacing: float) -> Array:
+    """Points along segments, ends included, at most `spacing` apart."""
+    lengths = np.abs(ends - starts)
+    counts = (lengths / max(spacing, lengths.sum() / _MOST_EDGE_POINTS)).astype(int) + 2
+    segment = np.repeat(np.arange(len(counts)), counts)
+    place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    points: Array = starts[segment] + (ends - starts)[segment] * place / (counts[segment] - 1)
+    return points
+
+
+class Road:
+    def __init__(self, track: Track, line: Centerline, car: Handling, margin: float) -> None:
+        """`margin` is in car widths, between the car's side and the edge."""
+        self.closed = line.closed
+        self._car = car
+        if not line.closed:
+            line = _extended(line, _RUN_OUT * car.length)
+        count = int(np.clip(_STATIONS_PER_LENGTH * line.length / car.length, *_STATIONS))
+        self.centre, near_s = _smoothed(line, count, car)
+        steps, self.curvature = shape_of(self.centre)
+        self.step = float(np.median(steps))  # m between stations
+        tangent = np.roll(self.centre, -1) - np.roll(self.centre, 1)
+        self.speed_limit = np.full(count, np.inf)
+        if not self.closed:  # the arrays still wrap, but no car gets as far as the seam
+            tangent = np.gradient(self.centre)
+            self.curvature[[0, -1]] = 0
+            self.speed_limit[-math.ceil(_RUN_OUT * car.length / self.step) :] = 0
+        self.normal: Array = 1j * tangent / np.abs(tangent)
+
+        walls = as_complex(track.walls.reshape(-1, 2, 2))
+        solid = np.append(dotted(walls[:, 0], walls[:, 1], car.width / 4), as_complex(track.cones))
+        self._solids = KDTree(as_pairs(solid))
+        self._solid_radius = _CONE_RADIUS if len(track.cones) else 0.0
+
+        s, d = line.project(as_pairs(self.centre), near_s)
+        left, right = (_finite(width, car) for width in line.widths_at(s))
+        self.left_edge, self.right_edge = left - d, -right - d
+        keep_off = (0.5 + margin) * car.width
+        most_left = self._room(1, -d, self.left_edge, keep_off)
+        most_right = -self._room(-1, d, -self.right_edge, keep_off)
+        middle = (most_left + most_right) / 2
+        # The offsets between which the car's centre may go
+        self.left: Array = np.maximum(most_left, middle + 0.01 * car.width)
+        self.right: Array = np.minimum(most_right, middle - 0.01 * car.width)
+
+    def __len__(self) -> int:
+        return len(self.centre)
+
+    def points(self, offsets: Array) -> Array:
+        places: Array = self.centre + offsets * self.normal
+        return places
+
+    def clearance(self, places: Array) -> Array:
+        """m from each place to the nearest wall or cone."""
+        return np.asarray(self._solids.query(as_pairs(places))[0]) - self._solid_radius
+
+    def station_of(self, place: complex, yaw: float) -> int:
+        """The nearest station. At a crossing, the branch that the car lies along wins."""
+        across = (self.normal * complex(math.cos(yaw), -math.sin(yaw))).real
+        width = self.left_edge - self.right_edge
+        return int(np.argmin(np.abs(self.centre - place) ** 2 + (across * width) ** 2 / 8))
+
+    def offset_of(self, place: complex, station: int) -> float:
+        return float(((place - self.centre[station]) / self.normal[station]).real)
+
+    def eased(self, offsets: Array, lengths: float = 1.0) -> Array:
+        """Offsets moved to within the room, and smoothed over so many car lengths."""
+        sigma = lengths * self._car.length / self.step
+        for share in (1, 1, 1, 0.7, 0.7, 0.5):
+            inside = np.clip(offsets, self.right, self.left)
+            offsets = gaussian_filter1d(inside, share * sigma, mode="wrap")
+        return offsets
+
+    def lanes(self, pitch: float) -> Array:
+        """Offsets of lines from the right edge to the left, mostly `pitch` m or more apart."""
+        count = int(min(np.median(self.left - self.right) // pitch + 1, _MOST_LANES))
+        shares = np.linspace(0, 1, count) if count > 1 else [0.5]
+        return np.array([self.eased(self.right + f * (self.left - self.right), 2) for f in shares])
+
+    def _room(self, side: int, start: Array, edge: Array, keep_off: float) -> Array:
+        """How far to one side the car's centre can go."""
+        car, inwards = self._car, side * self.curvature
+        # On the outside of a bend the nose swings wide.
+        keep = keep_off + np.maximum(-inwards, 0) * car.length**2 / 4
+        reach = start
+        for _ in range(6):  # each stride is as long as is surely free
+            reach = np.minimum(
+                reach + self.clearance(self.points(side * reach)) - keep, edge - keep
+            )
+        # Inside a bend, stop well short of where the cross-sections meet.
+        reach = np.minimum(reach, 0.75 / np.maximum(inwards, 1e-9))
+        return minimum_filter1d(reach, 3, mode="wrap")
+
+
+def _finite(widths: Array, car: Handling) -> Array:
+    return np.where(np.isfinite(widths), widths, _BARE_HALF_WIDTH * car.width)
+
+
+def _smoothed(line: Centerline, count: int, car: Handling) -> tuple[Array, Array]:
+    """Evenly spaced places on the line with its kinks rounded, and about where on it each is."""
+    s = np.linspace(0, line.length, 4 * count + 1)
+    x, y, _ = line.pose_at(s[:-1])
+    half_width = float(np.median(_finite(np.add(*line.widths_at(s)) / 2, car)))
+    reach = np.clip(_SMOOTHING * half_width, 0.3 * car.length, 3 * car.length)
+    smooth = gaussian_filter1d(x + 1j * y, reach / s[1], mode="wrap" if line.closed else "nearest")
+    smooth = np.append(smooth, smooth[0 if line.closed else -1])
+    along = np.append(0, np.cumsum(np.abs(np.diff(smooth))))
+    even = np.linspace(0, along[-1], count, endpoint=False)
+    return np.interp(even, along, smooth), np.interp(even, along, s)
+
+
+def _extended(line: Centerline, extra: float) -> Centerline:
+    points = as_complex(line.points)
+    before, after = extra * np.exp(1j * line.heading[[0, -1]])
+    longer = np.concatenate([[points[0] - before], points, [points[-1] + after]])
+    left, right = (
+        None if width is None else np.pad(width, 1, "edge")
+        for width in (line.width_left, line.width_right)
+    )
+    return Centerline(as_pairs(longer), False, left, right)
