@@ -101,7 +101,7 @@ def judge(
     touching = near.half_length + car.length / 2
     passed_at = _passed_at(course, candidates, near, own_speed)
 
-    # Room beside each body: candidates × bodies × stations. The car may be off its plan for a while.
+    # Room beside each body: candidates × bodies × stations. The car may be off its plan at first.
     drift = np.clip(near.velocity.imag * _DRIFT, -car.width, car.width) / 2
     off_plan = (near.own_d - candidates.offsets[0, 0]) * np.exp(-along / (own_speed + car.length))
     beside = (candidates.offsets + off_plan)[:, None, :] - (near.d + drift)[:, None]

@@ -17,7 +17,7 @@ _TO_THE_BOUND = 0.95  # the share of the way to a bound that one step may go
 
 
 def least_curvature(road: Road, near: Array | None = None, reach: float = np.inf) -> Array:
-    """Offsets for each station. With `near`, only wiggles shorter than about `reach` m are eased."""
+    """Offsets for each station. With `near`, only wiggles shorter than `reach` m are eased."""
     # In units of the stations' spacing, the same numbers suit every scale.
     low, high = road.right / road.step, road.left / road.step
     wanted = np.zeros(len(road)) if near is None else near / road.step

@@ -21,7 +21,7 @@ def line_offsets(road: Road, car: Handling, line: str | Array) -> Array:
 
 
 def _within_reach(road: Road, car: Handling, wanted: Array) -> Array:
-    """The nearest smooth line that keeps the margin, opened out if the car cannot turn so tightly."""
+    """The nearest smooth line that keeps the margin, opened out if it is too tight to steer."""
     offsets = wanted
     for lengths in (0.7, 1.5, 3, 6):
         offsets = least_curvature(road, wanted, lengths * car.length)
@@ -34,7 +34,7 @@ def _within_reach(road: Road, car: Handling, wanted: Array) -> Array:
 def _offsets_of(road: Road, points: Array) -> Array:
     """Where each cross-section meets a line."""
     line = Centerline(points, road.closed)
-    # Distance alone could pick the wrong branch at a crossing, so look near the same share of a lap.
+    # Distance alone could pick the wrong branch at a crossing, so look at the same part of the lap.
     s = line.project(as_pairs(road.centre))[0]
     share = np.arange(len(road)) / len(road)
     lead = np.angle(np.exp(2j * np.pi * (s / line.length - share)).mean()) / (2 * np.pi)
