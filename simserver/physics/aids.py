@@ -5,7 +5,8 @@ The aids are ideal: they know each axle's grip, and ask of it no more than corne
 
 import math
 
-from simserver.kernels.jit import Table, inlined, kernel
+from simserver.kernels.interleave import interleaved_kernel
+from simserver.kernels.jit import Table, inlined
 from simserver.kernels.maths import clamp, greater, lesser, select, sincos
 from simserver.physics.car import COUPLED, GRAVITY, Car, car_at
 from simserver.physics.driver import holds_speed
@@ -70,7 +71,7 @@ def _steadying(car: Car, left_rear: float, sliding_rear: float, dt: float) -> fl
     return car.traction_control * clamp(moment, -most, most)
 
 
-@kernel
+@interleaved_kernel
 def aids(table: Table, start: int, stop: int, dt: float) -> None:
     for i in range(start, stop):
         car = car_at(table, i)

@@ -10,7 +10,8 @@ tyres as they are when the tick begins, and the second as the first predicts the
 import math
 from typing import NamedTuple
 
-from simserver.kernels.jit import Table, inlined, kernel
+from simserver.kernels.interleave import interleaved_kernel
+from simserver.kernels.jit import Table, inlined
 from simserver.kernels.maths import clamp, lesser, sincos
 from simserver.physics.brush import softness
 from simserver.physics.car import Car, car_at
@@ -116,7 +117,7 @@ def _solve(
     return _pushed(car, change, front, force_front, dt), force_front, force_rear, loss
 
 
-@kernel
+@interleaved_kernel
 def coupled(table: Table, start: int, stop: int, dt: float) -> None:
     for i in range(start, stop):
         car = car_at(table, i)
