@@ -6,7 +6,8 @@ from protocol.codec import Array
 
 # Doubling the span leaves a smooth line's mean squared curvature as it is, halves that of a
 # coarse line that was subdivided, and cuts that of noise to a sixteenth or less.
-_STILL_ROUGH = 0.62
+_LEAST_KEPT = 0.7
+_MOST_JITTER = 0.04  # of the typical curvature, at half of the points
 _FEWEST_SPANS = 24  # along the line; wider averages would round off its real corners
 
 
@@ -16,11 +17,17 @@ def directions_and_curvature(points: Array, closed: bool) -> tuple[Array, Array]
     shape = _measured(points, closed, span)
     while 2 * span * _FEWEST_SPANS <= len(points):
         wider = _measured(points, closed, 2 * span)
-        if np.mean(wider[1] ** 2) >= _STILL_ROUGH * np.mean(shape[1] ** 2):
-            # Noise that was there at all may still rival the corners, so take one step more.
-            return shape if span == 1 else wider
+        if not _is_rough(shape[1], wider[1], span):
+            break
         span, shape = 2 * span, wider
     return shape
+
+
+def _is_rough(curvature: Array, wider: Array, span: int) -> bool:
+    power = np.mean(curvature**2)
+    jitter = curvature[span:-span] - (curvature[2 * span :] + curvature[: -2 * span]) / 2
+    jittery = np.median(np.abs(jitter)) > _MOST_JITTER * np.sqrt(power)
+    return bool(jittery or np.mean(wider**2) < _LEAST_KEPT * power)
 
 
 def _measured(points: Array, closed: bool, span: int) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from protocol.track import Track
 TOLERANCE = 0.002  # m that an edge may stray, for each of rounding corners and simplifying
 _MOST_ARC_STEPS = 128  # in half a turn, however wide the track
 _RUN = 128  # points that are simplified, or made into one polygon, at a time
+_STRETCHES_A_WIDTH, _CROWD = 20, 4  # a stretch with so many points keeps only one
 _SMALLEST_ISLAND = 1e-4  # m²; smaller holes are slivers between overlapping pieces
 
 
@@ -75,11 +76,18 @@ def _without_detail(rows: Array) -> Array:
     runs = np.arange(0, len(rows) - 1, _RUN)[:, None] + np.arange(_RUN + 1)
     runs = np.minimum(runs, len(rows) - 1)
     keep = np.zeros(len(rows), dtype=bool)
-    for first, second in ((rows[:, 0], rows[:, 1]), (s, rows[:, 2]), (s, rows[:, 3])):
+    for across, up in ((rows[:, 0], rows[:, 1]), (s, rows[:, 2]), (s, rows[:, 3])):
         # Each point carries its row's number through the simplification as its z.
-        lines = shapely.linestrings(first[runs], second[runs], runs)
+        lines = shapely.linestrings(across[runs], up[runs], runs)
         simple = shapely.simplify(lines, TOLERANCE / 4, preserve_topology=False)
         keep[shapely.get_coordinates(simple, include_z=True)[:, 2].astype(int)] = True
+    # What still crowds is noise, and would make pieces that each overlap hundreds of others.
+    stretch = np.median(rows[:, 2] + rows[:, 3]) / _STRETCHES_A_WIDTH
+    chosen = np.flatnonzero(keep)[:-1]
+    bins = s[chosen] // max(stretch, TOLERANCE)
+    _, first, counts = np.unique(bins, return_index=True, return_counts=True)
+    keep[chosen[np.repeat(counts >= _CROWD, counts)]] = False
+    keep[chosen[first]] = True
     kept: Array = rows[keep]
     return kept if np.diff(kept[:, :2], axis=0).any(axis=1).all() else rows
 

@@ -6,6 +6,7 @@ from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
+from statistics import median_high
 
 import numpy as np
 
@@ -23,6 +24,8 @@ _BLANK = re.compile(r'[\s,;|"]*')
 _GROUPED = re.compile(
     r"[-+]?\d{1,3}(?P<group>[.,' ])\d{3}(?:(?P=group)\d{3})*(?!(?P=group))[.,]\d+"
 )
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_UNITS = {"", "m", "m2", "m²", "metres", "meters", "rad", "radpm", "m_s", "mps", "mps2"}
 _LOOKALIKES = str.maketrans("−–\u00a0\u202f’", "--  '", "\u200b")
 
 
@@ -33,7 +36,8 @@ class Table:
         self.path = path
         self._spellings = spellings
         self._most_rows = most_rows
-        self._decimal_marks: dict[str, int] = {}  # the first line that uses each
+        self._decimal_marks: set[str] = set()
+        self._doubtful: tuple[str, int] | None = None  # the first cell like 1,234, and its line
         if text.count("\n") > 3 * most_rows + _SAMPLE:
             raise self._too_long()
         self._lines = text.split("\n")
@@ -66,7 +70,9 @@ class Table:
     def numbers(self, *names: str, optional: bool = False) -> tuple[Array, Array]:
         """These columns as (rows, names) floats, and each row's line. Optional cells may be NaN."""
         columns = [(name, self.columns[name]) for name in names]
-        width = len(self._header or self.first_row)
+        # Without a header, most of the first rows show how many cells a row has.
+        lengths = (len(cells) for _, cells in islice(self._rows(), _SAMPLE))
+        width = len(self._header) or median_high(lengths)
         values, lines = array("d"), array("q")
         for line, cells in self._rows():
             if len(cells) > width and any(map(_NUMBER.fullmatch, cells[width:])):
@@ -81,6 +87,9 @@ class Table:
                 values.append(np.nan if absent else self._number(cell, name, line))
         if len(lines) > self._most_rows:
             raise self._too_long()
+        if self._doubtful and len(self._decimal_marks) > 1:
+            cause = "is ambiguous in a table with both points and commas; use one decimal mark"
+            raise self.error(f"{quoted(self._doubtful[0])} {cause}", self._doubtful[1])
         return np.array(values).reshape(-1, len(names)), np.array(lines)
 
     def _number(self, cell: str, name: str, line: int) -> float:
@@ -97,14 +106,10 @@ class Table:
         if value - value != 0 or "_" in plain:
             what = f"{quoted(cell)}, not a finite number" if cell else "missing"
             raise self.error(f"{name} is {what}; correct or remove the row", line)
-        if mark and mark not in self._decimal_marks:
-            for other, other_line in self._decimal_marks.items():
-                raise self.error(
-                    f"{quoted(cell)} is ambiguous, since line {other_line} has {other!r} as its "
-                    "decimal mark; use one mark throughout, and no thousands separators",
-                    line,
-                )
-            self._decimal_marks[mark] = line
+        if mark:
+            self._decimal_marks.add(mark)
+            if self._doubtful is None and plain[-4:-3] == mark and _THOUSANDS.fullmatch(plain):
+                self._doubtful = cell, line
         return value
 
     def _content(self) -> Iterator[tuple[int, str]]:
@@ -119,7 +124,7 @@ class Table:
             cause = "it has no rows of numbers, such as x and y" if rows else "it has no rows"
             raise self.error(cause, rows[-1][0] + 1 if 0 < len(rows) < _SAMPLE else None)
         # A title may hold numbers too, but fewer than a row does.
-        usual = np.median([_count_numbers(cells) for _, cells in numeric])
+        usual = median_high([_count_numbers(cells) for _, cells in numeric])
         first, cells = next(row for row in numeric if _count_numbers(row[1]) >= usual)
         for index in range(first - 1, max(first - _SAMPLE, -1), -1):
             if self._read_header(index):
@@ -149,7 +154,7 @@ class Table:
         return False
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row's line number and cells, without repeated headers."""
+        """Each row's line number and cells, without repeated headers or rows of units."""
         numbered = enumerate(islice(self._lines, self._start, None), self._start + 1)
         for number, line in numbered:
             if not _has_content(line):
@@ -160,13 +165,16 @@ class Table:
                     raise self.error("a quotation mark is never closed", number)
                 line += " " + more[1]
             cells = _split(line, self._delimiter)
-            if cells and (cells[-1][-1].isdigit() or not self._repeats_header(cells)):
+            if cells and not self._is_heading(cells):
                 yield number, cells
 
-    def _repeats_header(self, cells: list[str]) -> bool:
+    def _is_heading(self, cells: list[str]) -> bool:
         if any(map(_NUMBER.fullmatch, cells)):
             return False
-        names = [self._spellings.get(heading(cell)) for cell in cells]
+        headings = [heading(cell) for cell in cells]
+        if any(headings) and _UNITS.issuperset(headings):
+            return True
+        names = [self._spellings.get(each) for each in headings]
         return "x" in names and all(
             self.columns.get(name, column) == column for column, name in enumerate(names) if name
         )

@@ -40,12 +40,9 @@ def read_cone_track(table: Table) -> Track:
     strange = ~np.isin(tags, [*_COLORS, *_NOT_CONES])
     if strange.any():
         hint = unknown("tag", str(tags[strange][0]), [*_COLORS, *_NOT_CONES])
-        warnings.append(
-            f"{strange.sum()} row(s) became cones of unknown colour; "
-            f"line {lines[strange][0]}: {hint}"
-        )
-    is_cone = ~np.isin(tags, _NOT_CONES)
-    colors = np.array([_COLORS.get(tag, "unknown") for tag in tags[is_cone]])
+        warnings.append(f"{strange.sum()} row(s) were left out; line {lines[strange][0]}: {hint}")
+    is_cone = np.isin(tags, list(_COLORS))
+    colors = np.array([_COLORS[tag] for tag in tags[is_cone]])
     # Sorted, so that the order of the rows changes nothing.
     order = np.lexsort((*places[is_cone].T, colors))
     cones, colors = places[is_cone][order], colors[order]
@@ -82,6 +79,7 @@ def _laid_out(
     if lane is None:
         warnings.append("its cones do not form one lane, so it has no centre line or lap timing")
         return Track(name=name, format="cones", start=_start_without_lane(cones, gate, car))
+    warnings += _strays(lane, cones[(colors == "blue") | (colors == "yellow")])
     if not lane.closed:
         warnings.append("its cones do not form a loop, so it has no lap timing")
         return _sprint(name, lane, car)
@@ -92,6 +90,15 @@ def _laid_out(
     track = track_along(_sampled(lane, lane.s + start_s), name, "cones")
     track.pole = car
     return track
+
+
+def _strays(lane: Centerline, cones: Array) -> list[str]:
+    """A warning of cones far from the lane, which may have taken a short cut through a gap."""
+    off = cones[np.abs(lane.project(cones)[1]) > 3 * np.median(lane.widths_at(lane.s))]
+    if not len(off):
+        return []
+    x, y = off[0]
+    return [f"{len(off)} cone(s) are off the lane, as at ({x:.1f}, {y:.1f}); are others missing?"]
 
 
 def _on_lane(car: Pose, lane: Centerline, warnings: list[str]) -> Pose | None:

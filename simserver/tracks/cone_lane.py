@@ -16,7 +16,7 @@ from simserver.tracks.layout import blurred
 _LEAST_SHARE = 0.8  # of the blue and yellow cones, which a lane must use to be the track
 _LONGEST_RUNG = 2.5  # median rungs; a longer one at a ladder's end crosses open ground
 _SAMPLES = 8  # of the centre line, in a lane's width
-_SMOOTHING = 2.5  # samples
+_SMOOTHING = 3.0  # samples
 
 
 class _Ladder(NamedTuple):

@@ -11,7 +11,7 @@ from protocol.centerline import Centerline
 from protocol.codec import Array
 from protocol.surface import surface_of, wall_chains
 from protocol.track import Track
-from simserver.tracks.footprints import CONE_RADIUS, box_corners, footprint
+from simserver.tracks.footprints import CONE_ROOM, box_corners, footprint
 
 View = tuple[float, float, float]  # the centre's x and y, and the metres across
 
@@ -53,7 +53,7 @@ def draw_track(
         canvas.lines([shapely.get_coordinates(shape)], _OBSTACLE, 0.0, least=1.3)
         if shape.area:
             canvas.polygon(shapely.get_coordinates(shape), _OBSTACLE)
-    canvas.dots(track.cones, [_CONES[color] for color in track.cone_colors], CONE_RADIUS)
+    canvas.dots(track.cones, [_CONES[color] for color in track.cone_colors], CONE_ROOM)
     _draw_cars(canvas, cars)
     return canvas.image.reduce(_OVERSAMPLING)
 

@@ -8,7 +8,7 @@ from shapely.geometry.base import BaseGeometry
 from protocol.codec import Array
 from protocol.obstacles import Box, Circle, Obstacle
 
-CONE_RADIUS = 0.15  # m
+CONE_ROOM = 0.15  # m round a cone's centre, enough for the largest
 
 
 def box_corners(poses: Array, length: ArrayLike, width: ArrayLike) -> Array:

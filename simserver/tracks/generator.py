@@ -34,7 +34,7 @@ def generate_track(seed: int, model_scale: bool = False) -> Track:
     scale = _MODEL_SCALE if model_scale else 1.0
     width = _MODEL_WIDTH if model_scale else round(12 + 3 * chance.random(), 1)
     while (points := _attempt(chance, width / scale)) is None:
-        pass  # about every third attempt succeeds
+        pass  # about one attempt in twelve succeeds
     line = Centerline(np.round(points * scale, 6), True, width / 2, width / 2)
     return walled_track(line, f"generated:{seed}" + ":model" * model_scale, "builtin")
 

@@ -12,7 +12,7 @@ from protocol.centerline import Centerline
 from protocol.codec import Array
 from protocol.track import Track
 from protocol.values import Pose
-from simserver.tracks.footprints import CONE_RADIUS, box_corners, footprint, free_runs
+from simserver.tracks.footprints import CONE_ROOM, box_corners, footprint, free_runs
 from simserver.tracks.occupancy import FreeGround
 
 _SPACING = 1.16  # body diagonals between any two centres
@@ -22,7 +22,8 @@ _TWO_COLUMN_ROWS = 40  # further back, cars stand as many abreast as fit
 _APRON = 20  # body lengths of open ground that are used round a layout with no walls
 _MOST_FILES = 32
 _ROWS_AT_ONCE = 64
-_MOST_ROWS, _MOST_CELLS = 200_000, 2_000_000  # bound the search for a tiny car on a vast track
+_MOST_ROWS = 100_000  # bounds the search for a tiny car on a vast track
+_PATIENCE = 100  # waves of the flood that may find no slot before it ends
 _FAN = np.radians([0, 15, -15, 30, -30, 45, -45, 60, -60])  # turns tried, the least first
 
 
@@ -54,7 +55,7 @@ class _Grid:
         self.spacing = _SPACING * math.hypot(length, width)
         self.margin = _CLEARANCE * width
         walls = np.asarray(shapely.linestrings(track.walls.reshape(-1, 2, 2)))
-        cones = shapely.buffer(np.asarray(shapely.points(track.cones)), CONE_RADIUS, quad_segs=2)
+        cones = shapely.buffer(np.asarray(shapely.points(track.cones)), CONE_ROOM, quad_segs=2)
         self.solids = shapely.STRtree([*walls, *cones, *map(footprint, track.obstacles)])
         self._cell = max(self.spacing, math.hypot(2 * length, width))
         self._taken: defaultdict[tuple[int, int], list[tuple[complex, complex]]] = defaultdict(list)
@@ -157,12 +158,15 @@ def _outwards(grid: _Grid, line: Centerline | None) -> Iterator[Pose]:
         return np.column_stack([turned.real, turned.imag])
 
     wave, seen = {0j: track.start[2]}, {0j}  # a wave maps each cell to its neighbourhood's yaw
-    while wave and len(seen) < _MOST_CELLS:
+    patience = _PATIENCE
+    while wave and patience:
+        patience -= 1
         for cell, (x, y) in zip(wave, places(list(wave)).tolist(), strict=True):
             if not grid.has_room(x, y, wave[cell]):
                 continue
             yaw = wave[cell] = _facing(grid, line, x, y, wave[cell]) if cell else wave[cell]
             if grid.has_room(x, y, yaw) and grid.clear(np.array([[x, y, yaw]]))[0]:
+                patience = _PATIENCE
                 yield grid.take(x, y, yaw)
         moves = [(a, a + way) for a in wave for way in (-1, 1, 1j, -1j) if a + way not in seen]
         ends = places([end for _, end in moves])

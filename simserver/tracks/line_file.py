@@ -9,7 +9,7 @@ from protocol.track_table import line_in
 from simserver.tracks.assemble import track_along, walled_track
 
 _NARROWEST = 0.4  # m; a model car is 0.31 m wide
-_MOST_LAYERS = 8  # how often a line may run over the same ground, on average
+_ONE_LAYER, _MOST_LAYERS = 1.5, 8  # how often a line runs over the same ground, on average
 
 
 def read_line_track(table: Table) -> Track:
@@ -19,7 +19,7 @@ def read_line_track(table: Table) -> Track:
         warnings.append("a race line has no widths, so the track has no walls")
     else:
         widths = line.width_left + line.width_right
-        _refuse_tangle(table, line, float(np.median(widths)))
+        warnings += _check_overlap(table, line, float(np.median(widths)))
         track = walled_track(line, table.path.stem, "centerline")
         if widths.min() < _NARROWEST:
             warnings.append(
@@ -30,7 +30,7 @@ def read_line_track(table: Table) -> Track:
     return track
 
 
-def _refuse_tangle(table: Table, line: Centerline, width: float) -> None:
+def _check_overlap(table: Table, line: Centerline, width: float) -> list[str]:
     """Outlining ground that is covered many times over takes time out of step with the file."""
     if width > line.length:
         raise table.error(
@@ -42,6 +42,7 @@ def _refuse_tangle(table: Table, line: Centerline, width: float) -> None:
     layers = len(samples) / len(np.unique(np.floor(samples / cell) @ [1, 1j]))
     if layers > _MOST_LAYERS:
         raise table.error(f"it runs over the same ground about {layers:.0f} times; keep one lap")
+    return ["it runs over the same ground more than once; keep one lap"] * (layers > _ONE_LAYER)
 
 
 def centerline_csv(track: Track) -> str:

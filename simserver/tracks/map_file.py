@@ -95,12 +95,14 @@ def _sibling_line(
 
 
 def _sibling(path: Path, image: Path) -> Path | None:
-    """The centre-line file that is named after the YAML or its image."""
+    """The centre-line file that is named after the YAML or its image, or is alone with them."""
     stems = {re.sub(r"[_ -]?map$", "", each.stem.lower()) for each in (path, image)}
     pattern = re.compile(r"(.*?)[_ -]?(?:map)?[_ -]?cent(?:er|re)_?line\.csv")
     try:
         files = sorted(path.parent.iterdir())
     except OSError:
         return None
-    named = ((each, pattern.fullmatch(each.name.lower())) for each in files)
-    return next((each for each, match in named if match and match[1] in stems), None)
+    lines = {match[1]: each for each in files if (match := pattern.fullmatch(each.name.lower()))}
+    if len(lines) == 1 == sum(each.suffix.lower() in (".yaml", ".yml") for each in files):
+        stems = set(lines)
+    return next((each for stem, each in lines.items() if stem in stems), None)

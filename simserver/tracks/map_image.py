@@ -55,7 +55,7 @@ def read_settings(path: Path, text: str) -> MapSettings:
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > _MOST_DEPTH or isinstance(event, yaml.AliasEvent):
                 cause = "a map's YAML holds plain keys and values, with no aliases or deep nesting"
-                raise file_error(path, cause, event.start_mark.line + 1)
+                raise file_error(path, cause, event.start_mark.line + 1 if event.start_mark else 1)
         root = yaml.compose(text, yaml.BaseLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)

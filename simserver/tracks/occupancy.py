@@ -13,7 +13,7 @@ from simserver.tracks.assemble import segments_of
 
 OCCUPIED, UNKNOWN, FREE = 0, 205, 254
 _TILE = 512  # pixels contoured at a time, since contouring takes 30 bytes for each
-_TOLERANCE = 0.45  # pixels; under a half, so that no pixel's own outline collapses
+_TOLERANCE = 0.2  # pixels; so little that the two sides of a thin wall never cross
 _LEVEL = 0.4999  # just under a half, so that pixels which touch at a corner form one wall
 
 
@@ -70,6 +70,30 @@ def walls_round(occupied: Array, grid: OccupancyMap) -> Array:
             for line in contourpy.contour_generator(z=tile, line_type="Separate").lines(_LEVEL):
                 cells = np.round(2 * np.asarray(line)) / 2 + (column - 0.5, row - 0.5)
                 lines.append(shapely.LineString(cells[::-1]))
+    if not lines:
+        return np.empty((0, 4))
     rings = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(lines), directed=True))
-    segments = segments_of(shapely.simplify(rings, _TOLERANCE, preserve_topology=False))
-    return to_world(grid, segments.reshape(-1, 2)).reshape(-1, 4)
+    smooth = shapely.simplify(_without_stairs(rings), _TOLERANCE, preserve_topology=False)
+    return to_world(grid, segments_of(smooth).reshape(-1, 2)).reshape(-1, 4)
+
+
+def _without_stairs(rings: Array) -> Array:
+    """Slanted walls through the middles of their one-pixel steps, on which a car would snag."""
+    coordinates, ring = shapely.get_coordinates(rings, return_index=True)
+    unrepeated = np.diff(ring, append=-1) == 0
+    points, ring = coordinates[unrepeated] @ [1, 1j], ring[unrepeated]
+    before, after = _neighbours(ring)
+    turn = np.sign(((points[after] - points) * (points - points[before]).conj()).imag)
+    points, ring, turn = points[turn != 0], ring[turn != 0], turn[turn != 0]
+    before, after = _neighbours(ring)
+    is_step = (turn != turn[after]) & (np.abs(points[after] - points) < 1.5)
+    points = np.where(is_step, (points + points[after]) / 2, points)
+    kept = is_step | ~is_step[before]
+    return np.asarray(shapely.linearrings(points.real[kept], points.imag[kept], indices=ring[kept]))
+
+
+def _neighbours(ring: Array) -> tuple[Array, Array]:
+    """The indices before and after each point round its ring, given sorted ring numbers."""
+    first, end = np.searchsorted(ring, ring), np.searchsorted(ring, ring, side="right")
+    place = np.arange(len(ring)) - first
+    return first + (place - 1) % (end - first), first + (place + 1) % (end - first)
