@@ -71,6 +71,15 @@ class Simulation:
         return self.server.dt
 
     @property
+    def patience(self) -> float:
+        """Seconds of silence from the server after which a call raises ServerUnavailable."""
+        return self._link.patience
+
+    @patience.setter
+    def patience(self, seconds: float) -> None:
+        self._link.patience = seconds
+
+    @property
     def ended(self) -> bool:
         """Whether the server has shut down in good order."""
         return self._link.has_ended()

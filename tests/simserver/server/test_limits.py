@@ -1,0 +1,55 @@
+"""One client cannot starve the rest."""
+
+import msgpack
+import pytest
+
+
+def test_clients_past_the_limit_are_refused_until_one_leaves(serve, wire):
+    server = serve(track="open", limits={"clients": 2})
+    first, _, third = wire(server), wire(server), wire(server, hello=False)
+    assert "limits.clients" in third.refusal("hello", protocol=1)["message"]
+    first.call("bye")
+    assert third.call("hello", protocol=1)["ok"]
+
+
+@pytest.mark.parametrize(
+    ("limits", "op", "allowed", "refused"),
+    [
+        ({"request_bytes": 500}, "publish", {"topic": "/a", "message": {}}, {"topic": "/a", "message": {"x": bytes(600)}}),
+        ({"message_bytes": 50}, "publish", {"topic": "/a", "message": {}}, {"topic": "/a", "message": {"x": bytes(60)}}),
+        ({"published_topics": 1}, "publish", {"topic": "/a", "message": {}}, {"topic": "/b", "message": {}}),
+        ({"total_beams": 2000}, "spawn", {"sensors": {"scan": {}}}, {"sensors": {"scan": {}}}),
+        ({"obstacles": 1}, "add_obstacle", *[{"obstacle": {"shape": "circle", "x": 9, "y": 9, "radius": 1}}] * 2),
+    ],
+)  # fmt: skip
+def test_a_limit_is_adjustable_and_named(serve, wire, limits, op, allowed, refused):
+    client = wire(serve(track="open", limits=limits))
+    client.call(op, **allowed)
+    assert f"limits.{next(iter(limits))}" in client.refusal(op, **refused)["message"]
+
+
+def test_a_subscriber_with_too_many_subscriptions_is_cut_off(serve, wire):
+    client = wire(serve(track="open", limits={"subscriptions": 20}))
+    greedy, modest = client.listen(), client.listen("/diagnostics")
+    for number in range(30):
+        greedy.socket.subscribe(f"/topic{number}")
+    while not modest.next()[1].get("dropped_peers"):
+        pass
+    assert client.call("step")["ok"]
+
+
+def test_a_flood_is_put_off_and_then_refused_while_others_are_served(serve, wire):
+    server = serve(track="open", lockstep=True, limits={"request_rate": 20, "queued_bytes": 2000})
+    flooder, other = wire(server), wire(server)
+    for number in range(1000):
+        flooder.socket.send(msgpack.packb({"op": "ping", "id": number}))
+    replies = iter(lambda: msgpack.unpackb(flooder.socket.recv()), None)
+    assert next(each for each in replies if not each["ok"])["error"]["code"] == "rate_limited"
+    assert other.call("step", ticks=3)["tick"] == 3
+
+
+def test_pipelined_requests_within_the_limits_are_all_answered_in_order(serve, wire):
+    client = wire(serve(track="open", lockstep=True, limits={"request_rate": 4000}))
+    sent = [client.send("ping") for _ in range(2000)]
+    replies = [msgpack.unpackb(client.socket.recv()) for _ in sent]
+    assert [(each["id"], each["ok"]) for each in replies] == [(each, True) for each in sent]
