@@ -1,13 +1,11 @@
 """Handles on the cars that a connection owns."""
 
-import contextlib
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from clients.sdk.errors import ServerEnded
 from protocol import topics
 from protocol.commands import broadcast_columns, check_columns, make_command
 from protocol.errors import RequestError
@@ -43,7 +41,7 @@ class Car:
 
     def states(self, ticks: int = 1) -> Iterator[SteppedState]:
         """The state now, and then after every `ticks` ticks, until the server ends."""
-        with contextlib.suppress(ServerEnded):
+        with self._simulation.stepper.loop():
             yield self.state()
         for reply in self._simulation.steps(ticks):
             if not reply.cars or self.name not in reply.cars:
@@ -105,7 +103,7 @@ class Fleet:
 
     def states(self, ticks: int = 1) -> Iterator[WorldState]:
         """The cars' states now, and then after every `ticks` ticks, until the server ends."""
-        with contextlib.suppress(ServerEnded):
+        with self._simulation.stepper.loop():
             yield self.state()
         for reply in self._simulation.steps(ticks, columns=True):
             self.sensors = reply.sensors or {}

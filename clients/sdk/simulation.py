@@ -120,10 +120,12 @@ class Simulation:
 
     def steps(self, ticks: int = 1, *, columns: bool = False) -> Iterator[Stepped]:
         """`step` again and again until the server ends, running callbacks in between."""
-        for reply in self.stepper.steps(ticks, columns):
-            if self._callbacks:
-                self._run_callbacks()
-            yield reply
+        with self.stepper.loop():
+            while True:
+                reply = self.stepper.step(ticks, columns)
+                if self._callbacks:
+                    self._run_callbacks()
+                yield reply
 
     def get(self, topic: str) -> Any:
         """A topic's current value."""

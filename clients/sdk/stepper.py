@@ -1,5 +1,6 @@
 """When commands are sent, so that one loop is right in real time and in lockstep."""
 
+import contextlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,7 +18,7 @@ class Stepper:
         self._link = link
         self._fields: dict[str, Any] = {}  # `commands` or `columns`, since the last step
         self._sent = False
-        self._looping = False
+        self._loops = 0
 
     def command(self, car: str, command: Command) -> None:
         if "columns" in self._fields:
@@ -51,19 +52,19 @@ class Stepper:
             request["as_columns"] = True
         return decode(self._link.call(request), Stepped)
 
-    def steps(self, ticks: int, columns: bool) -> Iterator[Stepped]:
-        self._looping = True
+    @contextlib.contextmanager
+    def loop(self) -> Iterator[None]:
+        """Around a run of steps, which the server's end ends quietly."""
+        self._loops += 1
         try:
-            while True:
-                yield self.step(ticks, columns)
-        except ServerEnded:
-            return
+            with contextlib.suppress(ServerEnded):
+                yield
         finally:
-            self._looping = False
+            self._loops -= 1
 
     def _offer(self, fields: dict[str, Any]) -> None:
         self._sent = not self._link.welcome.lockstep
-        if self._sent and self._looping:
+        if self._sent and self._loops:
             self._link.tell({"op": "command", **fields})  # the next step reports any trouble
         elif self._sent:
             self._link.call({"op": "command", **fields})

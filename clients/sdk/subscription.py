@@ -17,11 +17,14 @@ from clients.sdk.errors import ServerUnavailable
 from clients.sdk.link import Link
 from protocol import topics
 from protocol.address import Address
-from protocol.errors import UserError, quoted
+from protocol.codec import decode
+from protocol.errors import RequestError, UserError, quoted
+from protocol.replies import Got
 from protocol.stamp import Message
 
 log = logging.getLogger(__name__)
 
+_STAMP = msgspec.msgpack.Decoder(Message)
 _WAKE_MS = 100
 _STALL = 0.5  # s unread, after which newer messages may be waiting beyond our own queue
 _LONGEST_DRAIN = 0.05  # s; a server can publish faster than we read
@@ -65,6 +68,7 @@ class Subscription:
         self._heard = -math.inf
         self._read = time.monotonic()
         self._greeting = b""
+        self._synced_at = (0, 0)
         self.socket = link.dialer.open(zmq.SUB)
         self.socket.rcvhwm = queue
         self.socket.connect(str(Address(link.dialer.address.host, link.welcome.topics_port)))
@@ -141,10 +145,26 @@ class Subscription:
         started = time.monotonic()
         stalled = self._latest and started - self._read > _STALL
         if self._take() and stalled and not self._link.has_ended():
-            self.sync(self._link.patience)
+            self._recover()
         while time.monotonic() - started < _LONGEST_DRAIN and self._take():
             pass
         self._read = time.monotonic()
+
+    def _recover(self) -> None:
+        """Read through the backlog. If the server gave up on us meanwhile, ask for what it held."""
+        if not self.sync(self._link.patience):
+            return
+        rows = {topic: row for topic in self._newest if (row := topics.lookup(topic))}
+        if any(
+            row.when == "tick" and _moment(self._newest[topic].stamp) < self._synced_at
+            for topic, row in rows.items()
+        ):
+            for topic in rows.keys() - {topics.EVENTS, topics.INPUTS}:
+                try:
+                    reply = decode(self._link.call({"op": "get", "topic": topic}), Got)
+                    self._keep(topic, bytes(reply.message))
+                except RequestError:  # its car has gone
+                    del self._newest[topic]
 
     def _take(self) -> bool:
         """Move one message from the socket to our queue, if there is one."""
@@ -155,7 +175,7 @@ class Subscription:
         payload = self.socket.recv()
         topic = name.decode()
         if name == self._greeting:
-            self._greeting = b""
+            self._greeting, self._synced_at = b"", _moment(_STAMP.decode(payload))
         elif topic in self._counts or self._matches(topic):
             self._keep(topic, payload)
         return True
@@ -184,4 +204,5 @@ class Subscription:
         self.missed += missed
 
 
-_STAMP = msgspec.msgpack.Decoder(Message)
+def _moment(stamp: Message) -> tuple[int, int]:
+    return stamp.episode, stamp.tick

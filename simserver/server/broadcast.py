@@ -40,6 +40,7 @@ class Broadcast:
                 *world.stamp, settings(), list(world.obstacles.values()), world.track
             ),
         }
+        self._ticks_run = 0  # the `n` of every topic that has a message each tick
         self._planned = (-1, -1, -1)
         self._told_cars = (world.cars_version, owners.version)
         self._told_info = world.info_version
@@ -73,14 +74,16 @@ class Broadcast:
             return tick + 1
         return self._feed.next_tick() if self._feed.groups else math.inf
 
-    def tick(self) -> None:
+    def tick(self, ticks: int) -> None:
+        """The world has moved on by `ticks`."""
         world, port = self._world, self._port
+        self._ticks_run = n = self._ticks_run + ticks
         for topic in self._each_tick:
-            port.publish(topic, self._current[topic]())
+            port.publish(topic, self._current[topic](), n)
         for row, topic in self._states:
-            port.publish(topic, readout.car_state(CarState, world.cars.table, row, world.stamp))
+            port.publish(topic, readout.car_state(CarState, world.cars.table, row, world.stamp), n)
         for row, topic in self._telemetry:
-            port.publish(topic, world.telemetry(world.cars.names[row]))
+            port.publish(topic, world.telemetry(world.cars.names[row]), n)
         if self._feed.groups:
             self._feed.sample()
         if world.tick % self._hash_every == 0:
@@ -93,6 +96,12 @@ class Broadcast:
     def publish(self, topic: str, message: Message) -> None:
         if topic in self._wanted:
             self._port.publish(topic, message)
+        else:
+            self._port.count(topic)
+
+    def last_n(self, topic: str) -> int:
+        row = topics.lookup(topic)
+        return self._ticks_run if row and row.when == "tick" else self._port.counts.get(topic, 0)
 
     def current(self, topic: str) -> Message:
         car, kind = topics.split_car_topic(topic) or ("", "")
@@ -133,10 +142,14 @@ class Broadcast:
             ):
                 changes = [change for _, change in entries]
                 self._port.publish(topics.INPUTS, Inputs(episode, tick, time, changes))
+        else:
+            self._port.count(topics.INPUTS)
 
     def _publish_current(self, topic: str) -> None:
         if topic in self._wanted:
             self._port.publish(topic, self._current[topic]())
+        else:
+            self._port.count(topic)
 
     def _plan(self) -> None:
         world, port = self._world, self._port

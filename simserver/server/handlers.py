@@ -54,7 +54,7 @@ class Handlers:
         if payload is None:
             is_diagnostics = topic == topics.DIAGNOSTICS
             message = server.diagnostics() if is_diagnostics else server.broadcast.current(topic)
-            message.n = server.topics.counts.get(topic, 0)
+            message.n = server.broadcast.last_n(topic)
             payload = pack(message)
         return Got(msgspec.Raw(payload))
 
@@ -66,7 +66,7 @@ class Handlers:
 
     def _snapshot(self, _client: Client, _request: requests.Snapshot) -> Reply:
         self._server.broadcast.changes()
-        inputs_n = self._server.topics.counts.get(topics.INPUTS, 0)
+        inputs_n = self._server.broadcast.last_n(topics.INPUTS)
         return Saved(*self._world.stamp, self._world.snapshot(), inputs_n)
 
     def _hold(self, client: Client, request: requests.Hold) -> Reply:

@@ -143,7 +143,7 @@ class Server(Service):
             most = min(most, soonest - world.tick)
         ticks = self.pacer.take(now, int(most))
         world.step(ticks)
-        broadcast.tick()
+        broadcast.tick(ticks)
         if world.events:
             broadcast.changes()
         self.steps.answer_the_due()

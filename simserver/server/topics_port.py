@@ -47,8 +47,13 @@ class TopicsPort:
     def wants(self, topic: str) -> bool:
         return any(topic[:length] in self.prefixes for length in range(len(topic) + 1))
 
-    def publish(self, topic: str, message: Message) -> None:
-        self.counts[topic] = message.n = self.counts.get(topic, 0) + 1
+    def count(self, topic: str, messages: int = 1) -> int:
+        """Messages count also while nobody takes them, so that one who returns sees the gap."""
+        self.counts[topic] = n = self.counts.get(topic, 0) + messages
+        return n
+
+    def publish(self, topic: str, message: Message, n: int | None = None) -> None:
+        message.n = n or self.count(topic)
         self.send(topic, pack(message))
 
     def send(self, topic: str, payload: bytes) -> None:

@@ -18,6 +18,7 @@ from simserver.world.columns import COLUMN, WorldCar, world_car_at
 _X, _Y, _ALONG_X, _ALONG_Y, _LENGTH, _S = range(6)
 
 _WIDTHLESS_REACH = 0.005  # of the lap; stands for the half-width of a bare race line
+_FURTHEST_OFF = 4.0  # half-widths from the centre line, beyond which a car is taking a short cut
 _SEARCH_PERIOD = 0.1  # s between a car's looks beyond the neighbouring segments
 _NEAR_SAMPLES, _LAP_SAMPLES, _PLACING_SAMPLES = 16, 128, 4096
 
@@ -175,6 +176,9 @@ def _follow(
             k = _search(car, segments, closed, reach, k)
         _settle(car, segments, closed, k)
 
+        if abs(car.d) > _FURTHEST_OFF * reach:
+            car.lap_start, car.backed_over_line = math.nan, 0.0
+            continue
         gained = car.s - before
         if not closed or abs(gained) < min(reach, lap / 4):
             continue

@@ -26,6 +26,7 @@ from simserver.world.columns import COLUMN, SAVED_COLUMNS
 FORMAT = 1
 _MAGIC = b"car-simserver snapshot "
 _LARGEST_VALUE = 2.0**60  # beyond any count or physical value, and still safe to make an integer of
+_COUNTS = {"id": 2**52, "laps": 2**31, "cones_hit": 2**31, "touching": 2, "stale": 2}
 _MAY_BE_NAN = {"cmd_speed", "seq", "s", "d", "lap_start", "last_lap", "best_lap"}
 
 Count = Annotated[int, Meta(ge=0, le=2**52)]
@@ -129,6 +130,8 @@ def _checked(name: str, values: Array, count: int) -> Array:
         sound = np.isfinite(values)
     if name == "expires":
         sound = values >= 0
+    if name in _COUNTS:
+        sound = (values >= 0) & (values < _COUNTS[name])
     if name in _MAY_BE_NAN:
         sound |= np.isnan(values)
     if not sound.all():

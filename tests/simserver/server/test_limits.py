@@ -12,16 +12,21 @@ def test_clients_past_the_limit_are_refused_until_one_leaves(serve, wire):
     assert third.call("hello", protocol=1)["ok"]
 
 
+SMALL = {"topic": "/a", "message": {}}
+SCANNING = {"sensors": {"scan": {}}}
+POST = {"obstacle": {"shape": "circle", "x": 9, "y": 9, "radius": 1}}
+
+
 @pytest.mark.parametrize(
     ("limits", "op", "allowed", "refused"),
     [
-        ({"request_bytes": 500}, "publish", {"topic": "/a", "message": {}}, {"topic": "/a", "message": {"x": bytes(600)}}),
-        ({"message_bytes": 50}, "publish", {"topic": "/a", "message": {}}, {"topic": "/a", "message": {"x": bytes(60)}}),
-        ({"published_topics": 1}, "publish", {"topic": "/a", "message": {}}, {"topic": "/b", "message": {}}),
-        ({"total_beams": 2000}, "spawn", {"sensors": {"scan": {}}}, {"sensors": {"scan": {}}}),
-        ({"obstacles": 1}, "add_obstacle", *[{"obstacle": {"shape": "circle", "x": 9, "y": 9, "radius": 1}}] * 2),
+        ({"request_bytes": 500}, "publish", SMALL, SMALL | {"message": {"x": bytes(600)}}),
+        ({"message_bytes": 50}, "publish", SMALL, SMALL | {"message": {"x": bytes(60)}}),
+        ({"published_topics": 1}, "publish", SMALL, SMALL | {"topic": "/b"}),
+        ({"total_beams": 2000}, "spawn", SCANNING, SCANNING),
+        ({"obstacles": 1}, "add_obstacle", POST, POST),
     ],
-)  # fmt: skip
+)
 def test_a_limit_is_adjustable_and_named(serve, wire, limits, op, allowed, refused):
     client = wire(serve(track="open", limits=limits))
     client.call(op, **allowed)

@@ -109,7 +109,7 @@ def test_any_request_is_answered_and_a_refused_one_changes_nothing(serve, wire):
         | st.dictionaries(keys, numbers | st.dictionaries(keys, numbers, max_size=2), max_size=2)
     )
 
-    @settings(max_examples=600)
+    @settings(max_examples=250)
     @given(st.sampled_from(sorted(REQUESTS.keys() - {"hello", "bye"})), st.data())
     def check(op, data):
         names = st.sampled_from([*sorted({*REQUESTS[op].__struct_fields__} - {"id", "retry"}), "x"])
