@@ -9,7 +9,7 @@ from numba import types
 from protocol.codec import Array
 from simserver.contact.points import TOUCHING
 from simserver.kernels.jit import Floats, Ints, Table, inlined, kernel
-from simserver.kernels.maths import sincos, wrap_angle
+from simserver.kernels.maths import greater, lesser, sincos, wrap_angle
 from simserver.scenery.body import body_at
 from simserver.scenery.index import Bounds, bucket_of, cell_of, next_node, overlaps
 from simserver.scenery.solids import CONE, KIND
@@ -49,14 +49,14 @@ def _swept_box(table: Array, row: int) -> Bounds:
     sin, cos = sincos(car.yaw)
     swing = abs(wrap_angle(car.yaw - car.last_yaw))
     length, width = car.length / 2, car.width / 2
-    margin = TOUCHING + min(swing, 1.0) * (length + width)
+    margin = TOUCHING + lesser(swing, 1.0) * (length + width)
     reach_x = abs(cos) * length + abs(sin) * width + margin
     reach_y = abs(sin) * length + abs(cos) * width + margin
     return (
-        min(car.x, car.last_x) - reach_x,
-        min(car.y, car.last_y) - reach_y,
-        max(car.x, car.last_x) + reach_x,
-        max(car.y, car.last_y) + reach_y,
+        lesser(car.x, car.last_x) - reach_x,
+        lesser(car.y, car.last_y) - reach_y,
+        greater(car.x, car.last_x) + reach_x,
+        greater(car.y, car.last_y) + reach_y,
     )
 
 
@@ -91,7 +91,7 @@ def _pair_cars(
     for row in rows:
         box = _swept_box(table, row)
         boxes[row, 0], boxes[row, 1], boxes[row, 2], boxes[row, 3] = box
-        size = max(box[2] - box[0], box[3] - box[1])
+        size = greater(box[2] - box[0], box[3] - box[1])
         takes_part = body_at(table, row).ghost == 0 and size < math.inf
         boxes[row, _WAITING] = takes_part
         squares += size * size if takes_part else 0.0
@@ -108,15 +108,15 @@ def _pair_cars(
         car = body_at(table, row)
         box = (boxes[row, 0], boxes[row, 1], boxes[row, 2], boxes[row, 3])
         west, south = cell_of(box[0] * scale), cell_of(box[1] * scale)
-        east = min(cell_of(box[2] * scale), west + _WIDEST)
-        north = min(cell_of(box[3] * scale), south + _WIDEST)
+        east = cell_of(lesser(box[2] * scale, west + _WIDEST))
+        north = cell_of(lesser(box[3] * scale, south + _WIDEST))
         first, allowance = found, NEIGHBOURS
         for cell_y in range(south, north + 1):
             for cell_x in range(west, east + 1):
                 bucket = bucket_of(cell_x, cell_y, len(heads))
                 entry = heads[bucket]
                 while entry >= 0 and allowance > 0:
-                    other, entry = entries[entry, 0], entries[entry, 1]
+                    other, entry = np.int64(entries[entry, 0]), entries[entry, 1]
                     meets = overlaps(boxes, other, box) and not boxes[other, _WAITING]
                     if meets and _add_pair(pairs, first, found, row, other):
                         found += 1

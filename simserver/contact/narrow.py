@@ -11,7 +11,7 @@ from protocol.codec import Array
 from simserver.contact.broad import Pairs
 from simserver.contact.points import NEGLIGIBLE, RESTING, TOUCHING, point_at
 from simserver.kernels.jit import Table, inlined, kernel
-from simserver.kernels.maths import clamp, greater, select, sincos, wrap_angle
+from simserver.kernels.maths import clamp, greater, lesser, select, sincos, wrap_angle
 from simserver.physics.car import LINEAR
 from simserver.scenery.body import Body, body_at
 from simserver.scenery.solids import Solid, parting_axis, solid_of
@@ -81,7 +81,7 @@ def _meeting(car: Solid, other: Solid, nx: float, ny: float, end: int) -> tuple[
     height, middle, half, slope = _facing_edge(car, -nx, -ny)
     height, middle = dx * nx + dy * ny - height, dy * nx - dx * ny - middle
     base, centre, span, rise = _facing_edge(other, nx, ny)
-    left = min(middle + half, centre + span) if end else max(middle - half, centre - span)
+    left = lesser(middle + half, centre + span) if end else greater(middle - half, centre - span)
     top = height + slope * clamp(left - middle, -half, half)
     bottom = base + rise * clamp(left - centre, -span, span)
     return top - bottom, (top + bottom) / 2, left
@@ -113,7 +113,7 @@ def find_points(
         dx, dy = own.dx - its.dx, own.dy - its.dy
         swing = abs(own.turn) * (car_end.half_length + car_end.half_width)
         swing += abs(its.turn) * (other_end.half_length + other_end.half_width)
-        lip = min(_LIP, _LIP_PER_WIDTH * 2 * car_end.half_width)
+        lip = lesser(_LIP, _LIP_PER_WIDTH * 2 * car_end.half_width)
 
         time, allowed, met = 0.0, 0.0, False
         for advance in range(_MOST_ADVANCES + 2):
@@ -121,7 +121,7 @@ def find_points(
             car, other = _earlier(car_end, own, rest), _earlier(other_end, its, rest)
             gap, nx, ny = parting_axis(car, other, 0.0, 0.0, -math.inf)
             if advance == 0:
-                allowed = min(gap + _PARTING_SPEED * dt, RESTING)
+                allowed = lesser(gap + _PARTING_SPEED * dt, RESTING)
             if met:
                 if gap > allowed - 2 * NEGLIGIBLE:
                     break
@@ -130,12 +130,12 @@ def find_points(
                 if not gap - approach * rest < TOUCHING:
                     break
                 if advance < _MOST_ADVANCES:
-                    time = min(time + (gap - RESTING) / approach, 1.0)
+                    time = lesser(time + (gap - RESTING) / approach, 1.0)
                     continue
 
             # Of the directions in which they barely overlap, take the one that hinders least.
-            onward = max(_LOOK_AHEAD * lip / (abs(dx) + abs(dy) + NEGLIGIBLE), 1.0)
-            _, nx, ny = parting_axis(car, other, dx * onward, dy * onward, min(gap, -lip))
+            onward = greater(_LOOK_AHEAD * lip / (abs(dx) + abs(dy) + NEGLIGIBLE), 1.0)
+            _, nx, ny = parting_axis(car, other, dx * onward, dy * onward, lesser(gap, -lip))
             ahead = (car.x - other.x) * nx + (car.y - other.y) * ny
             aside = (car.y - other.y) * nx - (car.x - other.x) * ny
             worst = 0.0
@@ -161,9 +161,9 @@ def find_points(
                 point.time, point.closed = time, gap < TOUCHING
                 point.shortfall = allowed - gap + approach * rest
                 sinks = approach > NEGLIGIBLE and point.shortfall > NEGLIGIBLE
-                deep = time + max(gap + lip / 2, 0.0) / approach
-                point.horizon = min(deep, 1.0) if sinks else 1.0
-                worst = max(worst, point.shortfall)
+                deep = time + greater(gap + lip / 2, 0.0) / approach
+                point.horizon = lesser(deep, 1.0) if sinks else 1.0
+                worst = greater(worst, point.shortfall)
             if met or time == 1 or worst > NEGLIGIBLE:
                 break
             # These two points hold, but another corner may have swung in by the end.

@@ -10,20 +10,22 @@ import math
 import numpy as np
 
 from protocol.codec import Array
-from simserver.contact.points import NEGLIGIBLE, point_at
+from simserver.contact.points import NEGLIGIBLE, Point, point_at
 from simserver.kernels.jit import Ints, Table, inlined, kernel
-from simserver.kernels.maths import clamp, select, sincos, wrap_angle
+from simserver.kernels.maths import clamp, greater, lesser, select, sincos, wrap_angle
 from simserver.physics.car import LINEAR
 from simserver.scenery.body import body_at
 
 FRICTION = 0.2  # between a body and whatever it scrapes
 _TRACE = 5.0  # m/s² with which any tyre can stop a slide
 _MOST_SWEEPS = 32
-_SETTLED = 1e-7  # m or m/s; smaller errors are left, so a settled crash ignores any other
+_SETTLED = 1e-5  # m or m/s; smaller errors are left, so a settled crash ignores any other
 
 # A row of `changes`: the shift in x, y and yaw, the same for velocity, and then these.
 _SHIFT, _KICK = 0, 3
-_PER_MASS, _PER_INERTIA, _HORIZON = 6, 7, 8
+_PER_MASS, _PER_INERTIA = 6, 7
+_STIRRED = 8  # the last sweep that pushed the car
+_HORIZON = 9  # the earliest of its points'
 # The stages. Friction's limit comes from a pass without it, which keeps every bound fixed.
 _POSITIONS, _NORMALS, _WITH_FRICTION = range(3)
 
@@ -62,6 +64,33 @@ def _relax(
     changes[b, x + 1] -= push * mass_b * ny
     changes[b, x + 2] -= push * spin_b
     return push
+
+
+@inlined
+def _push(point: Point, changes: Array, a: int, b: int, stage: int) -> bool:
+    """Satisfy one point for now, and say whether that took anything."""
+    if point.time > lesser(changes[a, _HORIZON], changes[b, _HORIZON]):
+        point.closed = 0  # an earlier hit deflects one of them before this
+        return False
+    normal = (point.nx, point.ny, point.push_lever, point.other_push_lever)
+    if stage == _POSITIONS:
+        push = _relax(changes, (a, b, _SHIFT), normal, point.shortfall, (-point.shove, math.inf))
+        point.shove += push
+        return push != 0
+    point.closed = point.closed + point.shove > 0
+    if not point.closed:
+        return False
+    drag = 0.0
+    if stage == _WITH_FRICTION:
+        across = (-point.ny, point.nx, point.drag_lever, point.other_drag_lever)
+        bounds = (-point.friction_limit - point.friction, point.friction_limit - point.friction)
+        drag = _relax(changes, (a, b, _KICK), across, -point.sliding, bounds)
+        point.friction += drag
+    push = _relax(changes, (a, b, _KICK), normal, point.closing, (-point.impulse, math.inf))
+    point.impulse += push
+    if stage == _NORMALS:
+        point.friction_limit = FRICTION * point.impulse
+    return (push != 0) | (drag != 0)
 
 
 @inlined
@@ -105,37 +134,19 @@ def solve(
                     changes[row, _PER_INERTIA] = 1 / body_at(table, row).yaw_inertia
                     moved[involved] = row
                     involved += 1
-                changes[row, _HORIZON] = min(changes[row, _HORIZON], point.horizon)
+                changes[row, _HORIZON] = lesser(changes[row, _HORIZON], point.horizon)
 
     for stage in range(3):
-        for _ in range(_MOST_SWEEPS):
+        start = stage * _MOST_SWEEPS + 1
+        for sweep in range(start, start + _MOST_SWEEPS):
             unsettled = False
             for index in range(first, end):
                 point = point_at(points, index)
-                a, b = int(point.car), int(point.other) if point.other >= 0 else ground
-                normal = (point.nx, point.ny, point.push_lever, point.other_push_lever)
-                push = 0.0
-                if point.time > min(changes[a, _HORIZON], changes[b, _HORIZON]):
-                    point.closed = 0  # an earlier hit deflects one of them before this
-                elif stage == _POSITIONS:
-                    bounds = (-point.shove, math.inf)
-                    push = _relax(changes, (a, b, _SHIFT), normal, point.shortfall, bounds)
-                    point.shove += push
-                elif point.closed or point.shove > 0:
-                    point.closed = 1
-                    if stage == _WITH_FRICTION:
-                        across = (-point.ny, point.nx, point.drag_lever, point.other_drag_lever)
-                        limit = point.friction_limit
-                        bounds = (-limit - point.friction, limit - point.friction)
-                        drag = _relax(changes, (a, b, _KICK), across, -point.sliding, bounds)
-                        point.friction += drag
-                        unsettled |= drag != 0
-                    bounds = (-point.impulse, math.inf)
-                    push = _relax(changes, (a, b, _KICK), normal, point.closing, bounds)
-                    point.impulse += push
-                    if stage == _NORMALS:
-                        point.friction_limit = FRICTION * point.impulse
-                unsettled |= push != 0
+                a, b = int(point.car), int(select(point.other >= 0, point.other, ground))
+                stirred = greater(changes[a, _STIRRED], changes[b, _STIRRED]) >= sweep - 1
+                if ((sweep == start) | stirred) and _push(point, changes, a, b, stage):
+                    changes[a, _STIRRED], changes[b, _STIRRED] = sweep, sweep * (b != ground)
+                    unsettled = True
             if not unsettled:
                 break
 

@@ -31,6 +31,7 @@ from simserver.sensors.scan.view import Beam, View, beam_at
 Ranges: TypeAlias = Annotated[Array, types.float32[:, ::1]]
 
 _BATCH = 256  # edges that are aimed at a time; one more group may overshoot it
+_FINEST_STEP = 1e-12  # rad; the kernel divides by the step, even a lone beam's
 
 
 def beam_angles(settings: ScanSettings) -> tuple[float, float]:
@@ -77,7 +78,7 @@ class Lidar:
         ahead, left, facing = settings.mount
         _scan.compiled(
             table, rows, scenery.tree, scenery.shapes,
-            ahead, left, facing, angle_min, step or 1.0, settings.range_max,
+            ahead, left, facing, angle_min, max(step, _FINEST_STEP), settings.range_max,
             settings.noise, seed, tick,
             self._heads, self._links, self._rings, self._groups, self._edges, self._beams, ranges,
         )  # fmt: skip
