@@ -27,7 +27,8 @@ from simserver.sensors.scan import Lidar, beam_angles
 
 KINDS: tuple[str, ...] = Sensors.__struct_fields__
 
-_BEAMS_PER_THREAD = 16_000  # fewer take less time than waking a thread does
+_BEAMS_PER_THREAD = 30_000  # fewer take less time than waking a thread does
+_BEAMS_PER_SCAN = 700  # finding a scan's edges costs as much as this many beams
 
 
 class Rig:
@@ -86,7 +87,8 @@ class Rig:
         rows = np.ascontiguousarray(rows, np.int64)
         ranges = np.empty((len(rows), settings.beams), np.float32)
         visible = count if self._cars_meet else 0
-        threads = max(min(len(self._lidars), ranges.size // _BEAMS_PER_THREAD, len(rows)), 1)
+        work = len(rows) * (settings.beams + _BEAMS_PER_SCAN)
+        threads = max(min(len(self._lidars), work // _BEAMS_PER_THREAD), 1)
 
         def scan(thread: int) -> None:
             share = slice(len(rows) * thread // threads, len(rows) * (thread + 1) // threads)
@@ -96,6 +98,9 @@ class Rig:
 
         others = [self._pool.submit(scan, thread) for thread in range(1, threads)]
         scan(0)
-        for other in others:
-            other.result()
+        for thread, other in enumerate(others, 1):
+            if other.cancel():  # no thread has taken it up: the cores are busy, or this is a fork
+                scan(thread)
+            else:
+                other.result()
         return ranges

@@ -120,6 +120,25 @@ def test_a_car_sees_neither_itself_nor_ghosts_but_a_ghost_sees_cars():
     assert ghost.ranges[0] == pytest.approx(10 + body_of(world, "a").bounds[0])
 
 
+def test_the_narrowest_view_and_the_longest_reach_work_at_the_end_of_the_world():
+    far = 1e8
+    world = World(track_of([(far, far - 9), (far, far)]))
+    scan = scanner(world, pose=(far - 9999, far - 5, 0), fov=5e-324, beams=3, range_max=1e4)
+    assert scan.ranges.tolist() == [9999] * 3
+
+
+def test_a_crowd_on_a_map_hides_just_what_it_should():
+    world = World(shared_track("f1tenth/Spielberg_map.yaml"))
+    names = world.spawn(count=300, sensors={"scan": {"noise": 0, "beams": 101, "fov": 6}})
+    bodies = {name: body_of(world, name) for name in names}
+    for name in names[::75]:
+        scan = world.sense("scan", name)
+        cars = edges_of(body for other, body in bodies.items() if other != name)
+        everything = np.vstack([world.track.walls, cars])
+        expected = brute_force(*rays(world.state(name), scan), everything, 30)
+        np.testing.assert_allclose(scan.ranges, expected, rtol=1e-6)
+
+
 def test_run_off_has_no_walls_to_see():
     assert np.isinf(scanner(World(track_of(room(9)), walls="runoff")).ranges).all()
 
