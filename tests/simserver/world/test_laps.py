@@ -103,9 +103,9 @@ def test_pitfall_14_teleporting_earns_no_lap(circle):
 
 def test_cutting_across_the_infield_voids_the_lap(circle):
     world = World(circle)
-    world.spawn("a", "textbook", ghost=True, pose=[RADIUS, -3, math.pi / 2 + 1.45], speed=20.0)
+    world.spawn("a", "textbook", ghost=True, pose=[RADIUS, -1, math.pi / 2 + 1.45], speed=20.0)
     world.command("a", speed=20.0, ticks=1000)
-    world.step(150)
+    world.step(60)
     assert world.state("a").lap_start is not None
     world.step(300)
     assert world.state("a").lap_start is None
