@@ -7,14 +7,17 @@ from pathlib import Path
 import click
 import msgspec
 
-from clients.logger.outputs import check_new_file
+from clients.logger.outputs import check_new_file, recording_path
 from clients.logger.recorder import Recorder
 from clients.logger.stopping import Stop
 from clients.logger.summary import Summary
 from clients.sdk.options import ServerOptions, server_options
 from protocol import topics
+from protocol.command_line import on_stop_signals
 from protocol.errors import quoted
+from protocol.extras import require
 from protocol.recording import Recording
+from protocol.recording.progress import reading
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +57,7 @@ _topics_option = click.option(
 
 
 @click.command(cls=_TopicsCommand)
-@_log_argument
+@click.argument("path", metavar="LOG.mcap", type=recording_path)
 @_topics_option
 @_force_option
 @server_options
@@ -62,18 +65,19 @@ def record(server: ServerOptions, path: Path, patterns: tuple[str, ...], force: 
     """Record a server's topics, until it ends or you press Ctrl-C.
 
     The track, the cars, the inputs and a snapshot are always included, so that the recording can
-    be verified whichever topics are chosen.
+    be verified whichever topics are chosen. Given a folder, as `.` or `runs/`, it names a new
+    file there.
     """
     check_new_file(path, force)
     with contextlib.suppress(KeyboardInterrupt), server.connect("record") as sim:
         stop = Stop()
-        stop.on_signals()
-        recorder = Recorder(sim, path, patterns, force, stop)
-        log.info("recording %s to %s", sim.address, path)
-        try:
-            recorder.run()
-        finally:
-            click.echo(f"{path}: {recorder.summary}")
+        with on_stop_signals(stop.on_signal):
+            recorder = Recorder(sim, path, patterns, force, stop)
+            log.info("recording %s to %s", sim.address, path)
+            try:
+                recorder.run()
+            finally:
+                click.echo(f"{path}: {recorder.summary}")
         for pattern in patterns:
             if not any(topics.matches(topic, pattern) for topic in recorder.summary.messages):
                 log.warning("warning: nothing was published on %s", quoted(pattern))
@@ -85,8 +89,74 @@ def record(server: ServerOptions, path: Path, patterns: tuple[str, ...], force: 
 def summary(path: Path, as_json: bool) -> None:
     """List a recording's topics, duration, gaps and lap times."""
     recording = Recording(path)
-    found = Summary.of(recording)
+    with reading(recording, "reading") as records:
+        found = Summary.of(records)
     if as_json:
         click.echo(msgspec.json.encode(found.as_json() | {"cut": recording.cut}))
     else:
         click.echo(f"{path}: {found}")
+
+
+@click.command(cls=_TopicsCommand)
+@_log_argument
+@click.argument("out", type=_PATH)
+@click.option(
+    "--format",
+    "kind",
+    type=click.Choice(["csv", "parquet", "jsonl", "ros2"], case_sensitive=False),
+    default="csv",
+    show_default=True,
+)
+@_topics_option
+@_force_option
+def export(path: Path, out: Path, kind: str, patterns: tuple[str, ...], force: bool) -> None:
+    """Write a table for each topic into the folder OUT, or a ROS 2 bag."""
+    from clients.logger.export.folder import staged
+
+    recording = Recording(path)
+    if kind == "ros2":
+        if patterns != ("*",):
+            raise click.UsageError("--topics is for tables; a ROS 2 bag holds every topic")
+        from clients.ros2.bag import export_bag
+
+        with staged(out, force) as folder:
+            export_bag(path, folder)
+        click.echo(f"wrote a ROS 2 bag to {out}")
+        return
+    if kind == "parquet":
+        require("pyarrow", "plot")
+    from clients.logger.export.tables import export_tables
+
+    with staged(out, force) as folder:
+        count = export_tables(recording, folder, kind, patterns)
+    click.echo(f"wrote {count:,} {'table' if count == 1 else 'tables'} to {out}")
+
+
+@click.command()
+@_log_argument
+@click.argument("out", metavar="OUT.png", type=_PATH)
+@click.option("--car", "cars", multiple=True, metavar="NAME", help="Only this car; repeat it.")
+@click.option(
+    "--lap", "laps", multiple=True, type=click.IntRange(1), metavar="N", help="Only this lap."
+)
+@_force_option
+def plot(path: Path, out: Path, cars: tuple[str, ...], laps: tuple[int, ...], force: bool) -> None:
+    """Draw the paths, speeds, inputs and a g-g diagram, as PNG, SVG or PDF.
+
+    It overlays the laps of one car, or the best lap of each of several.
+    """
+    require("matplotlib", "plot")
+    from clients.logger.plot.stints import choose_stints
+    from clients.logger.plot.traces import Traces
+
+    if out.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise click.UsageError(f"{out} must end in .png, .svg or .pdf")
+    check_new_file(out, force)
+    with reading(Recording(path), "reading") as records:
+        traces = Traces(records, cars)
+    stints = choose_stints(traces.tables(), laps)
+
+    from clients.logger.plot.figure import draw
+
+    draw(stints, traces.track, path.name, out)
+    click.echo(f"wrote {out}")

@@ -2,6 +2,7 @@
 
 import time
 
+from clients.logger.stopping import Stop
 from clients.sdk import Received, Simulation, Subscription
 from protocol import topics
 from protocol.limits import MIB
@@ -11,7 +12,7 @@ _MESSAGE_OVERHEAD = 200  # bytes that it takes to queue one
 _LONGEST = 500  # ticks
 _GROWTH = 4
 _RENEW_EVERY = 0.05  # s
-_SYNC_PATIENCE = 2.0  # s
+_SYNC_PATIENCE = 0.3  # s, beyond a few round trips
 
 
 class Leash:
@@ -21,8 +22,8 @@ class Leash:
     published, so no choice of topics can leave the two waiting for each other.
     """
 
-    def __init__(self, sim: Simulation) -> None:
-        self._sim = sim
+    def __init__(self, sim: Simulation, stop: Stop) -> None:
+        self._sim, self._stop = sim, stop
         self._length = 1  # ticks
         self._bytes = 0  # received since the last renewal
         self._due = 0.0
@@ -52,7 +53,7 @@ class Leash:
         if reached[0] != episode:  # the tick has jumped, so that hold means nothing
             reached = self._hold(0)
             self._due = 0.0
-        if not subscription.sync(_SYNC_PATIENCE):
+        if not subscription.sync(_SYNC_PATIENCE + 4 * self._round_trip):
             return
         if reached[0] == episode:
             affordable = _IN_FLIGHT * (reached[1] - tick) // (self._bytes + 1)
@@ -62,5 +63,8 @@ class Leash:
             self._hold(reached[1] + self._length)
 
     def _hold(self, tick: int) -> tuple[int, int]:
-        reply = self._sim.call("hold", tick=tick)
+        asked = time.monotonic()
+        with self._stop.waiting():
+            reply = self._sim.call("hold", tick=tick)
+        self._round_trip = time.monotonic() - asked
         return reply["episode"], reply["tick"]

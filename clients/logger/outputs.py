@@ -1,9 +1,21 @@
 """The files that the logger's commands write: checked early, and never replaced unasked."""
 
+import itertools
 import os
+import time
 from pathlib import Path
 
 from protocol.errors import UserError
+
+
+def recording_path(text: str) -> Path:
+    """The path itself, or a new name in it if it is written as a folder: `.` or `runs/`."""
+    if text not in (".", "..") and not text.endswith(("/", os.sep)):
+        return Path(text)
+    stem = time.strftime("run-%Y%m%d-%H%M%S")
+    stems = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+    paths = (Path(text, f"{each}.mcap") for each in stems)
+    return next(path for path in paths if not os.path.lexists(path))
 
 
 def check_new_file(path: Path, force: bool) -> None:

@@ -46,8 +46,8 @@ class Recorder:
     ) -> None:
         self._sim, self._path, self._stop = sim, path, stop
         lockstep = sim.server.lockstep
+        self._leash = Leash(sim, stop) if lockstep else None
         with stop.waiting():
-            self._leash = Leash(sim) if lockstep else None
             # Events are always listened to, because the last of them tells that all has arrived.
             wanted = [*patterns, *ESSENTIAL, topics.EVENTS]
             self._subscription = sim.subscribe(wanted, queue=0 if lockstep else _QUEUE)
@@ -94,13 +94,13 @@ class Recorder:
         batch = self._subscription.drain()
         self._take(batch)
         try:
-            with self._stop.waiting():
-                self._talk_to_the_server()
-                if len(batch) < _SMALL_BATCH:
-                    self._subscription.socket.poll(_WAKE_MS)
-                    time.sleep(_GATHER)
+            self._talk_to_the_server()
         except RequestError as error:
             self._carry_on_after(error)
+        with self._stop.waiting():
+            if len(batch) < _SMALL_BATCH:
+                self._subscription.socket.poll(_WAKE_MS)
+                time.sleep(_GATHER)
 
     def _talk_to_the_server(self) -> None:
         now = time.monotonic()
@@ -109,9 +109,12 @@ class Recorder:
                 self._leash.renew(self._subscription, self._spool.backlog < _LOCKSTEP_BACKLOG)
         elif now - self._pinged > _PING_EVERY:
             self._pinged = now
-            self._sim.call("ping")
+            with self._stop.waiting():
+                self._sim.call("ping")
         if self._scribe.needs_checkpoint and now - self._checkpointed > _CHECKPOINT_EVERY:
-            self._scribe.expect(take_checkpoint(self._sim, self._checkpoints + 1))
+            with self._stop.waiting():
+                checkpoint = take_checkpoint(self._sim, self._checkpoints + 1)
+            self._scribe.expect(checkpoint)
             self._checkpoints, self._checkpointed = self._checkpoints + 1, time.monotonic()
 
     def _take(self, batch: list[Received], ask: bool = True) -> None:
@@ -121,10 +124,12 @@ class Recorder:
             if moment > self._reached:
                 self._reached = moment
             elif (episode, tick + 1) < self._reached:  # an event may bear the tick before
+                # A subscription joins a restarted server all by itself.
+                self._is_replaced = True
                 if not ask:
                     break
                 self._make_sure_of_the_server()
-                self._reached = moment
+                self._is_replaced, self._reached = False, moment
             if received.topic == topics.EVENTS:
                 self._heard_shutdown = received.message.kind == "shutdown"
                 if not self._keeps_events:
@@ -135,15 +140,12 @@ class Recorder:
         self._scribe.tend()
 
     def _make_sure_of_the_server(self) -> None:
-        """Time has gone back, and a subscription joins a restarted server all by itself."""
-        self._is_replaced = True
+        """This raises ServerRestarted if it is another."""
         try:
             with self._stop.waiting(), contextlib.suppress(ServerEnded):
-                if not self._sim.ended:
-                    self._sim.call("ping")
+                self._sim.call("ping")
         except RequestError as error:
             self._carry_on_after(error)
-        self._is_replaced = False
 
     def _carry_on_after(self, error: RequestError) -> None:
         if error.code != "lease_expired":
@@ -151,8 +153,8 @@ class Recorder:
         log.warning("warning: this recorder was silent for so long that the server let it go")
 
     def _take_last_words(self) -> None:
-        while True:
-            self._take(self._subscription.drain())
+        while not self._is_replaced:
+            self._take_the_rest()
             with self._stop.waiting():
                 patience = 0 if self._heard_shutdown else round(_LAST_WORDS * 1000)
                 if not self._subscription.socket.poll(patience):

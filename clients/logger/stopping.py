@@ -1,7 +1,6 @@
 """Stopping on a signal without tearing a half-written record."""
 
 import contextlib
-import signal
 from collections.abc import Iterator
 
 
@@ -11,11 +10,6 @@ class Stop:
     def __init__(self) -> None:
         self.requested = False
         self._is_waiting = False
-
-    def on_signals(self) -> None:
-        for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
-            if hasattr(signal, name):
-                signal.signal(getattr(signal, name), self._handle)
 
     @contextlib.contextmanager
     def waiting(self) -> Iterator[None]:
@@ -28,7 +22,7 @@ class Stop:
         finally:
             self._is_waiting = False
 
-    def _handle(self, *_: object) -> None:
+    def on_signal(self, *_: object) -> None:
         self.requested = True
         if self._is_waiting:
             self._is_waiting = False

@@ -42,10 +42,10 @@ class Gap(Message):
 _OWN_TYPES: dict[str, type[Message]] = {SNAPSHOT: Snapshot, GAPS: Gap}
 
 
-def type_of(topic: str) -> type[Message] | None:
-    """None for a topic that a client published."""
+def type_name(topic: str) -> str:
     row = topics.lookup(topic)
-    return _OWN_TYPES.get(topic) if row is None else row.type
+    kind = _OWN_TYPES.get(topic) if row is None else row.type
+    return "map" if kind is None else kind.__name__
 
 
 @dataclass

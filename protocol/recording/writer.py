@@ -11,7 +11,7 @@ from protocol.recording.records import (
     METADATA,
     NS,
     OWN,
-    type_of,
+    type_name,
 )
 from protocol.stamp import Stamp
 
@@ -65,8 +65,7 @@ class RecordingWriter:
 
     def _new_channel(self, topic: str) -> int:
         # msgpack describes itself, but PlotJuggler skips a channel that has no schema.
-        kind = type_of(topic)
-        name = "map" if kind is None else kind.__name__
+        name = type_name(topic)
         if name not in self._schemas:
             self._schemas[name] = self._writer.register_schema(name, "", b"")
         channel = self._writer.register_channel(topic, ENCODING, self._schemas[name])

@@ -1,0 +1,1 @@
+"""Drawing how the cars in a recording were driven."""

@@ -1,0 +1,1 @@
+"""Playing a recording to clients, and simulating it again."""
