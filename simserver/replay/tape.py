@@ -35,6 +35,9 @@ class Tape:
         self._marks: list[_Mark] = []
         self._opening: dict[str, Record] = {}  # the values at the first tick that was published
         self._end = 0
+        self._next: Record | None = None
+        # An event or an input may bear an older stamp, so the last of the others is kept too.
+        self._clocks: dict[bool, Record] = {}
         self._survey()
         if topics.INFO not in self._opening:
             raise UserError(f"{recording.path} ends before its track, so there is nothing to play")
@@ -113,7 +116,6 @@ class Tape:
         self._next = next(self._records, None)
         if self._next is None:
             raise self._changed()
-        # An event or an input may bear an older stamp, so the last of the others is kept too.
         self._clocks = {False: self._next}
 
     def _last_in_chunk(self, topic: str, offset: int) -> Record:

@@ -45,7 +45,7 @@ class Flattener:
                 tables |= _geometry(message.track)
         except (ValueError, TypeError, IndexError, RecursionError) as error:
             raise record.damaged(error) from None
-        return {name: [_joined(head, row) for row in rows] for name, rows in tables.items()}
+        return {name: [_extend(dict(head), row) for row in rows] for name, rows in tables.items()}
 
     def _rows(self, message: Any) -> Iterator[Row]:
         match message:
@@ -151,40 +151,39 @@ def _flat(fields: dict[Any, Any], prefix: str = "", depth: int = 1) -> Row:
     row: Row = {}
     for key, value in fields.items():
         name = f"{prefix}{key}"
-        if type(value) is float and not prefix and type(key) is str:  # nearly all of them
-            row[name] = None if math.isnan(value) else value
-            continue
         if isinstance(value, msgspec.Struct):
             value = msgspec.to_builtins(value, enc_hook=_plain, builtin_types=(bytes,))
-        if key in _POSES and isinstance(value, tuple) and len(value) == 3:
+        if key in _POSES and isinstance(value, tuple | list) and len(value) == 3:
             value = dict(zip(("x", "y", "yaw"), value, strict=True))
         if isinstance(value, dict) and depth < _DEEPEST:
-            row = _joined(row, _flat(value, name + ".", depth + 1))
+            _extend(row, _flat(value, name + ".", depth + 1))
+        elif name in row:
+            _extend(row, {name: _cell(value)})
         else:
             row[name] = _cell(value)
     return row
 
 
-def _joined(first: Row, second: Row) -> Row:
+def _extend(row: Row, more: Row) -> Row:
     """A client may use any key, so one that is taken gets a trailing underscore."""
-    row = first | second
-    if len(row) < len(first) + len(second):
-        row = dict(first)
-        for name, cell in second.items():
-            while name in row:
-                name += "_"
-            row[name] = cell
+    if row.keys().isdisjoint(more):
+        row.update(more)
+        return row
+    for name, cell in more.items():
+        while name in row:
+            name += "_"
+        row[name] = cell
     return row
 
 
 def _cell(value: Any) -> Any:
     """None, a bool, a number that fits 64 bits, text, or lists and maps that JSON can hold."""
+    if isinstance(value, float):
+        return None if math.isnan(value) else value
     if value is None or isinstance(value, bool | str):
         return value
     if isinstance(value, int):
         return value if value < 2**63 else str(value)
-    if isinstance(value, float):
-        return None if math.isnan(value) else value
     if isinstance(value, bytes):
         return base64.b64encode(value).decode()
     if isinstance(value, np.ndarray):

@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -21,7 +22,7 @@ from protocol.track import Track
 _G = 9.81  # m/s²
 _JUMP = 1.0  # m beyond what its speed explains, past which a car was moved rather than driven
 _CONE_COLORS = {"blue": "tab:blue", "yellow": "gold", "unknown": "grey"}
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a dollar sign in a name stays one
     "axes.spines.top": False,
     "axes.spines.right": False,
