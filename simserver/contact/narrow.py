@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from protocol.codec import Array
 from simserver.contact.broad import Pairs
-from simserver.contact.points import NEGLIGIBLE, RESTING, TOUCHING, point_at
+from simserver.contact.points import NEGLIGIBLE, RESTING, TOUCHING, Point, point_at
 from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import clamp, greater, lesser, select, sincos, wrap_angle
 from simserver.physics.car import LINEAR
@@ -72,19 +72,45 @@ def _facing_edge(solid: Solid, nx: float, ny: float) -> tuple[float, float, floa
 
 
 @inlined
-def _meeting(car: Solid, other: Solid, nx: float, ny: float, end: int) -> tuple[float, ...]:
-    """One end of the stretch over which two edges face each other.
-
-    Returns the gap there, and the place from the other's centre: along the normal, and to its left.
-    """
-    dx, dy = car.x - other.x, car.y - other.y
-    height, middle, half, slope = _facing_edge(car, -nx, -ny)
-    height, middle = dx * nx + dy * ny - height, dy * nx - dx * ny - middle
+def _locate(point: Point, car: Solid, other: Solid, end: int) -> float:
+    """Put a point at one end of the stretch where two edges face each other, and give the gap."""
+    # Everything is measured from the other's centre: along the normal, and to its left.
+    nx, ny, dx, dy = point.nx, point.ny, car.x - other.x, car.y - other.y
+    ahead, aside = dx * nx + dy * ny, dy * nx - dx * ny
+    depth, offset, half, slope = _facing_edge(car, -nx, -ny)
     base, centre, span, rise = _facing_edge(other, nx, ny)
+    middle = aside - offset
     left = lesser(middle + half, centre + span) if end else greater(middle - half, centre - span)
-    top = height + slope * clamp(left - middle, -half, half)
+    top = ahead - depth + slope * clamp(left - middle, -half, half)
     bottom = base + rise * clamp(left - centre, -span, span)
-    return top - bottom, (top + bottom) / 2, left
+    height = (top + bottom) / 2
+    point.x, point.y = other.x + height * nx - left * ny, other.y + height * ny + left * nx
+    point.push_lever, point.drag_lever = aside - left, height - ahead
+    point.other_push_lever, point.other_drag_lever = -left, height
+    return top - bottom
+
+
+@inlined
+def _set_speeds(point: Point, own: _Motion, its: _Motion) -> None:
+    vx, vy = own.vx - its.vx, own.vy - its.vy
+    spin = own.yaw_rate * point.push_lever - its.yaw_rate * point.other_push_lever
+    point.closing = -(vx * point.nx + vy * point.ny + spin)
+    spin = own.yaw_rate * point.drag_lever - its.yaw_rate * point.other_drag_lever
+    point.sliding = vy * point.nx - vx * point.ny + spin
+
+
+@inlined
+def _set_shortfall(
+    point: Point, own: _Motion, its: _Motion, gap: float, least_gap: float, lip: float
+) -> None:
+    """Say how far below `least_gap` the rest of the move would take a point."""
+    turn = own.turn * point.push_lever - its.turn * point.other_push_lever
+    approach = (its.dx - own.dx) * point.nx + (its.dy - own.dy) * point.ny - turn
+    point.closed = gap < TOUCHING
+    point.shortfall = least_gap - gap + approach * (1 - point.time)
+    sinks = (approach > NEGLIGIBLE) & (point.shortfall > NEGLIGIBLE)
+    deep = point.time + greater(gap + lip / 2, 0.0) / approach
+    point.horizon = select(sinks, lesser(deep, 1.0), 1.0)
 
 
 @inlined
@@ -115,15 +141,15 @@ def find_points(
         swing += abs(its.turn) * (other_end.half_length + other_end.half_width)
         lip = lesser(_LIP, _LIP_PER_WIDTH * 2 * car_end.half_width)
 
-        time, allowed, met = 0.0, 0.0, False
+        time, least_gap, met = 0.0, 0.0, False
         for advance in range(_MOST_ADVANCES + 2):
             rest = 1 - time
             car, other = _earlier(car_end, own, rest), _earlier(other_end, its, rest)
             gap, nx, ny = parting_axis(car, other, 0.0, 0.0, -math.inf)
             if advance == 0:
-                allowed = lesser(gap + _PARTING_SPEED * dt, RESTING)
+                least_gap = lesser(gap + _PARTING_SPEED * dt, RESTING)
             if met:
-                if gap > allowed - 2 * NEGLIGIBLE:
+                if gap > least_gap - 2 * NEGLIGIBLE:
                     break
             elif gap >= TOUCHING:
                 approach = swing - dx * nx - dy * ny
@@ -136,33 +162,18 @@ def find_points(
             # Of the directions in which they barely overlap, take the one that hinders least.
             onward = greater(_LOOK_AHEAD * lip / (abs(dx) + abs(dy) + NEGLIGIBLE), 1.0)
             _, nx, ny = parting_axis(car, other, dx * onward, dy * onward, lesser(gap, -lip))
-            ahead = (car.x - other.x) * nx + (car.y - other.y) * ny
-            aside = (car.y - other.y) * nx - (car.x - other.x) * ny
             worst = 0.0
             for end in range(2):
-                gap, height, left = _meeting(car, other, nx, ny, end)
                 point = point_at(points, found)
                 found += 1
-                point.car, point.other, point.nx, point.ny = row, other_row, nx, ny
-                point.x = other.x + height * nx - left * ny
-                point.y = other.y + height * ny + left * nx
-                point.push_lever, point.drag_lever = aside - left, height - ahead
-                point.other_push_lever, point.other_drag_lever = -left, height
-                vx, vy = own.vx - its.vx, own.vy - its.vy
-                spin = own.yaw_rate * point.push_lever - its.yaw_rate * point.other_push_lever
-                point.closing = -(vx * nx + vy * ny + spin)
+                point.car, point.other, point.time = row, other_row, time
+                point.nx, point.ny = nx, ny
+                gap = _locate(point, car, other, end)
+                _set_speeds(point, own, its)
                 if (other_row < 0) & (point.closing > 0):
                     head_on = nx * car.cos + ny * car.sin
                     point.closing *= _share_to_stop(body_at(table, row), head_on, dt)
-                spin = own.yaw_rate * point.drag_lever - its.yaw_rate * point.other_drag_lever
-                point.sliding = vy * nx - vx * ny + spin
-                turn = own.turn * point.push_lever - its.turn * point.other_push_lever
-                approach = -(dx * nx + dy * ny + turn)
-                point.time, point.closed = time, gap < TOUCHING
-                point.shortfall = allowed - gap + approach * rest
-                sinks = approach > NEGLIGIBLE and point.shortfall > NEGLIGIBLE
-                deep = time + greater(gap + lip / 2, 0.0) / approach
-                point.horizon = lesser(deep, 1.0) if sinks else 1.0
+                _set_shortfall(point, own, its, gap, least_gap, lip)
                 worst = greater(worst, point.shortfall)
             if met or time == 1 or worst > NEGLIGIBLE:
                 break
