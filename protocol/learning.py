@@ -24,7 +24,7 @@ BOUND = 5.0  # every observed value is clipped to ± this
 
 _MOTION = ("vx", "vy", "yaw_rate", "steer")
 _PLACE = ("room_left", "room_right", "heading_sin", "heading_cos")
-_SAMPLES_IN_LOOKAHEAD, _MOST_SAMPLES = 2000, 2_000_000
+_STEPS_IN_LOOKAHEAD, _MOST_POINTS = 1000, 4_000_000
 
 
 class Interface(Strict, frozen=True, kw_only=True):
@@ -62,16 +62,18 @@ class Adapter:
 
     def observe(self, state: CarState | WorldState, ranges: Array | None = None) -> Array:
         """A float32 vector, or a row for each car. `ranges` are the scan's, if it is observed."""
-        cars = np.shape(state.x)
-        values = np.empty((len(self.names), math.prod(cars)), np.float32)
-        filled = 0
-        for part in self.interface.observations:
-            for block in self._blocks(part, state, ranges):
-                count = len(block) if np.ndim(block) == 2 else 1
-                values[filled : filled + count] = block
-                filled += count
+        parts: dict[Part, list[Any]] = {"state": self._motion(state)}
+        if self._road is not None:
+            place, parts["ahead"] = self._road.seen_from(state)
+            parts["state"] += place
+        if "lidar" in self.interface.observations:
+            parts["lidar"] = [self._lidar(ranges)]
+        blocks = [
+            np.atleast_2d(each) for part in self.interface.observations for each in parts[part]
+        ]
+        values = np.concatenate(blocks, dtype=np.float32)
         np.clip(values, -BOUND, BOUND, out=values)
-        return np.ascontiguousarray(values.T).reshape(*cars, -1)
+        return np.ascontiguousarray(values.T).reshape(*np.shape(state.x), -1)
 
     def command(self, action: ArrayLike) -> dict[str, Any]:
         """The keywords of `drive`, from a pair in −1 to 1 or from a row of two for each car."""
@@ -81,56 +83,56 @@ class Adapter:
             return command | {"speed": (pace + 1) * (self.interface.top_speed / 2)}
         return command | {"throttle": np.maximum(pace, 0.0), "brake": np.maximum(-pace, 0.0)}
 
-    def room(self, state: CarState | WorldState) -> tuple[Array, Array]:
-        """Metres from each car to the left and right edges; infinite where there are none."""
-        if self._road is None:
-            endless = np.full(np.size(state.x), np.inf)
-            return endless, endless
-        here, d = self._road.sample_at(state.s), np.asarray(state.d)
-        return self._road.left[here] - d, self._road.right[here] + d
+    def is_off_track(self, state: WorldState) -> Array:
+        """Whether each centre of gravity is past an edge."""
+        return np.zeros(len(state.x), bool) if self._road is None else self._road.is_beyond(state)
 
-    def _blocks(self, part: Part, state: CarState | WorldState, ranges: Array | None) -> list[Any]:
-        scales, road = self.interface, self._road
-        if part == "lidar":
-            if ranges is None or np.shape(ranges)[-1] != scales.lidar.beams:
-                raise UserError(f"this policy needs the {scales.lidar.beams} ranges of a scan")
-            return [np.minimum(np.atleast_2d(ranges).T / np.float32(scales.lidar.range_max), 1)]
-        if part == "ahead":
-            assert road is not None
-            return road.ahead(state)
-        speeds = [state.vx / scales.top_speed, state.vy / scales.top_speed]
-        blocks = [*speeds, state.yaw_rate, state.steer / scales.max_steer]
-        if road is not None:
-            heading = (state.yaw - road.yaw[road.sample_at(state.s)]).astype(np.float32)
-            blocks += [room / (2 * scales.car_length) for room in self.room(state)]
-            blocks += [np.sin(heading), np.cos(heading)]
-        return blocks
+    def _motion(self, state: CarState | WorldState) -> list[Any]:
+        speed, lock = self.interface.top_speed, self.interface.max_steer
+        return [state.vx / speed, state.vy / speed, state.yaw_rate, state.steer / lock]
+
+    def _lidar(self, ranges: Array | None) -> Array:
+        lidar = self.interface.lidar
+        if ranges is None or np.shape(ranges)[-1] != lidar.beams:
+            raise UserError(f"this policy needs the {lidar.beams} ranges of a scan")
+        shares: Array = np.minimum(np.atleast_2d(ranges).T / np.float32(lidar.range_max), 1)
+        return shares
 
 
 class _Road:
-    """The centre line at close and even steps, so that a look-up is one index."""
+    """All that is seen from close and even steps along the centre line, so a look-up is one row."""
 
     def __init__(self, line: Centerline, interface: Interface) -> None:
         reach = interface.lookahead
-        self._step = max(reach / _SAMPLES_IN_LOOKAHEAD, line.length / _MOST_SAMPLES)
-        self._last = math.ceil(line.length / self._step)
-        s = np.arange(self._last + math.ceil(reach / self._step) + 2) * self._step
-        self._x, self._y, self.yaw = line.pose_at(s)
-        self.left, self.right = line.widths_at(s)
+        points = interface.points if "ahead" in interface.observations else 0
+        self._step = max(reach / _STEPS_IN_LOOKAHEAD, line.length * (points + 2) / _MOST_POINTS)
+        self._room_unit = 2 * interface.car_length
+        s = np.arange(math.ceil(line.length / self._step) + 1) * self._step
         # Closer together near the car, where the line matters more.
-        distances = reach * (np.arange(1, interface.points + 1)[:, None] / interface.points) ** 1.5
-        self._offsets = np.rint(distances / self._step).astype(np.intp)
+        distances = reach * (np.arange(1, points + 1)[:, None] / interface.points) ** 1.5
+        x, y, yaw = line.pose_at(s)
+        far_x, far_y, _ = line.pose_at(s + distances)
+        ahead = (far_x - x + 1j * (far_y - y)) * np.exp(-1j * yaw) / distances
+        self._left, self._right = line.widths_at(s)
+        columns = np.vstack([yaw, self._left, self._right, ahead.real, ahead.imag])
+        self._table = np.ascontiguousarray(columns.T, np.float32)
         self._per_metre = (1 / distances).astype(np.float32)
 
-    def sample_at(self, s: Any) -> Array:
-        nearest: Array = (np.atleast_1d(s) / self._step + 0.5).astype(np.intp)
-        return np.minimum(nearest, self._last)
+    def is_beyond(self, state: WorldState) -> Array:
+        here = self._rows(state.s)
+        beyond: Array = (state.d > self._left[here]) | (-state.d > self._right[here])
+        return beyond
 
-    def ahead(self, state: CarState | WorldState) -> list[Any]:
-        """The points in each car's frame, each divided by its distance along the line."""
-        samples = self.sample_at(state.s) + self._offsets
-        east = (self._x.take(samples) - state.x).astype(np.float32) * self._per_metre
-        north = (self._y.take(samples) - state.y).astype(np.float32) * self._per_metre
-        yaw = np.atleast_1d(state.yaw).astype(np.float32)
-        cos, sin = np.cos(yaw), np.sin(yaw)
-        return [east * cos + north * sin, north * cos - east * sin]
+    def seen_from(self, state: CarState | WorldState) -> tuple[list[Array], list[Array]]:
+        """Each car's place on the road; and the points ahead, over their distance, in its frame."""
+        seen = np.ascontiguousarray(self._table.take(self._rows(state.s), axis=0).T)
+        (yaw, left, right), (along, across) = seen[:3], np.split(seen[3:], 2)
+        d, heading = np.asarray(state.d, np.float32), np.asarray(state.yaw, np.float32) - yaw
+        sin, cos = np.sin(heading), np.cos(heading)
+        across -= d * self._per_metre
+        place = [(left - d) / self._room_unit, (right + d) / self._room_unit, sin, cos]
+        return place, [along * cos + across * sin, across * cos - along * sin]
+
+    def _rows(self, s: Any) -> Array:
+        nearest: Array = (np.atleast_1d(s) * (1 / self._step) + 0.5).astype(np.intp)
+        return np.minimum(nearest, len(self._table) - 1)

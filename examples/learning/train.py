@@ -12,9 +12,10 @@ from policy import Policy, act
 
 import simserver.envs  # noqa: F401 (registers simserver/Race-v0)
 
-CANDIDATES, ELITE = 256, 24
-TRIALS = 6  # starts that each candidate drives from
-STEPS = 250  # of a trial: 20 simulated seconds
+CANDIDATES, ELITE = 128, 16
+TRIALS = 8  # starts that each candidate drives from
+STEPS = 400  # of a trial: 20 simulated seconds
+CRASH_SHARE = 0.3  # of its distance, that a trial keeps if it ends in a crash
 
 
 def scores(envs: gymnasium.vector.VectorEnv, candidates: np.ndarray, seed: int) -> np.ndarray:
@@ -25,6 +26,7 @@ def scores(envs: gymnasium.vector.VectorEnv, candidates: np.ndarray, seed: int) 
     while racing.any():
         observations, rewards, terminated, truncated, _ = envs.step(act(weights, observations))
         returns += rewards * racing
+        returns[terminated & racing] *= CRASH_SHARE
         racing &= ~(terminated | truncated)
     return returns.reshape(-1, TRIALS).mean(axis=1)
 
@@ -36,9 +38,10 @@ def train(track: str, generations: int, seed: int) -> Policy:
         max_episode_steps=STEPS,
         track=track,
         action="speed",
-        action_repeat=4,
-        reward={"contact": -300, "off_track": -300},
-        randomize={"friction": (0.8, 1.0)},  # so that it keeps some grip in hand
+        rate=20,
+        action_repeat=1,
+        reward={"contact": 0, "off_track": 0},
+        randomize={"friction": (0.7, 1.0)},  # so that it keeps some grip in hand
     )
     random = np.random.default_rng(seed)
     mean = np.zeros((2, envs.single_observation_space.shape[0] + 1))
@@ -57,7 +60,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("policy", type=Path, help="the file to write")
     parser.add_argument("--track", default="circuit")
-    parser.add_argument("--generations", type=int, default=20)
+    parser.add_argument("--generations", type=int, default=30)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     if options.policy.exists() or not options.policy.parent.is_dir():

@@ -14,8 +14,10 @@ from simserver.contact.touches import Touch, cone_touches, solid_touches
 from simserver.scenery import Body, Scenery
 
 if TYPE_CHECKING:
+    from simserver.contact.clearance import Clearance
     from simserver.contact.runoff import Runoff
 
+_CROWD = 256  # cars that never meet, from which a raster of clearance pays for itself
 _MOST_ROUNDS = 6  # each follows the cars that the one before deflected
 _POSE = slice(Body.index["x"], Body.index["yaw"] + 1)
 _LAST_POSE = slice(Body.index["last_x"], Body.index["last_yaw"] + 1)
@@ -31,6 +33,7 @@ class Contacts:
         self._runoff_grip = runoff_grip
         self._cars_meet = cars_meet
         self._runoff: Runoff | None = None
+        self._clearance: Clearance | None = None
         self._points = Point.table(64)
         self._size_for(0)
 
@@ -41,13 +44,18 @@ class Contacts:
         self._grid = CarGrid(count) if self._cars_meet and count > 1 else None
         self._pairs = np.empty((NEIGHBOURS * count, 2), np.int32)
 
-    def resolve(self, scenery: Scenery, table: Array, count: int, dt: float) -> list[Touch]:
-        """Correct the move that the first `count` cars have just made, and list the new touches."""
+    def resolve(
+        self, scenery: Scenery, table: Array, count: int, dt: float, listed: bool = True
+    ) -> list[Touch]:
+        """Correct the move that the first `count` cars have just made, and list the new touches.
+
+        Listing takes Python for each; without `listed`, only the cones are.
+        """
         if count != len(self._everyone):
             self._size_for(count)
         touches = []
         found = self._separate(scenery, table, dt)
-        if found and remember.compiled(table, scenery.shapes, self._points, found, dt):
+        if found and remember.compiled(table, scenery.shapes, self._points, found, dt) and listed:
             touches = solid_touches(scenery, self._points[:, :found])
         if scenery.has_cones:
             touches += self._hit_cones(scenery, table, dt)
@@ -58,7 +66,7 @@ class Contacts:
 
     def _separate(self, scenery: Scenery, table: Array, dt: float) -> int:
         """Resolve every contact, and return how many points that took."""
-        rows, found = self._everyone, 0
+        rows, found = self._in_reach(scenery, table), 0
         for round_ in range(_MOST_ROUNDS):
             pairs = self._grid.pair(table, rows, round_ == 0, self._pairs) if self._grid else 0
             if scenery.has_barriers:  # after the cars, so that a wall has the last word
@@ -93,7 +101,7 @@ class Contacts:
         table[_POSE, rows] = pose
 
     def _hit_cones(self, scenery: Scenery, table: Array, dt: float) -> list[Touch]:
-        pairs = self._pair_scenery(scenery, table, self._everyone, True, 0)
+        pairs = self._pair_scenery(scenery, table, self._in_reach(scenery, table), True, 0)
         found = self._find_points(scenery, table, pairs, dt, 0)
         touches = cone_touches(scenery, self._points[:, :found]) if found else []
         for touch in touches:
@@ -123,6 +131,16 @@ class Contacts:
         return find_points.compiled(
             table, scenery.shapes, self._pairs, pairs, dt, self._points, first
         )
+
+    def _in_reach(self, scenery: Scenery, table: Array) -> Array:
+        """The rows that may have touched anything."""
+        if self._cars_meet or len(self._everyone) < _CROWD or not len(scenery.shapes):
+            return self._everyone
+        if self._clearance is None or self._clearance.scenery is not scenery:
+            from simserver.contact.clearance import Clearance  # SciPy is slow to import
+
+            self._clearance = Clearance(scenery)
+        return self._clearance.near(table, len(self._everyone))
 
     def _runoff_of(self, scenery: Scenery) -> "Runoff":
         if self._runoff is None or self._runoff.track is not scenery.track:

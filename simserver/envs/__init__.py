@@ -6,7 +6,7 @@ require("gymnasium", "rl")
 
 import gymnasium  # noqa: E402
 
-EPISODE_STEPS = 3000  # two simulated minutes, by default
+EPISODE_STEPS = 6000  # two simulated minutes, by default
 
 gymnasium.register(
     "simserver/Race-v0",

@@ -23,6 +23,7 @@ from simserver.envs.settings import Count, RaceSettings, interface_of
 from simserver.envs.starts import Starts
 from simserver.tracks.drawing import draw_track
 from simserver.world import World
+from simserver.world.readout import state_columns
 
 RENDER_MODES = ["rgb_array"]
 
@@ -33,7 +34,10 @@ _SHAPE = ("x", "y", "yaw", "length", "width")
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one step did, with a value for each car. A reward function is given this."""
+    """What one step did, with a value for each car. A reward function is given this.
+
+    Restarting a car overwrites its values, so copy any array that is to be kept.
+    """
 
     state: WorldState  # after the step
     action: Array
@@ -108,7 +112,8 @@ class Race:
         self._noise_keys[rows] = np.floor(self._starts.streams.uniform(rows, 1)[0] * 2**51)
         for tally in (self._steps, self._distance, self._contact, self._off_track):
             tally[rows] = 0
-        self._state = self.world.columns()
+        for field, values in state_columns(self.world.cars.table, rows).items():
+            getattr(self._state, field)[rows] = values
 
     def retire(self, rows: Array) -> None:
         """Take cars out of the others' way and sight until the next reset."""
@@ -118,11 +123,8 @@ class Race:
         """Each car's reward, and whether its episode is terminated or truncated."""
         self._require_reset()
         outcome = self._drive(self._checked(actions))
-        self._state, self._contact, self._off_track = (
-            outcome.state,
-            outcome.contact,
-            outcome.off_track,
-        )
+        self._state = outcome.state
+        self._contact, self._off_track = outcome.contact, outcome.off_track
         self._steps += 1
         self._distance += outcome.progress
         terminated = self._has_finished(outcome.state)
@@ -181,7 +183,7 @@ class Race:
             contact |= world.cars.column("touching") > 0
         world.events.clear()
         state, period = world.columns(), self.adapter.interface.period
-        off_track = np.minimum(*self.adapter.room(state)) < 0
+        off_track = self.adapter.is_off_track(state)
         if world.track.length is None:
             progress = (before.vx + state.vx) * (period / 2)
         elif world.track.closed:
@@ -239,6 +241,7 @@ def _world(settings: RaceSettings, track: str | Path | Track, cars: int, cars_me
         rate=settings.rate,
         walls=settings.walls,
     )
+    world.reports_contact = False
     if settings.laps and not world.track.closed:
         raise UserError(f"the track {world.track.name} is no loop, so it cannot count `laps`")
     for obstacle in settings.obstacles:

@@ -43,7 +43,7 @@ class RaceSettings(Strict, frozen=True, kw_only=True):
     randomize: dict[str, tuple[Finite, Finite]] = {}  # noqa: RUF012
 
     rate: TickRate = 50.0
-    action_repeat: Annotated[int, Meta(ge=1, le=10_000)] = 2
+    action_repeat: Annotated[int, Meta(ge=1, le=10_000)] = 1
     walls: Literal["solid", "runoff"] = "solid"
     obstacles: tuple[Obstacle, ...] = ()
     threads: Annotated[int, Meta(ge=1, le=256)] | None = None

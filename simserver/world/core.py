@@ -62,6 +62,7 @@ class WorldCore:
     ) -> None:
         self.limits = limits
         self.cars_meet = cars_meet
+        self.reports_contact = True  # with events; the `contact` column tells either way
         self.episode = 0
         self.tick = 0
         self.cars = Cars()
@@ -121,7 +122,9 @@ class WorldCore:
                 self._expire_commands()
             for stage, start, stop in plan.stages:
                 stage(table, start, stop, dt)
-            touches = plan.any_solid and self._contacts.resolve(self.scenery, table, count, dt)
+            touches = plan.any_solid and self._contacts.resolve(
+                self.scenery, table, count, dt, self.reports_contact
+            )
             laps = self._progress.advance(table, 0, count, self.tick)
             self.tick += 1
             for settings, rows in plan.odometers:
