@@ -116,7 +116,7 @@ def _pair_cars(
                 bucket = bucket_of(cell_x, cell_y, len(heads))
                 entry = heads[bucket]
                 while entry >= 0 and allowance > 0:
-                    other, entry = np.int64(entries[entry, 0]), entries[entry, 1]
+                    other, entry = int(entries[entry, 0]), entries[entry, 1]
                     meets = overlaps(boxes, other, box) and not boxes[other, _WAITING]
                     if meets and _add_pair(pairs, first, found, row, other):
                         found += 1
