@@ -52,6 +52,7 @@ class StateColumns(Row):
     # From the engine
     gear: float
     drive_force: float  # N, signed
+    last_rolling_speed: float  # m/s, a tick earlier
     cut_speed: float  # m/s, signed, at which the drive is cut
 
     # From the driver aids, for wheels that slip. Torques are given as forces at the tread, in N.

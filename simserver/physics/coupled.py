@@ -24,7 +24,7 @@ from simserver.physics.motion import (
     set_velocity,
     without_rounding,
 )
-from simserver.physics.wheels import Wheels, end_tread, spin, traction, wheels_of
+from simserver.physics.wheels import Wheels, end_tread, first_guess, spin, traction, wheels_of
 
 Pair = tuple[float, float]  # along and across a wheel
 Motion = tuple[float, float, float]  # vx, vy and r, or a change in them
@@ -128,8 +128,9 @@ def coupled(table: Table, start: int, stop: int, dt: float) -> None:
         rear = Axle(rear_wheels, -car.cg_to_rear, 0.0, 1.0, car.cornering_stiffness_rear, theta)
 
         treads = car.tread_front, car.tread_rear
+        on_front = first_guess(car, car.force_x_front, dt), first_guess(car, car.force_y_front, dt)
         change, on_front, on_rear, _ = _solve(
-            car, front, rear, (0.0, 0.0, 0.0), treads, (0.0, 0.0), dt
+            car, front, rear, (0.0, 0.0, 0.0), treads, on_front, dt
         )
         car.load_front = front_load(car, change[0] * (1.0 / dt) - car.yaw_rate * car.vy)
         treads = end_tread(front_wheels, on_front[0]), end_tread(rear_wheels, on_rear[0])

@@ -50,7 +50,8 @@ def engine(table: Table, start: int, stop: int, dt: float) -> None:
         asked = asked_gear(car, AUTO_GEAR)
         car.gear = clamp(select(asked == AUTO_GEAR, _automatic(car), asked), -1.0, car.top_gear)
         gearing = _gearing(car, car.gear)
-        rpm = (car.rolling_speed + 0.5 * dt * car.acceleration) * gearing  # halfway through
+        rpm = (1.5 * car.rolling_speed - 0.5 * car.last_rolling_speed) * gearing  # at mid-tick
+        car.last_rolling_speed = car.rolling_speed
         torque = _torque(car, lesser(rpm, car.red_line))
         car.drive_force = open_throttle(car, torque * gearing * RADIANS_PER_RPM)
         red_line_speed = car.red_line / greater(abs(gearing), TINY)

@@ -40,10 +40,10 @@ def driven_and_braked(
 def implicitness(time_constant: float, dt: float) -> float:
     """θ: how far into a step to take a force that relaxes with this time constant.
 
-    It is ½, the second-order midpoint rule, unless that would overshoot. It then rises just enough
-    to land on the equilibrium, and reaches 1, backward Euler, at a standstill.
+    It is ½, the second-order midpoint rule, unless that would overshoot. It then rises to land just
+    short of the equilibrium, and reaches 1, backward Euler, near a standstill.
     """
-    return greater(0.5, 1.0 - time_constant * (1.0 / dt))
+    return clamp(1.05 - time_constant * (1.0 / dt), 0.5, 1.0)
 
 
 @inlined

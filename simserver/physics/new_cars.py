@@ -11,6 +11,15 @@ from simserver.physics.engine import RADIANS_PER_RPM
 from simserver.physics.vehicle import FASTEST, Vehicle
 
 _FRONT_DRIVE = {"front": 1.0, "rear": 0.0, "all": 0.5}
+_SPEEDS = (
+    "vx",
+    "speed",
+    "end_speed",
+    "rolling_speed",
+    "last_rolling_speed",
+    "tread_front",
+    "tread_rear",
+)
 _COLUMN = Car.index
 _MOTION = slice(_COLUMN["x"], StateColumns.size)  # all state but the command and the ground
 
@@ -75,7 +84,7 @@ def place(table: Array, rows: Array, poses: Array, speed: float | Array) -> None
     x, y, yaw = np.transpose(poses)
     column("x")[:], column("y")[:] = x, y
     column("yaw")[:] = np.where(np.abs(yaw) <= math.pi, yaw, (yaw + math.pi) % math.tau - math.pi)
-    for name in ("vx", "speed", "end_speed", "rolling_speed", "tread_front", "tread_rear"):
+    for name in _SPEEDS:
         column(name)[:] = speed
     column("forward_share")[:] = 1.0
     wheelbase = column("cg_to_front") + column("cg_to_rear")

@@ -11,7 +11,7 @@ from simserver.physics.ackermann import wheel_angles
 from simserver.physics.car import GRAVITY, LATERAL, LONGITUDINAL, Car
 
 _FIELDS = [name for name in Telemetry.__struct_fields__ if name not in Message.__struct_fields__]
-_STANDSTILL = 1e-3  # m/s; slip is a ratio to the speed, so it needs a floor
+_STANDSTILL = 0.1  # m/s; slip is a ratio to the speed, so it needs a floor
 
 
 def telemetry(table: Array, row: int) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import clamp, lesser
 from simserver.physics.car import Car, car_at
 from simserver.physics.motion import axle_grips, front_load, without_rounding
-from simserver.physics.wheels import Wheels, spin, traction, wheels_of
+from simserver.physics.wheels import Wheels, first_guess, spin, traction, wheels_of
 
 
 @inlined
@@ -33,7 +33,8 @@ def slip(table: Table, start: int, stop: int, dt: float) -> None:
     for i in range(start, stop):
         car = car_at(table, i)
         front, rear = wheels_of(car, dt)
-        acceleration, force_front, _ = _solve(car, front, rear, car.acceleration, 0.0, dt)
+        force_front = first_guess(car, car.force_x_front, dt)
+        acceleration, force_front, _ = _solve(car, front, rear, car.acceleration, force_front, dt)
         acceleration, force_front, force_rear = _solve(
             car, front, rear, acceleration, force_front, dt
         )

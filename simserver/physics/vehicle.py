@@ -106,7 +106,8 @@ def resolve(
 
     changes: dict[str, Any] = {"torque_curve": _thinned(vehicle.torque_curve)}
     if vehicle.lateral == "coupled" and vehicle.longitudinal != "slip":
-        changes |= {"longitudinal": "slip"} if "lateral" in overrides else {"lateral": "linear"}
+        coupled_wins = lateral is not None or (longitudinal is None and "lateral" in params)
+        changes |= {"longitudinal": "slip"} if coupled_wins else {"lateral": "linear"}
     return msgspec.structs.replace(vehicle, **changes)
 
 

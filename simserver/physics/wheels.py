@@ -7,8 +7,11 @@ inertia the mass I_wheel/R².
 from typing import NamedTuple
 
 from simserver.kernels.jit import inlined
-from simserver.physics.car import Car
+from simserver.kernels.maths import select
+from simserver.physics.car import GRAVITY, Car
 from simserver.physics.motion import driven_and_braked, implicitness, without_rounding
+
+_STOPPING_TICKS = 4.0
 
 
 class Wheels(NamedTuple):
@@ -29,6 +32,12 @@ def wheels_of(car: Car, dt: float) -> tuple[Wheels, Wheels]:
         Wheels(car.tread_front, car.drive_front, car.brake_front, car.cut_speed, give, theta),
         Wheels(car.tread_rear, car.drive_rear, car.brake_rear, car.cut_speed, give, theta),
     )
+
+
+@inlined
+def first_guess(car: Car, last_force: float, dt: float) -> float:
+    """Of a front force: the last one, except near rest, where two held axles would fight on."""
+    return select(abs(car.speed) < _STOPPING_TICKS * car.friction * GRAVITY * dt, 0.0, last_force)
 
 
 @inlined

@@ -1,0 +1,92 @@
+"""Ghost cars on the open plane, in a real World."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from simserver import World
+from simserver.physics import Car, resolve
+
+KINEMATIC = ["kinematic", "two_wheel", "ackermann"]
+LONGITUDINAL = ["point_mass", "gearbox", "wheel_inertia", "slip"]
+PAIRS = [(lon, lat) for lon in LONGITUDINAL for lat in [*KINEMATIC, "linear"]]
+PAIRS.append(("slip", "coupled"))
+NO_RESISTANCE = {"drag": 0, "rolling_resistance": 0}
+NO_AIDS = {"abs": False, "traction_control": False}
+G = 9.81
+
+
+def open_world(rate):
+    return World("open", rate=rate, command_timeout=1e6, threads=1)
+
+
+class OneCar:
+    def __init__(self, preset, longitudinal=None, lateral=None, *, speed=0, rate=100, **params):
+        self.vehicle = resolve(preset, params, longitudinal, lateral)
+        self.world = open_world(rate)
+        models = {"longitudinal": longitudinal, "lateral": lateral}
+        start = {"pose": (0, 0, 0), "speed": speed, "ghost": True}
+        self.world.spawn("car", preset, params=params, **models, **start)
+
+    @property
+    def state(self):
+        return self.world.state("car")
+
+    @property
+    def telemetry(self):
+        return self.world.telemetry("car")
+
+    def drive(self, seconds, **command):
+        self.world.command("car", **command)
+        self.world.step(round(seconds / self.world.dt))
+        return self.state
+
+    def trace(self, seconds, **command):
+        """Each field of the state and the telemetry as an array, from now, tick by tick."""
+        self.world.command("car", **command)
+        samples = [(self.state, self.telemetry)]
+        for _ in range(round(seconds / self.world.dt)):
+            self.world.step()
+            samples.append((self.state, self.telemetry))
+        fields = {
+            field: np.array([getattr(message, field) for message in messages])
+            for messages in zip(*samples, strict=True)
+            for field in messages[0].__struct_fields__
+        }
+        return SimpleNamespace(**fields)
+
+    def knock(self, **columns):
+        """Change the table between ticks, as contact does."""
+        for name, value in columns.items():
+            self.world.cars.column(name)[:] = value
+
+
+class Fleet:
+    """`each` cars of every pair of models. `fleet[name]` is one of their columns."""
+
+    def __init__(self, preset, pairs=PAIRS, *, each=1, speed=0, rate=100, **params):
+        self.world = open_world(rate)
+        self.vehicle = resolve(preset, params)
+        for i, (lon, lat) in enumerate(pairs):
+            fields = {"longitudinal": lon, "lateral": lat, "speed": speed, "ghost": True}
+            self.world.spawn(f"p{i}-", preset, params=params, count=each, **fields)
+        self.count = len(self.world.names)
+
+    def __getitem__(self, column):
+        assert column in Car.index
+        return self.world.cars.column(column)
+
+    def drive(self, seconds, **columns):
+        self.world.command_columns(**columns)
+        self.world.step(round(seconds / self.world.dt))
+
+    def ticks(self, seconds, **columns):
+        self.world.command_columns(**columns)
+        for tick in range(round(seconds / self.world.dt)):
+            self.world.step()
+            yield tick
+
+    def energy(self):
+        body = self["mass"] * (self["vx"] ** 2 + self["vy"] ** 2)
+        wheels = self["wheel_mass"] * (self["tread_front"] ** 2 + self["tread_rear"] ** 2)
+        return (body + self["yaw_inertia"] * self["yaw_rate"] ** 2 + wheels) / 2
