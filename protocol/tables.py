@@ -43,13 +43,13 @@ class Table:
         self._lines = text.split("\n")
         if len(longest := max(self._lines, key=len)) > _LONGEST_LINE:
             raise self.error("this line is too long for a table", self._lines.index(longest) + 1)
-        if sum(1 for _ in self._content()) > most_rows + _SAMPLE:
-            raise self._too_long()
         sample = list(islice(self._content(), _SAMPLE))
         self._delimiter = max(_DELIMITERS, key=lambda mark: _fitness(sample, mark))
         self.columns: dict[str, int] = {}  # by name; empty if there is no header
         self._header: list[str] = []
         self._start = self._find_start(sample)
+        if sum(index >= self._start for index, _ in self._content()) > most_rows:
+            raise self._too_long()
         first = next(self._rows(), None)
         if first is None:
             raise self.error("it has a header but no rows")
@@ -85,8 +85,6 @@ class Table:
                 cell = cells[column] if column < len(cells) else ""
                 absent = optional and cell.lower() in ("", "nan")
                 values.append(np.nan if absent else self._number(cell, name, line))
-        if len(lines) > self._most_rows:
-            raise self._too_long()
         if self._doubtful and len(self._decimal_marks) > 1:
             cause = "is ambiguous in a table with both points and commas; use one decimal mark"
             raise self.error(f"{quoted(self._doubtful[0])} {cause}", self._doubtful[1])

@@ -99,8 +99,9 @@ def test_valid_toml_is_not_touched(read):
         ("a = " + "[" * 5000, "nested too deeply"),
         ("a." * 5000 + "a = 1", "line 1: .*too many parts"),
         ("speed = " + "9" * 5000, "line 1"),
+        ("„" * 200_000, "line 1"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_fault_is_named_with_its_file_and_line(read, content, message):
     with pytest.raises(UserError, match=rf"scene\.toml.*{message}"):
