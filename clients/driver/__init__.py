@@ -1,0 +1,1 @@
+"""Driving a car by hand, from a window or a terminal."""

@@ -1,0 +1,70 @@
+"""`simclient drive`."""
+
+import contextlib
+import sys
+from typing import TYPE_CHECKING, get_args
+
+import click
+
+from clients.sdk.options import ServerOptions, server_options
+from clients.viewer.cli import WINDOW_SIZE
+from clients.viewer.options import Look, look_options
+from protocol.errors import UserError
+from protocol.values import Lateral, Longitudinal
+
+if TYPE_CHECKING:
+    from clients.driver.controls import DriverControls
+
+
+@click.command()
+@click.option("--name", help="The car's.  [default: you, or you2 if that is taken]")
+@click.option("--vehicle", metavar="PRESET|FILE", help="[default: the one that suits the track]")
+@click.option("--longitudinal", type=click.Choice(get_args(Longitudinal)), help="Its model.")
+@click.option("--lateral", type=click.Choice(get_args(Lateral)), help="Its model.")
+@click.option("--claim", metavar="CAR", help="Take over a car that a scenario placed.")
+@click.option("--terminal", is_flag=True, help="Drive in this terminal, with no window.")
+@look_options(camera="chase")
+@server_options
+def drive(
+    server: ServerOptions,
+    look: Look,
+    name: str | None,
+    claim: str | None,
+    terminal: bool,
+    **spawn: str | None,
+) -> None:
+    """Drive a car with the arrows, WASD or a gamepad. In the window, H lists the keys."""
+    if claim and (name or any(spawn.values())):
+        raise UserError("--claim takes a car as it is: leave out --name, --vehicle and the models")
+    if terminal and not sys.stdin.isatty():
+        raise UserError("--terminal needs a terminal to read keys from; over SSH, use ssh -t")
+    with contextlib.suppress(KeyboardInterrupt):
+        from clients.driver.controls import DriverControls
+        from clients.driver.session import CarChoice, Session
+        from clients.viewer.watcher import Watcher
+
+        session = Session(server, CarChoice(claim, name, spawn))
+        controls = DriverControls(Watcher(server, "driver-view"), look.scene(None), session)
+        if terminal:
+            from clients.driver.terminal import drive_in_terminal
+
+            with controls.watcher, session:
+                drive_in_terminal(controls)
+        else:
+            _drive_in_window(controls, look.size or WINDOW_SIZE)
+
+
+def _drive_in_window(controls: "DriverControls", size: tuple[int, int]) -> None:
+    from clients.driver.gamepad import Gamepads
+    from clients.viewer.display import open_window
+
+    window = open_window(controls.title, size, "drive in this terminal with --terminal")
+    from clients.viewer.window import WindowLoop
+
+    gamepads = Gamepads(controls.press)
+    gamepads.find()
+    controls.read_gamepad = gamepads.wish
+    with contextlib.closing(window):
+        loop = WindowLoop(window, controls)
+        with controls.watcher, controls.session:
+            loop.run()

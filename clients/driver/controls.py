@@ -1,0 +1,68 @@
+"""The driver's keys, on top of the viewer's."""
+
+from collections.abc import Callable
+
+from clients.driver.hands import CONTROL_OF_KEY, Wish
+from clients.driver.session import Session
+from clients.viewer import palette
+from clients.viewer.controls import SHARED_KEYS, Controls
+from clients.viewer.frame import Frame
+from clients.viewer.notices import Notice
+from clients.viewer.scene import Scene
+from clients.viewer.watcher import Watcher
+
+
+class DriverControls(Controls):
+    title = "car-simserver: drive"
+    takes_focus = True
+    keys = (
+        ("Up  W", "throttle"),
+        ("Down  S", "brake, then reverse"),
+        ("Left Right  A D", "steer"),
+        ("Space", "handbrake"),
+        ("E  Q", "a gear up or down"),
+        ("Z", "automatic gears"),
+        ("R", "back on the track"),
+        *SHARED_KEYS,
+    )
+
+    def __init__(self, watcher: Watcher, scene: Scene, session: Session) -> None:
+        super().__init__(watcher, scene)
+        self.session = session
+        self.read_gamepad: Callable[[], Wish] = Wish
+        scene.hint = "arrows or WASD  ·  H for help"
+        self.actions |= {
+            "R": session.recover,
+            "E": lambda: session.shift(1),
+            "Q": lambda: session.shift(-1),
+            "Z": session.automatic,
+        }
+
+    def is_running(self) -> bool:
+        return self.session.is_working() and super().is_running()
+
+    def messages(self) -> list[Notice]:
+        session = self.session
+        listed = (
+            (session.refusal, palette.RED),
+            (session.stopwatch.text(), palette.CYAN),
+            (session.gearbox, palette.AMBER),
+        )
+        return super().messages() + [(text, color) for text, color in listed if text]
+
+    def frame(self, pixels: tuple[int, int], density: float) -> Frame:
+        self.scene.wanted = self.session.car_name
+        self.session.hands.gamepad = self.read_gamepad()
+        return super().frame(pixels, density)
+
+    def press(self, key: str) -> None:
+        if key in CONTROL_OF_KEY:
+            self.session.hands.press(key)
+        else:
+            super().press(key)
+
+    def release(self, key: str) -> None:
+        self.session.hands.release(key)
+
+    def release_all(self) -> None:
+        self.session.hands.release_all()

@@ -1,0 +1,65 @@
+"""Gamepads, plugged in before the start or after it."""
+
+import contextlib
+import logging
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from clients.driver.hands import Wish
+
+if TYPE_CHECKING:
+    from pyglet.input import Controller
+
+log = logging.getLogger(__name__)
+
+KEY_OF_BUTTON = {
+    "rightshoulder": "E",
+    "leftshoulder": "Q",
+    "x": "Z",
+    "y": "R",
+    "back": "C",
+    "start": "P",
+}
+
+
+class Gamepads:
+    def __init__(self, press: Callable[[str], None]) -> None:
+        self._press = press
+        self._pads: list[Controller] = []
+
+    def find(self) -> None:
+        import pyglet.input
+
+        with contextlib.suppress(OSError):  # a container has no input devices at all
+            self._manager = pyglet.input.ControllerManager()
+            self._manager.push_handlers(self)
+            for pad in self._manager.get_controllers():
+                self.on_connect(pad)
+
+    def wish(self) -> Wish:
+        """That of the first gamepad that is being touched."""
+        wishes = (
+            Wish.of_gamepad(pad.leftx, pad.righttrigger, pad.lefttrigger, pad.a)
+            for pad in self._pads
+        )
+        return next((wish for wish in wishes if wish != Wish()), Wish())
+
+    def on_connect(self, pad: "Controller") -> None:
+        from pyglet.input import DeviceException
+
+        try:
+            pad.open()
+        except (DeviceException, OSError) as error:
+            log.warning("cannot use the gamepad %s: %s", pad.name, error)
+            return
+        pad.set_handler("on_button_press", self._button)
+        self._pads.append(pad)
+        log.info("gamepad: %s", pad.name)
+
+    def on_disconnect(self, pad: "Controller") -> None:
+        if pad in self._pads:
+            self._pads.remove(pad)
+
+    def _button(self, _pad: "Controller", button: str) -> None:
+        if button in KEY_OF_BUTTON:
+            self._press(KEY_OF_BUTTON[button])

@@ -1,0 +1,69 @@
+"""From a wish to a command: ramped pedals, steering that suits the speed, reverse and gears."""
+
+import math
+from typing import Any, Literal
+
+from clients.driver.hands import Wish
+from protocol.commands import Command
+
+_PRESS, _LIFT = 4.0, 8.0  # a pedal's travel in a second
+_TURN, _CENTER = 2.8, 5.0  # of the present lock in a second
+_STOPPED = 0.3  # m/s
+_REVERSE_DELAY = 0.25  # s at rest on the brake before the car backs
+_GRIP_ASKED = 1.35  # full lock asks for this much of the tyres' grip, as they need slip to work
+_GRAVITY = 9.81
+
+
+class Handling:
+    def __init__(self, params: dict[str, Any]) -> None:
+        self.manual_gear: int | None = None
+        self.reversing = False
+        self._params = params
+        self._steer = self._throttle = self._brake = 0.0
+        self._at_rest = 0.0  # s for which the driver has asked to go the other way
+
+    def shift(self, step: int, engaged: int | None) -> None:
+        """Take the gearbox over, from the gear that is engaged."""
+        gear = self.manual_gear
+        if gear is None:
+            gear = -1 if self.reversing else engaged or 1
+        self.manual_gear = min(max(gear + step, -1), len(self._params["gear_ratios"]))
+        self.reversing = False
+
+    def lock(self, speed: float) -> float:
+        """The steering angle that full lock gives at this speed, rad."""
+        params = self._params
+        wheelbase = params["cg_to_front"] + params["cg_to_rear"]
+        grip = _GRIP_ASKED * params["friction"] * _GRAVITY
+        return float(min(params["max_steer"], math.atan2(wheelbase * grip, speed * speed)))
+
+    def command(self, wish: Wish, vx: float, vy: float, elapsed: float) -> Command:
+        """`vx` and `vy` are the car's velocity in its own frame, and `elapsed` is in seconds."""
+        if self.manual_gear is None:
+            self._choose_direction(wish, vx, elapsed)
+        go, stop = (wish.brake, wish.throttle) if self.reversing else (wish.throttle, wish.brake)
+        self._throttle = _ramp(self._throttle, go, _PRESS, _LIFT, elapsed)
+        self._brake = _ramp(self._brake, stop, _PRESS, _LIFT, elapsed)
+        self._steer = _ramp(self._steer, wish.steer, _TURN, _CENTER, elapsed)
+        lock = self.lock(math.hypot(vx, vy))
+        if self._steer * vy > 0 and vx > 1:  # catching a slide takes as much again as the slide
+            lock = min(lock + math.atan2(abs(vy), vx), self._params["max_steer"])
+        gear: int | Literal["auto"] = -1 if self.reversing else "auto"
+        if self.manual_gear is not None:
+            gear = self.manual_gear
+        return Command(self._steer * lock, self._throttle, self._brake, wish.handbrake, gear)
+
+    def _choose_direction(self, wish: Wish, vx: float, elapsed: float) -> None:
+        """The pedal that has stopped the car, if it is held on, drives it the other way."""
+        go, stop = (wish.brake, wish.throttle) if self.reversing else (wish.throttle, wish.brake)
+        onward = -vx if self.reversing else vx
+        asking = stop > 0 and not go and onward < _STOPPED
+        self._at_rest = self._at_rest + elapsed if asking else 0.0
+        if asking and (self.reversing or self._at_rest >= _REVERSE_DELAY):
+            self.reversing, self._at_rest = not self.reversing, 0.0
+            self._throttle = self._brake = 0.0
+
+
+def _ramp(value: float, target: float, outward: float, inward: float, elapsed: float) -> float:
+    reach = elapsed * (inward if (target - value) * value < 0 else outward)
+    return min(max(target, value - reach), value + reach)

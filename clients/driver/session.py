@@ -1,0 +1,134 @@
+"""The driver's connection: it gets a car and commands it, whatever the window is doing."""
+
+import contextlib
+import itertools
+import logging
+import queue
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from clients.driver.handling import Handling
+from clients.driver.hands import Hands
+from clients.driver.recovery import recovery_pose
+from clients.driver.stopwatch import Stopwatch
+from clients.sdk import Car, RequestError, ServerEnded, ServerRestarted, Simulation
+from clients.sdk.options import ServerOptions
+from clients.viewer.watcher import Worker
+from protocol import topics
+from protocol.messages import CarState, WorldState
+
+log = logging.getLogger(__name__)
+
+DEFAULT_NAME = "you"
+_PERIOD = 0.02  # s between commands
+_CATCH_UP = 0.1  # s; after a longer stall, lockstep does not sprint
+
+
+@dataclass(frozen=True)
+class CarChoice:
+    claim: str | None = None
+    name: str | None = None
+    spawn: dict[str, Any] = field(default_factory=dict)  # the request's other fields
+
+    def take(self, simulation: Simulation) -> Car:
+        if self.claim is not None:
+            return simulation.claim(self.claim)
+        if self.name is not None:
+            return simulation.spawn(self.name, **self.spawn)
+        for number in itertools.count(1):
+            try:
+                return simulation.spawn(
+                    f"{DEFAULT_NAME}{number if number > 1 else ''}", **self.spawn
+                )
+            except RequestError as error:
+                if error.code != "name_taken":
+                    raise
+        raise AssertionError("unreachable")
+
+
+class _Seat:
+    """One car, for as long as it is ours."""
+
+    def __init__(self, simulation: Simulation, car: Car) -> None:
+        self.simulation, self.car = simulation, car
+        self.handling = Handling(car.params)
+        self.state: CarState = car.state()
+        self._home = self.state.x, self.state.y, self.state.yaw
+
+    def recover(self) -> None:
+        info, world = self.simulation.world_info(), self.simulation.get_as(topics.STATE, WorldState)
+        car, length = self.car, self.car.params["length"]
+        car.teleport(recovery_pose(info, self.state, world, car.info.id, length, self._home))
+        gear, self.handling = self.handling.manual_gear, Handling(car.params)
+        self.handling.manual_gear = None if gear is None else 1
+
+
+class Session(Worker):
+    def __init__(self, server: ServerOptions, choice: CarChoice) -> None:
+        super().__init__()
+        self.hands = Hands()
+        self.stopwatch = Stopwatch()
+        self.car_name: str | None = None
+        self.gearbox = ""  # what the driver should know of it
+        self._server, self._choice = server, choice
+        self._errands: queue.SimpleQueue[Callable[[_Seat], None]] = queue.SimpleQueue()
+
+    def recover(self) -> None:
+        self._errands.put(_Seat.recover)
+
+    def shift(self, step: int) -> None:
+        self._errands.put(lambda seat: seat.handling.shift(step, seat.car.telemetry().gear))
+
+    def automatic(self) -> None:
+        self._errands.put(lambda seat: setattr(seat.handling, "manual_gear", None))
+
+    def work(self) -> None:
+        with self._server.connect("driver") as simulation, contextlib.suppress(ServerEnded):
+            while not self._stopping.is_set():
+                car = self._choice.take(simulation)
+                self.car_name = car.name
+                log.info("driving %s", car.name)
+                try:
+                    self._drive(_Seat(simulation, car))
+                except ServerRestarted as error:
+                    log.warning("%s", error)
+                except RequestError as error:
+                    if error.code != "lease_expired":  # as after a laptop's sleep
+                        raise
+
+    def _drive(self, seat: _Seat) -> None:
+        simulation, car = seat.simulation, seat.car
+        ticks = max(round(_PERIOD / simulation.dt), 1)
+        lockstep = simulation.server.lockstep
+        period = ticks * simulation.dt if lockstep else _PERIOD
+        due = before = time.monotonic()
+        while not self._stopping.wait(max(due - time.monotonic(), 0)):
+            now = time.monotonic()
+            elapsed, before = period if lockstep else min(now - before, _CATCH_UP), now
+            due = max(due, now - _CATCH_UP) + period
+            self._run_errands(seat)
+            wish = self.hands.wish()
+            command = seat.handling.command(wish, seat.state.vx, seat.state.vy, elapsed)
+            car.drive(
+                command.steer,
+                throttle=command.throttle,
+                brake=command.brake,
+                handbrake=command.handbrake,
+                gear=command.gear,
+            )
+            stepped = simulation.step(ticks).cars if lockstep else None
+            seat.state = (stepped or {}).get(car.name) or car.state()
+            self.stopwatch.note(seat.state.time, seat.state.vx, command.brake > 0.5)
+            gear = seat.handling.manual_gear
+            self.gearbox = (
+                "" if gear is None else f"manual gear {({-1: 'R', 0: 'N'}).get(gear, gear)}"
+            )
+
+    def _run_errands(self, seat: _Seat) -> None:
+        while not self._errands.empty():
+            try:
+                self._errands.get()(seat)
+            except RequestError as error:
+                self.refused(error)

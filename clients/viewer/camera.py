@@ -1,0 +1,117 @@
+"""Where the viewer looks."""
+
+import cmath
+import math
+from typing import Literal
+
+import numpy as np
+
+from clients.viewer.frame import View
+from clients.viewer.roster import Cars, Subject
+from clients.viewer.stage import Stage, bounds
+
+Mode = Literal["follow", "chase", "track", "free"]
+CYCLE: tuple[Mode, ...] = ("follow", "chase", "track")
+
+_SPAN = 12.0  # car lengths from the top of the screen to the bottom, at rest
+_LOOK_AHEAD = 0.35  # s
+_EASING = 0.3  # s
+_SCALES = (1e-4, 5e3)  # points a metre
+
+
+class Camera:
+    """`follow` keeps north up, `chase` keeps the car's nose up, and `track` shows everything."""
+
+    def __init__(self, mode: Mode = "follow", zoom: float = 1.0) -> None:
+        self.mode, self.zoom = mode, zoom
+        self.view = View(1 + 1j)
+        self._target: object = None  # what the view was last tied to
+        self._offset = 0j  # from that target to the centre
+
+    def set_mode(self, mode: Mode) -> None:
+        self.mode, self.zoom = mode, 1.0
+
+    def cycle(self) -> None:
+        following = CYCLE.index(self.mode) + 1 if self.mode in CYCLE else 0
+        self.set_mode(CYCLE[following % len(CYCLE)])
+
+    def pan(self, shift: complex) -> None:
+        """Move the picture by so many points, and let go of the car."""
+        view, self.mode = self.view, "free"
+        self.view = View(view.size, view.to_world(view.size / 2 - shift), view.scale, view.turn)
+
+    def magnify(self, factor: float, about: complex | None = None) -> None:
+        """Zoom, keeping the followed car or else the place at `about` where it is."""
+        view = self.view
+        factor = float(np.clip(view.scale * factor, *_SCALES)) / view.scale
+        if self.mode in ("follow", "chase") and isinstance(self._target, int):
+            self.zoom = float(np.clip(self.zoom * factor, 1e-3, 1e2))
+            return
+        pivot = view.center if about is None else view.to_world(about)
+        center = pivot + (view.center - pivot) / factor
+        self.mode, self.view = "free", View(view.size, center, view.scale * factor, view.turn)
+
+    def look(
+        self,
+        size: complex,
+        stage: Stage,
+        cars: Cars,
+        subject: Subject | None,
+        span: float | None,
+        elapsed: float,
+    ) -> View:
+        """Ease towards the wanted view. `span` asks for a close-up, in car lengths."""
+        view = self.view
+        if self.mode == "free":
+            self._target, self.view = "free", View(size, view.center, view.scale, view.turn)
+            return self.view
+        target: object
+        if subject is None or self.mode == "track":
+            target, (anchor, scale) = "track", _whole(size, stage, cars)
+            offset, turn = 0j, 0.0
+        else:
+            target, anchor = subject.info.id, subject.place
+            offset, scale = self._around(size, subject, span)
+            turn = subject.yaw - math.pi / 2 if self.mode == "chase" else 0.0
+        scale = float(np.clip(scale * self.zoom, *_SCALES))
+        share = 1 - math.exp(-elapsed / _EASING)
+        if target != self._target:
+            self._offset = view.center - anchor
+            near = abs(self._offset) < 2 * max(view.reach, abs(size) / scale)
+            share = share if near and self._target is not None else 1.0
+        self._target = target
+        self._offset += (offset - self._offset) * share
+        self.view = View(
+            size,
+            anchor + self._offset,
+            view.scale * (scale / view.scale) ** share,
+            view.turn + math.remainder(turn - view.turn, math.tau) * share,
+        )
+        return self.view
+
+    def forget(self) -> None:
+        """Another world has come, so a view of the last one means nothing."""
+        self._target = None
+        if self.mode == "free":
+            self.set_mode("follow")
+
+    def _around(self, size: complex, subject: Subject, span: float | None) -> tuple[complex, float]:
+        length, speed = float(subject.params["length"]), abs(subject.velocity)
+        shorter = min(size.real, size.imag)
+        if span is not None:
+            return 0j, shorter / (span * length)
+        metres = _SPAN * length + 0.5 * speed
+        ahead = _LOOK_AHEAD * subject.velocity + (0.15 * metres if self.mode == "chase" else 0)
+        ahead = cmath.rect(min(abs(ahead), 0.25 * metres / self.zoom), cmath.phase(ahead))
+        return subject.to_world(ahead) - subject.place, shorter / metres
+
+
+def _whole(size: complex, stage: Stage, cars: Cars) -> tuple[complex, float]:
+    """The centre and scale that show the track, or on an open plane the cars too."""
+    things = stage.extent
+    if stage.track.centerline is None and not len(stage.track.walls):
+        things = np.concatenate([things, cars.places])
+    low, high = bounds(things) if len(things) else [complex(*stage.track.start[:2])] * 2
+    extent, margin = high - low, 5 * stage.car_length
+    across = max(extent.real + margin, 2 * margin) / size.real
+    return complex(low + high) / 2, 0.88 / max(across, (extent.imag + margin) / size.imag)

@@ -1,0 +1,77 @@
+"""`simclient view`."""
+
+import contextlib
+from pathlib import Path
+
+import click
+
+from clients.sdk.options import ServerOptions, server_options
+from clients.viewer.options import Look, Number, look_options
+from protocol.errors import UserError
+
+WINDOW_SIZE = (1280, 720)
+_GIF_SIZE = (800, 450)
+_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
+
+
+@click.command()
+@click.option("--follow", metavar="CAR", help="The car to follow.  [default: the first]")
+@look_options(camera="follow")
+@click.option(
+    "--screenshot", type=_FILE, metavar="FILE.png", help="Write a picture, and no window."
+)
+@click.option("--video", type=_FILE, metavar="FILE.gif|.mp4", help="Write a video, and no window.")
+@click.option(
+    "--duration",
+    type=Number(0, 86_400, min_open=True),
+    metavar="SECONDS",
+    help="Simulated time to film (10), or to watch before a screenshot (0).",
+)
+@click.option("--fps", type=Number(0.1, 240), help="Of a video.  [default: GIF 20, MP4 30]")
+@click.option("--force", is_flag=True, help="Replace a video that exists.")
+@server_options
+def view(
+    server: ServerOptions,
+    look: Look,
+    follow: str | None,
+    screenshot: Path | None,
+    video: Path | None,
+    duration: float | None,
+    fps: float | None,
+    force: bool,
+) -> None:
+    """Watch the world in a window, where H lists the keys, or write a picture or a video of it."""
+    if screenshot and video:
+        raise UserError("give either --screenshot or --video, not both")
+    if (fps and not video) or (duration and not (video or screenshot)):
+        raise UserError(f"{'--fps' if fps else '--duration'} is for a video: add --video FILE.gif")
+    if screenshot:
+        from clients.viewer.files import save_screenshot
+
+        size = look.size or WINDOW_SIZE
+        save_screenshot(server, look.scene(follow), screenshot, size, duration or 0.0)
+    elif video:
+        from clients.viewer.files import save_video
+
+        if video.exists() and not force:
+            raise UserError(f"{video} exists: choose another name, or replace it with --force")
+        size, rate = (_GIF_SIZE, 20) if video.suffix.lower() == ".gif" else (WINDOW_SIZE, 30)
+        size = look.size or size
+        save_video(server, lambda: look.scene(follow), video, size, duration or 10, fps or rate)
+    else:
+        with contextlib.suppress(KeyboardInterrupt):
+            _watch(server, look, follow)
+
+
+def _watch(server: ServerOptions, look: Look, follow: str | None) -> None:
+    from clients.viewer.controls import Controls
+    from clients.viewer.display import open_window
+    from clients.viewer.watcher import Watcher
+
+    controls = Controls(Watcher(server, "viewer"), look.scene(follow))
+    alternative = "write a picture with --screenshot FILE.png, or a video with --video FILE.gif"
+    window = open_window(controls.title, look.size or WINDOW_SIZE, alternative)
+    from clients.viewer.window import WindowLoop
+
+    with contextlib.closing(window), controls.watcher:
+        WindowLoop(window, controls).run()

@@ -1,0 +1,108 @@
+"""Screenshots and videos, with no display."""
+
+import contextlib
+import logging
+import os
+import tempfile
+from collections import deque
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import track
+
+from clients.sdk.options import ServerOptions
+from clients.viewer.capture import Capture, Reel
+from clients.viewer.frame import Frame
+from clients.viewer.pillow_painter import PillowPainter
+from clients.viewer.scene import Scene, density_for
+from clients.viewer.video_files import gif_palette, write_gif, write_mp4
+from protocol.errors import UserError
+from protocol.extras import require
+
+log = logging.getLogger(__name__)
+
+_WATCHING_RATE = 20.0  # Hz at which a screenshot gathers trails and graphs
+_PALETTE_SAMPLES = 6
+
+
+def save_screenshot(
+    server: ServerOptions, scene: Scene, path: Path, size: tuple[int, int], after: float
+) -> None:
+    """The world now, or after so many simulated seconds."""
+    if path.suffix.lower() != ".png":
+        raise UserError(f"a screenshot is a PNG: end the name {path} in .png")
+    with _in_place_of(path) as draft, tempfile.TemporaryFile() as file:
+        reel = Reel(file)
+        with server.connect("viewer") as simulation:
+            capture = Capture(simulation, reel, scene.wanted, server.timeout)
+            if after:
+                capture.film(round(after * _WATCHING_RATE) + 1, 1 / _WATCHING_RATE)
+            if not reel.frames:
+                capture.still()
+        last = deque(_frames(reel, scene, size, _WATCHING_RATE), maxlen=1)[0]
+        PillowPainter().paint(last).save(draft)
+    log.info("wrote %s", path)
+
+
+def save_video(
+    server: ServerOptions,
+    new_scene: Callable[[], Scene],
+    path: Path,
+    size: tuple[int, int],
+    duration: float,
+    fps: float,
+) -> None:
+    kind = path.suffix.lower()
+    if kind not in (".gif", ".mp4"):
+        raise UserError(f"a video is a GIF or an MP4: end the name {path} in .gif or .mp4")
+    if kind == ".mp4":
+        require("imageio_ffmpeg", "plot")
+    elif fps > 50:
+        raise UserError("a GIF plays at most 50 frames a second: lower --fps, or write an .mp4")
+    with _in_place_of(path) as draft, tempfile.TemporaryFile() as file:
+        reel, scene, painter = Reel(file), new_scene(), PillowPainter()
+        with server.connect("viewer") as simulation:
+            capture = Capture(simulation, reel, scene.wanted, server.timeout)
+            log.info("filming %g simulated seconds", duration)
+            capture.film(max(round(duration * fps), 1), 1 / fps)
+        if not reel.frames:
+            raise UserError("the world did not move, so there is nothing to film; use --screenshot")
+        console = Console(stderr=True)
+        frames = track(
+            _frames(reel, scene, size, fps),
+            "painting",
+            total=reel.frames,
+            console=console,
+            transient=True,
+            disable=not console.is_terminal,
+        )
+        if kind == ".mp4":
+            write_mp4(draft, map(painter.paint, frames), fps, size)
+        else:
+            every = max(reel.frames // _PALETTE_SAMPLES, 1)
+            rehearsal = enumerate(_frames(reel, new_scene(), size, fps))
+            palette = gif_palette(painter.paint(each) for n, each in rehearsal if n % every == 0)
+            write_gif(draft, map(painter.paint, frames), fps, palette)
+    log.info("wrote %s: %d frames, %.1f s", path, reel.frames, reel.frames / fps)
+
+
+def _frames(reel: Reel, scene: Scene, size: tuple[int, int], fps: float) -> Iterator[Frame]:
+    for model, time in reel.play():
+        yield scene.frame(model, time, size, density_for(size), 1 / fps)
+
+
+@contextlib.contextmanager
+def _in_place_of(path: Path) -> Iterator[Path]:
+    """A file beside `path` that takes its place when whole. A bad path fails at the start."""
+    draft = path.with_name(f".draft-{os.getpid()}{path.suffix.lower()}")
+    try:
+        draft.touch(exist_ok=False)
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        cause = error.strerror or str(error).strip()
+        raise UserError(f"cannot write {path}: {cause}; choose another place") from None

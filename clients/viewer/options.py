@@ -1,0 +1,108 @@
+"""The options that `view` and `drive` share: what the picture shows."""
+
+import functools
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from clients.viewer.overlays import OVERLAYS, USUAL
+from protocol.errors import unknown
+
+if TYPE_CHECKING:
+    from clients.viewer.camera import Mode
+    from clients.viewer.scene import Scene
+
+_SIDES = range(64, 4097)  # pixels
+
+
+class Number(click.FloatRange):
+    """A FloatRange lets NaN through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail(f"{value} is not a number", param, ctx)
+        return number
+
+
+@dataclass(frozen=True)
+class Look:
+    size: tuple[int, int] | None
+    camera: "Mode"
+    zoom: float
+    shown: frozenset[str]
+
+    def scene(self, wanted: str | None) -> "Scene":
+        from clients.viewer.camera import Camera
+        from clients.viewer.scene import Scene
+
+        return Scene(Camera(self.camera, self.zoom), wanted, self.shown)
+
+
+def _size(_ctx: click.Context, _param: click.Parameter, text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"(\d{1,5})[x×](\d{1,5})", text.lower())
+    if match is None or not all(int(side) in _SIDES for side in match.groups()):
+        raise click.BadParameter(
+            f"write it as 1280x720, each side from {_SIDES[0]} to {_SIDES[-1]}"
+        )
+    return int(match[1]), int(match[2])
+
+
+def _overlays(_ctx: click.Context, _param: click.Parameter, given: tuple[str, ...]) -> set[str]:
+    names = {name.strip() for each in given for name in each.split(",")} - {""}
+    for name in names - {"all", *OVERLAYS}:
+        raise click.BadParameter(unknown("overlay", name, [*OVERLAYS, "all"]))
+    return names
+
+
+def look_options(camera: "Mode") -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add the options, and pass them to the command as `look`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @click.option("--size", metavar="WxH", callback=_size, help="In pixels, such as 1280x720.")
+        @click.option(
+            "--camera",
+            type=click.Choice(["follow", "chase", "track"]),
+            default=camera,
+            show_default=True,
+            help="North up, the car's nose up, or the whole track.",
+        )
+        @click.option(
+            "--zoom",
+            type=Number(1e-3, 100),
+            default=1.0,
+            metavar="FACTOR",
+            help="Above 1 is closer.",
+        )
+        @click.option(
+            "--show",
+            multiple=True,
+            metavar="NAME,…",
+            callback=_overlays,
+            help=f"Overlays to add: {', '.join(OVERLAYS)} or all.",
+        )
+        @click.option(
+            "--hide", multiple=True, metavar="NAME,…", callback=_overlays, help="Overlays to drop."
+        )
+        @functools.wraps(command)
+        def with_options(
+            size: tuple[int, int] | None,
+            camera: "Mode",
+            zoom: float,
+            show: set[str],
+            hide: set[str],
+            **others: Any,
+        ) -> None:
+            shown = frozenset(OVERLAYS) if "all" in show else USUAL
+            shown = (frozenset() if "all" in hide else shown - hide) | (show - {"all"})
+            command(look=Look(size, camera, zoom, shown), **others)
+
+        return with_options
+
+    return decorate

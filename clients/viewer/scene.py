@@ -1,0 +1,204 @@
+"""From what is known of the world to a frame."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from clients.viewer import forces, hud, marks, notices, palette, standings, turning
+from clients.viewer.camera import Camera
+from clients.viewer.frame import Frame, Layer, Rect, View
+from clients.viewer.history import History
+from clients.viewer.model import Model
+from clients.viewer.overlays import USUAL
+from clients.viewer.roster import Cars, Subject
+from clients.viewer.stage import Stage
+
+_MARGIN = 14.0  # points round and between panels
+
+
+@dataclass
+class Targets:
+    """What can be clicked in the last frame."""
+
+    cars: Cars | None = None
+    rows: list[tuple[Rect, str]] = field(default_factory=list)  # of the leaderboard
+    button: Rect | None = None  # of a replay
+    time_bar: Rect | None = None
+
+
+def density_for(pixels: tuple[int, int], screen_scale: float = 1.0) -> float:
+    """Panels grow with the picture, and never get too small to read."""
+    return max(min(pixels[0] / 1280, pixels[1] / 720), 0.7 * screen_scale)
+
+
+class Scene:
+    def __init__(
+        self, camera: Camera, wanted: str | None = None, shown: Iterable[str] = USUAL
+    ) -> None:
+        self.camera = camera
+        self.wanted = wanted  # the name of the car to follow
+        self.shown = set(shown)
+        self.time_bar = False
+        self.hint = ""
+        self.help: notices.KeyTable = ()
+        self.messages: list[notices.Notice] = []
+        self.targets = Targets()
+        self.history = History()
+        self._model: Model | None = None
+
+    def frame(
+        self,
+        model: Model,
+        time: float,
+        pixels: tuple[int, int],
+        density: float,
+        elapsed: float = math.inf,
+    ) -> Frame:
+        """The world at a simulated time. `elapsed` seconds have passed for the camera."""
+        size = complex(*pixels) / density
+        stage, state = model.stage, model.timeline.at(time)
+        self.targets = Targets()
+        if stage is None or state is None:
+            frame = Frame(pixels, density, View(size), palette.NIGHT)
+            notices.draw_notices(frame.new_layer(), size / 2 - 24j, size.real, self.messages, 20)
+        else:
+            if model is not self._model:
+                self._model, self.history = model, History()
+                self.camera.forget()
+            cars = self.targets.cars = Cars(state, model.roster)
+            subject = self._subject(model, cars)
+            self.history.record(cars, subject)
+            view = self.camera.look(size, stage, cars, subject, self._close_up(), elapsed)
+            frame = Frame(pixels, density, view, stage.ground.background)
+            frame.ground = stage.ground.layer, stage.obstacles
+            stage.draw_backdrop(frame.backdrop, view)
+            self._world(frame, model, cars, subject)
+            self._panels(frame.new_layer(), size, model, stage, cars, subject)
+            self._notices(frame.new_layer(), size, model, state.time)
+        if self.help:
+            notices.draw_help(frame.new_layer(), size, self.help)
+        return frame
+
+    def car_at(self, place: complex) -> str | None:
+        """The car, or row of the leaderboard, at a place on the screen."""
+        cars, view = self.targets.cars, self.camera.view
+        for rect, name in self.targets.rows:
+            if rect.holds(place):
+                return name
+        if cars is None or not len(cars):
+            return None
+        distances = np.abs(view.to_screen(cars.places) - place)
+        row = int(distances.argmin())
+        hit = distances[row] < max(0.6 * cars.bodies.length[row] * view.scale, 18)
+        return cars.info(row).name if hit else None
+
+    def _subject(self, model: Model, cars: Cars) -> Subject | None:
+        name = model.subject_for(self.wanted)
+        row = cars.row_of(name)
+        return None if row is None else cars.one(row, model.telemetry.get(name or ""))
+
+    def _close_up(self) -> float | None:
+        if "turning" in self.shown:
+            return turning.SPAN
+        return forces.SPAN if "forces" in self.shown else None
+
+    def _world(self, frame: Frame, model: Model, cars: Cars, subject: Subject | None) -> None:
+        view, shown, time = frame.view, self.shown, cars.state.time
+        below, above = frame.new_layer(), frame.new_layer()
+        if "skids" in shown:
+            marks.skids(below, view, self.history, time)
+        if "trails" in shown:
+            marks.trails(below, view, cars, self.history)
+        if "scan" in shown and subject is not None:
+            self._scan(below, view, model, subject.info.name)
+        if "markers" in shown:
+            marks.markers(below, view, cars, [m for each in model.markers.values() for m in each])
+        marks.cars_in_view(below, view, cars)
+        marks.touches(below, view, model.events, time)
+        if subject is not None and "turning" in shown:
+            turning.draw(above, view, subject)
+        if subject is not None and "forces" in shown:
+            forces.draw_on_car(above, view, subject)
+        if "names" in shown and (subject is None or self._close_up() is None):
+            marks.names(above, view, cars, subject.row if subject else None)
+
+    def _scan(self, layer: Layer, view: View, model: Model, name: str) -> None:
+        sample = model.scans.get(name)
+        state = None if sample is None else model.timeline.at(sample.time)
+        if sample is not None and state is not None and abs(state.time - sample.time) < 1:
+            then = Cars(state, model.roster)
+            if (row := then.row_of(name)) is not None:
+                marks.scan(layer, view, sample, then.one(row, None))
+
+    def _panels(
+        self,
+        layer: Layer,
+        size: complex,
+        model: Model,
+        stage: Stage,
+        cars: Cars,
+        subject: Subject | None,
+    ) -> None:
+        shown, chosen = self.shown, subject.row if subject else None
+        bottom = size.imag - _MARGIN
+        if self.time_bar and (playback := model.playback):
+            bottom -= notices.TIME_BAR_HEIGHT
+            rect = Rect(_MARGIN, bottom, size.real - 2 * _MARGIN, notices.TIME_BAR_HEIGHT)
+            button, bar = notices.draw_time_bar(layer, rect, playback, model.paused)
+            self.targets.button, self.targets.time_bar = button, bar
+            bottom -= _MARGIN
+        left = _Column(_MARGIN, 0.0, bottom if size.real > 420 else 0.0)
+        right = _Column(size.real - _MARGIN, 1.0, bottom if size.real > 680 else 0.0)
+        if subject and "hud" in shown and (place := left.from_bottom(hud.HUD_SIZE)):
+            hud.draw_hud(layer, place, cars, subject)
+        if "board" in shown:
+            room = Rect(_MARGIN, _MARGIN, standings.BOARD_WIDTH, left.room)
+            self.targets.rows = standings.draw_board(layer, room, cars, chosen, stage.track.closed)
+        if subject and "forces" in shown and (place := right.from_bottom(forces.PANEL_SIZE)):
+            forces.draw_panel(layer, place, subject)
+        mapped = (
+            "minimap" in shown and len(stage.sketch) and subject and self.camera.mode != "track"
+        )
+        if mapped and (place := right.from_top(standings.MINIMAP_SIZE)):
+            standings.draw_minimap(layer, place, stage, cars, chosen)
+        graphed = subject and "graphs" in shown and len(self.history.readings) > 1
+        if graphed and (place := right.from_bottom(hud.GRAPHS_SIZE)):
+            hud.draw_graphs(layer, place, self.history)
+
+    def _notices(self, layer: Layer, size: complex, model: Model, time: float) -> None:
+        top = complex(size.real / 2, _MARGIN)
+        room = max(size.real - 2 * (standings.BOARD_WIDTH + 2 * _MARGIN), 280)
+        listed = self.messages
+        if "hud" in self.shown:
+            status = notices.status_line(model, time) + (f"  ·  {self.hint}" if self.hint else "")
+            listed = [(status, palette.DIM), *listed, *notices.about_the_world(model, time)]
+        notices.draw_notices(layer, top, room, listed, 14)
+
+
+class _Column:
+    """Hands out places down one side of the screen, while there is room."""
+
+    def __init__(self, edge: float, align: float, bottom: float) -> None:
+        self._edge, self._align = edge, align
+        self._top, self._bottom = _MARGIN, bottom
+
+    @property
+    def room(self) -> float:
+        return self._bottom - self._top
+
+    def from_top(self, size: complex) -> Rect | None:
+        if size.imag > self.room:
+            return None
+        self._top += size.imag + _MARGIN
+        return self._rect(self._top - size.imag - _MARGIN, size)
+
+    def from_bottom(self, size: complex) -> Rect | None:
+        if size.imag > self.room:
+            return None
+        self._bottom -= size.imag + _MARGIN
+        return self._rect(self._bottom + _MARGIN, size)
+
+    def _rect(self, top: float, size: complex) -> Rect:
+        return Rect(self._edge - self._align * size.real, top, size.real, size.imag)

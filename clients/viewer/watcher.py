@@ -1,0 +1,139 @@
+"""The window's connection, in a thread of its own, so that no server can freeze the window."""
+
+import dataclasses
+import math
+import queue
+import threading
+import time
+from typing import Any
+
+from clients.sdk import (
+    Received,
+    RequestError,
+    ServerEnded,
+    ServerRestarted,
+    ServerUnavailable,
+    Simulation,
+)
+from clients.sdk.options import ServerOptions
+from clients.viewer.feed import Feed
+from clients.viewer.model import Model
+from protocol import topics
+from protocol.address import parse_address
+
+_POLL = 0.008  # s between looks at the sockets, however fast the server publishes
+_STILL = 0.25  # s without a tick, after which we ask for the state
+_STALE = 1.5  # s without any answer
+_REFUSAL_SHOWN = 5.0  # s
+
+
+class Worker(threading.Thread):
+    """A thread that talks to a server, and hands its failure to the thread that watches it."""
+
+    def __init__(self) -> None:
+        super().__init__(daemon=True)
+        self._stopping = threading.Event()
+        self._failure: Exception | None = None
+        self._refusal = ("", -math.inf)
+
+    def work(self) -> None:
+        raise NotImplementedError
+
+    def run(self) -> None:
+        try:
+            self.work()
+        except Exception as error:
+            self._failure = error
+
+    def is_working(self) -> bool:
+        """Raises what ended the work, if that was an error."""
+        alive = self.is_alive()
+        if self._failure is not None:
+            raise self._failure
+        return alive
+
+    @property
+    def refusal(self) -> str:
+        """Why the server has just refused something, or nothing."""
+        text, when = self._refusal
+        return text if time.monotonic() - when < _REFUSAL_SHOWN else ""
+
+    def refused(self, error: RequestError) -> None:
+        self._refusal = f"Refused: {error}", time.monotonic()
+
+    def __enter__(self) -> None:
+        self.start()
+
+    def __exit__(self, *_: object) -> None:
+        self._stopping.set()
+        self.join(0.25)  # time to say goodbye, unless the server keeps it waiting
+
+
+class Watcher(Worker):
+    def __init__(self, server: ServerOptions, name: str) -> None:
+        super().__init__()
+        self.model = Model()
+        self.wanted: str | None = None  # the car whose telemetry and scans to fetch
+        self._server, self._client_name = server, name
+        self._address = parse_address(server.address)
+        self._requests: queue.SimpleQueue[tuple[str, dict[str, Any]]] = queue.SimpleQueue()
+        self._heard: float | None = None  # while connected
+
+    def request(self, op: str, **fields: Any) -> None:
+        """Sent soon, unless there is no server: it must not act on a later one."""
+        if not self.trouble:
+            self._requests.put((op, fields))
+
+    @property
+    def trouble(self) -> str:
+        """Why the picture is not the present, or nothing."""
+        heard = self._heard
+        if heard is None:
+            gone = "The server has gone. " if self.model.stage else ""
+            return f"{gone}Waiting for a server at {self._address}"
+        silence = time.monotonic() - heard
+        return f"Stale: no data from the server for {silence:.0f} s" if silence > _STALE else ""
+
+    def work(self) -> None:
+        server = self._server
+        while not self._stopping.is_set():
+            with server.connect(self._client_name) as simulation:
+                server = dataclasses.replace(server, timeout=math.inf)
+                try:
+                    self._watch(simulation)
+                except (ServerEnded, ServerRestarted, ServerUnavailable):
+                    pass
+                except RequestError as error:
+                    if error.code != "lease_expired":  # as after a laptop's sleep
+                        raise
+                self._heard, self._requests = None, queue.SimpleQueue()
+
+    def _watch(self, simulation: Simulation) -> None:
+        feed, model = Feed(simulation, latest=True), Model()
+        self._take(model, feed.opening())
+        self.model, ticked = model, time.monotonic()
+        while not (self._stopping.wait(_POLL) or simulation.ended):
+            received = feed.watch(model.subject_for(self.wanted)) + feed.poll(0.02)
+            if any(each.topic == topics.STATE for each in received):
+                ticked = time.monotonic()
+            elif time.monotonic() - ticked > _STILL:
+                received += feed.present()
+                ticked = time.monotonic()
+            self._take(model, received)
+            self._send_requests(simulation)
+
+    def _take(self, model: Model, received: list[Received]) -> None:
+        now = time.monotonic()
+        for each in received:
+            model.take(each.topic, each.payload, now)
+            self._heard = time.monotonic()
+
+    def _send_requests(self, simulation: Simulation) -> None:
+        while not self._requests.empty():
+            op, fields = self._requests.get()
+            if op == "seek" and not self._requests.empty():
+                continue  # a drag along the time bar has moved on
+            try:
+                simulation.call(op, **fields)
+            except RequestError as error:
+                self.refused(error)
