@@ -40,7 +40,8 @@ def open_window(title: str, size: tuple[int, int], alternative: str) -> "BaseWin
             config = screen.get_best_config(smooth)
         except window.NoSuchConfigException:
             config = None
-        return window.Window(width, height, title, resizable=True, config=config)  # type: ignore[abstract]
+        opened: BaseWindow = window.Window(width, height, title, resizable=True, config=config)
+        return opened
     except Exception as error:
         raise UserError(
             f"this display gives no OpenGL 3.3 window ({error}): {_MESA}; or {alternative}"
