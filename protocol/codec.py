@@ -33,7 +33,8 @@ def _to_wire(value: object) -> object:
             if dtype not in _DTYPES:
                 raise TypeError(f"an array of {value.dtype} is not of a plain numeric type")
             value = value.astype(dtype)
-        return {"dtype": dtype, "shape": value.shape, "data": value.tobytes()}
+        data = value.data if value.flags.c_contiguous else value.tobytes()
+        return {"dtype": dtype, "shape": value.shape, "data": data}
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"a {type(value).__name__} cannot be sent in a message")

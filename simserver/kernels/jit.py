@@ -64,6 +64,12 @@ class Kernel(Generic[P, R]):
         self._dispatcher.disable_compile()
         return cast(Callable[P, R], self._dispatcher)
 
+    @cached_property
+    def address(self) -> int:
+        """Of the machine code, for `by_address.call_stage`."""
+        (compiled,) = cast(Any, self.compiled).overloads.values()
+        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         return self.compiled(*args, **kwargs)
 

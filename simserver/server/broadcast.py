@@ -7,7 +7,7 @@ from collections.abc import Callable
 from protocol import topics
 from protocol.errors import RequestError, unknown
 from protocol.inputs import Input
-from protocol.messages import CarState, Clock, Inputs, Settings, WorldCars, WorldInfo
+from protocol.messages import CarState, Clock, Inputs, Settings, WorldCars, WorldInfo, WorldState
 from protocol.replies import TopicInfo
 from protocol.stamp import Message, StampTuple
 from simserver.server.interest import Interest
@@ -32,7 +32,7 @@ class Broadcast:
         self._hash_every = round(_HASH_PERIOD * world.settings.rate)
         self._current: dict[str, Callable[[], Message]] = {
             topics.CLOCK: lambda: Clock(*world.stamp),
-            topics.STATE: world.columns,
+            topics.STATE: self._world_state,
             topics.CARS: lambda: WorldCars(
                 *world.stamp, *readout.describe(world.cars, owners.names())
             ),
@@ -130,6 +130,11 @@ class Broadcast:
                 type_name = topics.TOPICS[topics.car_topic("NAME", kind)].type.__name__
                 listed.append(TopicInfo(topics.car_topic(name, kind), type_name, hertz))
         return listed
+
+    def _world_state(self) -> WorldState:
+        cars = self._world.cars
+        cars.sort()
+        return WorldState(*self._world.stamp, **readout.state_columns(cars.table, slice(len(cars))))
 
     def _some_topics(self) -> list[str]:
         states = [topics.car_topic(name, "state") for name in self._world.cars.names[:100]]

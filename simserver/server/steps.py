@@ -56,7 +56,7 @@ class Steps:
         if samples:
             self.samples[client] = {}
         if request.columns is not None or request.as_columns:
-            rows = world.rows_of_ids(self._owners.ids(client))
+            rows = world.cars.rows_of_ids(self._owners.ids(client))
             columns = readout.state_columns(world.cars.table, rows)
             sensors = {name: each for name, each in samples.items() if name in names}
             return Stepped(*stamp, ok=True, columns=columns, sensors=sensors or None)

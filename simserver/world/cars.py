@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import msgspec
 import numpy as np
@@ -77,6 +77,10 @@ class Cars:
 
     def rows_of(self, names: Iterable[str]) -> Array:
         return np.array([self.row(name) for name in names], np.int64)
+
+    def rows_of_ids(self, ids: Array) -> Array | slice:
+        """A slice where it can be, because copying is quicker than gathering."""
+        return self.derived(_IdIndex).rows(ids)
 
     def kit(self, name: str) -> Kit:
         return self.kits[self.row(name)]
@@ -174,7 +178,22 @@ def sensor_groups(cars: Cars) -> dict[tuple[str, Sensor], Array]:
     return {fitted: np.array(rows, np.int64) for fitted, rows in groups.items()}
 
 
-def id_order(cars: Cars) -> tuple[Array, Array]:
-    """The ids in rising order, and the row of each."""
-    rows = np.argsort(cars.column("id"))
-    return cars.column("id")[rows].astype(np.int64), rows
+class _IdIndex:
+    def __init__(self, cars: Cars) -> None:
+        self._rows = np.argsort(cars.column("id"))
+        self._ids = cars.column("id")[self._rows].astype(np.int64)
+        # A client asks for the same cars tick after tick.
+        self._asked, self._answer = b"", cast(Array | slice, slice(0))
+
+    def rows(self, ids: Array) -> Array | slice:
+        asked = ids.astype(np.int64, copy=False).tobytes()
+        if asked != self._asked:
+            self._answer, self._asked = self._look_up(ids), asked
+        return self._answer
+
+    def _look_up(self, ids: Array) -> Array | slice:
+        places = np.searchsorted(self._ids, ids)
+        if (places == len(self._ids)).any() or (self._ids[places] != ids).any():
+            raise RequestError("unknown_car", "a command is for a car that is not in the world")
+        rows = self._rows[places]
+        return slice(rows[0], rows[-1] + 1) if len(rows) and (np.diff(rows) == 1).all() else rows

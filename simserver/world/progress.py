@@ -45,14 +45,13 @@ class Progress:
         else:
             _locate(table, rows, self._segments, self._closed, self._reach)
 
-    def advance(self, table: Array, start: int, stop: int, tick: int) -> int:
+    def advance(self, table: Array, count: int, tick: int) -> int:
         """Follow the cars from `tick` to the next, and say how many finished a lap."""
         if self._segments is None:
             return 0
         return _follow.compiled(
             table,
-            start,
-            stop,
+            count,
             self._segments,
             self._closed,
             self._reach,
@@ -156,8 +155,7 @@ def _cross_line(car: WorldCar, time: float) -> None:
 @kernel
 def _follow(
     table: Table,
-    start: int,
-    stop: int,
+    count: int,
     segments: Table,
     closed: bool,
     reach: float,
@@ -168,7 +166,7 @@ def _follow(
     last = len(segments) - 1
     lap = segments[last, _S] + segments[last, _LENGTH]
     finished = 0
-    for row in range(start, stop):
+    for row in range(count):
         car = world_car_at(table, row)
         before = car.s
         k = min(max(int(car.segment), 0), last)

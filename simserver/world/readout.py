@@ -40,9 +40,10 @@ def car_state(kind: type[S], table: Array, row: int, stamp: StampTuple) -> S:
     )
 
 
-def state_columns(table: Array, rows: Array | slice) -> dict[str, Any]:
+def state_columns(table: Array, rows: Array | slice, copy: bool = False) -> dict[str, Any]:
+    """Without `copy`, they may be views that are good only until the world next changes."""
     return {
-        field: table[source][rows].astype(_WHOLE.get(field, "<f8"))
+        field: table[source][rows].astype(_WHOLE.get(field, "<f8"), copy=copy)
         for field, source in _SOURCES.items()
     }
 

@@ -110,7 +110,8 @@ class World(WorldCore):
 
     def columns(self, names: Sequence[str] | None = None) -> WorldState:
         """The states of the named cars, or of all, as arrays."""
-        return WorldState(*self.stamp, **readout.state_columns(self.cars.table, self._rows(names)))
+        columns = readout.state_columns(self.cars.table, self._rows(names), copy=True)
+        return WorldState(*self.stamp, **columns)
 
     def ids(self, names: Sequence[str] | None = None) -> Array:
         rows = self._rows(names)

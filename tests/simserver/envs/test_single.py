@@ -98,12 +98,19 @@ def test_observations_on_a_circle_are_its_geometry(tmp_path):
     bend, room_unit = 50 / radius, 2 * env.unwrapped.interface.car_length
     assert named(env, env.unwrapped.race.observe()[0]) == pytest.approx(
         {
-            **{"vx": 5 / 20, "vy": 0, "yaw_rate": 0, "steer": 0},
-            **{"room_left": 5 / room_unit, "room_right": 5 / room_unit},
-            **{"heading_sin": 0, "heading_cos": 1},
+            "vx": 5 / 20,
+            "vy": 0,
+            "yaw_rate": 0,
+            "steer": 0,
+            "room_left": 5 / room_unit,
+            "room_right": 5 / room_unit,
+            "heading_sin": 0,
+            "heading_cos": 1,
             "ahead_x_0": radius * math.sin(bend) / 50,
             "ahead_y_0": (radius * (1 - math.cos(bend)) - 1) / 50,
-            **{"lidar_0": 5 / 20, "lidar_1": 1, "lidar_2": 5 / 20},
+            "lidar_0": 5 / 20,
+            "lidar_1": 1,
+            "lidar_2": 5 / 20,
         },
         abs=2e-3,
     )

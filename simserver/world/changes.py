@@ -1,0 +1,163 @@
+"""What each input does to a world. Each checks first, and only then changes anything."""
+
+import itertools
+from collections.abc import Callable, Container, Iterator
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import numpy as np
+
+from protocol import inputs
+from protocol.cars import CarSpec
+from protocol.codec import convert
+from protocol.commands import check_columns
+from protocol.errors import RequestError, unknown
+from protocol.values import Name
+from simserver import physics
+from simserver.world import driving, snapshot
+from simserver.world.cars import Cars, Kit
+from simserver.world.columns import COLUMN
+
+if TYPE_CHECKING:
+    from simserver.world.core import WorldCore
+
+
+def _spawn(world: "WorldCore", change: inputs.Spawn) -> list[str]:
+    spec = change.car
+    if spec.count is not None and spec.pose is not None:
+        raise RequestError("bad_request", "`count` takes grid slots, so it cannot have a `pose`")
+    preset = world.track.vehicle if spec.vehicle is None else spec.vehicle
+    vehicle = physics.resolve(preset, spec.params, spec.longitudinal, spec.lateral)
+    kit = Kit(preset, vehicle, spec.sensors, spec.ghost)
+    world.cars.check_room(kit, spec.count or 1, world.limits)
+    names = _new_names(spec, world.cars)
+    if spec.pose is not None:
+        poses = np.array([spec.pose])
+    elif world.cars_meet:
+        poses = world.grid.next_free(vehicle, len(names), world.cars, world.scenery)
+    else:
+        poses = world.grid.next_free(vehicle, 1, Cars(), world.scenery).repeat(len(names), 0)
+
+    rows = world.cars.add(names, kit)
+    world.cars.table[COLUMN["id"], rows] = world.next_id + np.arange(len(rows))
+    world.next_id += len(rows)
+    world.start_at(rows, poses, spec.speed)
+    world.cars_version += 1
+    for name in names:
+        world.emit("spawn", name)
+    return names
+
+
+def _new_names(spec: CarSpec, cars: Cars) -> list[str]:
+    if spec.name is not None and spec.count is None:
+        if spec.name in cars:
+            raise RequestError("name_taken", f"there is already a car named {spec.name!r}")
+        return [spec.name]
+    names = list(itertools.islice(_free_names(spec.name or "car", cars.rows), spec.count or 1))
+    convert(names[-1], Name)  # the number may have made it too long
+    return names
+
+
+def _free_names(prefix: str, taken: Container[str], first: int = 1) -> Iterator[str]:
+    numbered = (f"{prefix}{number}" for number in itertools.count(first))
+    return (name for name in numbered if name not in taken)
+
+
+def _despawn(world: "WorldCore", change: inputs.Despawn) -> None:
+    names = list(dict.fromkeys(change.cars))
+    world.cars.rows_of(names)
+    world.cars.remove(names)
+    world.cars_version += 1
+    for name in names:
+        world.emit("despawn", name)
+
+
+def _command(world: "WorldCore", change: inputs.Commands) -> None:
+    for name, command in change.commands.items():
+        world.cars.row(name)
+        if command.episode is not None:
+            _check_episode(world, command.episode)
+    expires = world.expiry(change.ticks)
+    for name, command in change.commands.items():
+        driving.write_command(world.cars.table, world.cars.rows[name], command, expires)
+
+
+def _command_columns(world: "WorldCore", change: inputs.Columns) -> None:
+    check_columns(change.columns, len(change.ids))
+    if "episode" in change.columns:
+        for episode in np.unique(change.columns["episode"]):
+            _check_episode(world, episode)
+    rows = world.cars.rows_of_ids(change.ids)
+    driving.write_columns(world.cars.table, rows, change.columns, world.expiry(change.ticks))
+
+
+def _check_episode(world: "WorldCore", episode: int) -> None:
+    if episode != world.episode:
+        raise RequestError(
+            "wrong_episode",
+            f"the command is for episode {episode}, but the world is in episode {world.episode}",
+        )
+
+
+def _stop(world: "WorldCore", change: inputs.Stop) -> None:
+    rows = world.cars.rows_of(change.cars)
+    world.make_stale(rows[world.cars.column("stale")[rows] == 0])
+
+
+def _teleport(world: "WorldCore", change: inputs.Teleport) -> None:
+    world.place(world.cars.rows_of([change.car]), np.array([change.pose]), change.speed)
+    world.emit("teleport", change.car)
+
+
+def _add_obstacle(world: "WorldCore", change: inputs.AddObstacle) -> str:
+    obstacles, name = world.obstacles, change.obstacle.name
+    world.limits.check("obstacles", len(obstacles) + 1)
+    if name in obstacles:
+        raise RequestError("name_taken", f"there is already an obstacle named {name!r}")
+    name = name or next(_free_names("obstacle", obstacles, len(obstacles) + 1))
+    obstacles[name] = msgspec.structs.replace(change.obstacle, name=name)
+    world.scenery_changed()
+    return name
+
+
+def _remove_obstacle(world: "WorldCore", change: inputs.RemoveObstacle) -> None:
+    if world.obstacles.pop(change.name, None) is None:
+        raise RequestError("unknown_obstacle", unknown("obstacle", change.name, world.obstacles))
+    world.scenery_changed()
+
+
+def _reset(world: "WorldCore", change: inputs.Reset) -> None:
+    if change.seed is not None:
+        world.settings = msgspec.structs.replace(world.settings, seed=change.seed)
+        world.info_version += 1
+    world.episode += 1
+    world.tick = 0
+    world.start_afresh(np.arange(len(world.cars)))
+    world.emit("reset")
+
+
+def _restore(world: "WorldCore", change: inputs.Restore) -> None:
+    saved, cars = snapshot.from_bytes(change.snapshot, world.limits)
+    if saved.settings.rate != world.settings.rate:
+        raise RequestError(
+            "bad_snapshot",
+            f"the snapshot was taken at {saved.settings.rate:g} Hz and this world runs at "
+            f"{world.settings.rate:g}; start it with --rate {saved.settings.rate:g}",
+        )
+    world.adopt(saved, cars)
+    world.episode += 1
+    world.emit("restore")
+
+
+CHANGES: dict[type, Callable[["WorldCore", Any], Any]] = {
+    inputs.Spawn: _spawn,
+    inputs.Despawn: _despawn,
+    inputs.Commands: _command,
+    inputs.Columns: _command_columns,
+    inputs.Stop: _stop,
+    inputs.Teleport: _teleport,
+    inputs.AddObstacle: _add_obstacle,
+    inputs.RemoveObstacle: _remove_obstacle,
+    inputs.Reset: _reset,
+    inputs.Restore: _restore,
+}

@@ -1,0 +1,71 @@
+"""Running each car's models: many ticks in one compiled call, and on threads where that pays."""
+
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import Annotated, TypeAlias
+
+import numpy as np
+from numba import types
+
+from protocol.codec import Array
+from simserver import physics
+from simserver.kernels.by_address import call_stage
+from simserver.kernels.jit import Table, kernel
+from simserver.world.cars import Cars, model_runs
+
+# A line for each pair of models in use: its first row, the row after its last, and the addresses
+# of its stages, padded with zeros.
+Program: TypeAlias = Annotated[Array, types.int64[:, ::1]]
+
+_STEPS_PER_THREAD = 4000  # car-steps; fewer take less time than waking a thread does
+_ROWS_FOR_ONE_TICK = 1024  # long runs, which the processor prefetches
+_ROWS_FOR_MANY_TICKS = 128  # few enough to stay in its nearest caches
+
+
+class Motion:
+    """Cars do not meet here, so any split of the rows gives the same result."""
+
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+
+    @cached_property
+    def _pool(self) -> ThreadPoolExecutor:
+        return ThreadPoolExecutor(self._threads - 1, thread_name_prefix="motion")
+
+    def advance(self, cars: Cars, ticks: int, dt: float) -> None:
+        program, count = cars.derived(_program), len(cars.names)
+        if count * ticks < 2 * _STEPS_PER_THREAD:
+            _run.compiled(cars.table, program, 0, count, ticks, dt)
+            return
+        shares = min(self._threads, count * ticks // _STEPS_PER_THREAD, count // 16 + 1)
+        # On whole cache lines, so that no two threads write to one.
+        bounds = [count * share // shares // 8 * 8 for share in range(shares)] + [count]
+        calls = [(cars.table, program, *rows, ticks, dt) for rows in itertools.pairwise(bounds)]
+        others = [self._pool.submit(_run.compiled, *call) for call in calls[1:]]
+        _run.compiled(*calls[0])
+        for other in others:
+            other.result()
+
+
+def _program(cars: Cars) -> Array:
+    lines = [
+        [start, stop, *(stage.address for stage in physics.stages(*models))]
+        for models, start, stop in model_runs(cars)
+    ]
+    program = np.zeros((len(lines), max(map(len, lines), default=0)), np.int64)
+    for row, line in zip(program, lines, strict=True):
+        row[: len(line)] = line
+    return program
+
+
+@kernel
+def _run(table: Table, program: Program, start: int, stop: int, ticks: int, dt: float) -> None:
+    block = _ROWS_FOR_ONE_TICK if ticks == 1 else _ROWS_FOR_MANY_TICKS
+    for line in range(len(program)):
+        end = min(stop, program[line, 1])
+        for first in range(max(start, program[line, 0]), end, block):
+            for _ in range(ticks):
+                for stage in range(2, program.shape[1]):
+                    if program[line, stage]:
+                        call_stage(program[line, stage], table, first, min(first + block, end), dt)
