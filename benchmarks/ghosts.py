@@ -1,0 +1,53 @@
+"""Physics alone: 1,000 model cars at 1 kHz, one step of 1,000 ticks over the wire."""
+
+import functools
+import time
+
+from benchmarks.harness import Missing, in_turn, served
+from tests.wire import to_wire
+
+CARS, TICKS, SPEED, STEER = 1000, 1000, 5.0, 0.1
+
+
+def ours(lateral, threads, track="open"):
+    with served("--track", track, "--rate", 1000, "--lockstep", "--threads", threads) as client:
+        client.call(
+            "spawn", count=CARS, vehicle="f1tenth", lateral=lateral, ghost=True, speed=SPEED
+        )
+        columns = {"steer": to_wire([STEER] * CARS), "speed": to_wire([SPEED] * CARS)}
+        client.call("step", columns=columns, ticks=TICKS)
+        began = time.perf_counter()
+        for _ in range(10):
+            client.call("step", columns=columns, ticks=TICKS)
+        return 10 * CARS * TICKS / (time.perf_counter() - began)
+
+
+def slipx_bicycle():
+    """Its own N-agent loop, all in C++. With no policy its cars coast straight on."""
+    try:
+        import slipx
+    except ImportError:
+        raise Missing("pip install slipx==0.2.0") from None
+    config = slipx.SimulationConfig()
+    config.hash_stride = TICKS  # by default it would also hash every state
+    simulation = slipx.Simulation(config)
+    agent = slipx.AgentSpec()
+    agent.tier, agent.params = slipx.Tier.L1_Bicycle, slipx.load_reference_car().params
+    agent.initial_state.vel_body.x = SPEED
+    for _ in range(CARS):
+        simulation.add_agent(agent)
+    began = time.perf_counter()
+    simulation.run(TICKS)
+    return CARS * TICKS / (time.perf_counter() - began)
+
+
+def measure(options):
+    trials = {
+        f"1,000 ghosts, `{lateral}`, {threads} thread{'s' * (threads > 1)}": functools.partial(
+            ours, lateral, threads
+        )
+        for lateral in ("linear", "coupled")
+        for threads in (2, 1)
+    }
+    trials["1,000 ghosts, `linear`, timed on `circuit`"] = lambda: ours("linear", 2, "circuit")
+    return in_turn(options, "car-steps/s", trials, {"slipx L1": slipx_bicycle})

@@ -1,0 +1,73 @@
+"""20 cars on the F1TENTH Spielberg map, each with a noisy 1,080-beam scan every tick."""
+
+import json
+
+from benchmarks.harness import Missing, in_turn, peer_figure, peer_script, rate_of, served
+from simserver import World
+from simserver.tracks import load_track
+
+CARS, SPEED = 20, 1.0
+SPAWN = {"count": CARS, "sensors": {"scan": {"rate": 100}}}
+TICKS_A_RUN = 300  # then back to the grid, so that the cars stay on the track
+
+
+def spielberg_map(options):
+    path = options.tracks / "f1tenth" / "Spielberg_map.yaml"
+    if not path.exists():
+        raise Missing(f"{path}; give --tracks")
+    return path
+
+
+def in_process(track, threads):
+    world = World(track, threads=threads)
+    names = world.spawn(**SPAWN)
+
+    def step():
+        if world.tick == TICKS_A_RUN:
+            world.reset()
+        world.command_columns(speed=SPEED)
+        world.step()
+        return world.columns(), world.sense_many("scan", names)
+
+    return rate_of(step, 2)
+
+
+def over_the_wire(path, threads):
+    with served("--track", path, "--lockstep", "--threads", threads) as client:
+        commands = {name: {"speed": SPEED} for name in client.call("spawn", **SPAWN)["cars"]}
+
+        def step():
+            reply = client.call("step", commands=commands)
+            assert all("scan" in state["sensors"] for state in reply["cars"].values())
+            if reply["tick"] == TICKS_A_RUN:
+                client.call("reset")
+
+        return rate_of(step, 2)
+
+
+def f1tenth_gym(options, *arguments, poses):
+    if options.f1tenth_python is None:
+        raise Missing("give --f1tenth-python")
+    script, path = peer_script("f1tenth_gym_steps"), spielberg_map(options)
+    return peer_figure(*arguments, options.f1tenth_python, script, path, json.dumps(poses))
+
+
+def grid_poses(track, cars):
+    world = World(track)
+    world.spawn(count=cars)
+    state = world.columns()
+    return list(zip(state.x.tolist(), state.y.tolist(), state.yaw.tolist(), strict=True))
+
+
+def measure(options):
+    path = spielberg_map(options)
+    track = load_track(path)
+    trials = {
+        "20 scanning cars in process, 2 threads": lambda: in_process(track, 2),
+        "20 scanning cars in process, 1 thread": lambda: in_process(track, 1),
+        "20 scanning cars over the wire, 2 threads": lambda: over_the_wire(path, 2),
+        "20 scanning cars over the wire, 1 thread": lambda: over_the_wire(path, 1),
+    }
+    poses = grid_poses(track, CARS)
+    peer = {"f1tenth_gym": lambda: f1tenth_gym(options, poses=poses)["steps_per_second"]}
+    return in_turn(options, "steps/s", trials, peer)
