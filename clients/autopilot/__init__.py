@@ -1,7 +1,15 @@
 """Autopilots, and what a controller of your own needs of them."""
 
-from clients.autopilot.controller import Controller, LineFollower
-from clients.autopilot.handling import Handling
-from clients.autopilot.path import Path, Plan
+import importlib
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["Controller", "Handling", "LineFollower", "Path", "Plan"]
+if TYPE_CHECKING:
+    from clients.autopilot.controller import *  # noqa: F403
+
+
+def __getattr__(name: str) -> Any:
+    """The interface's names, imported late so that `--help` needs no numpy."""
+    interface = importlib.import_module("clients.autopilot.controller")
+    if name == "__all__" or name in interface.__all__:
+        return getattr(interface, name)
+    raise AttributeError(f"module 'clients.autopilot' has no attribute {name!r}")

@@ -2,43 +2,112 @@
 
 import contextlib
 from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
-from clients.sdk import ServerEnded, UserError
+from clients.sdk import ServerEnded, Simulation, UserError
 from clients.sdk.options import ServerOptions, server_options
+from protocol.values import Lateral, Longitudinal
+
+if TYPE_CHECKING:
+    from protocol.codec import Array
 
 
 @click.command()
 @click.option("--name", help="The car's name; with --cars, a prefix.")
 @click.option("--vehicle", help="A preset or a TOML file.  [default: the one that suits the track]")
-@click.option("--controller", default="pure_pursuit")
-@click.option("--line", default="center", show_default=True)
+@click.option(
+    "--controller",
+    metavar="NAME|MODULE:CLASS",
+    help="pure_pursuit, stanley, mpc, follow_gap, traffic, or your own.  [default: pure_pursuit; "
+    "follow_gap with no centre line; traffic for over 12 cars]",
+)
+@click.option("--line", metavar="center|optimal|FILE", help="What to follow.  [default: center]")
 @click.option("--laps", type=click.IntRange(min=1), help="Stop after so many timed laps.")
 @click.option("--cars", type=click.IntRange(min=1), help="Drive so many cars.")
+@click.option("--claim", multiple=True, metavar="CAR", help="Drive a car that a scenario placed.")
+@click.option("--longitudinal", type=click.Choice(get_args(Longitudinal)), help="The car's model.")
+@click.option("--lateral", type=click.Choice(get_args(Lateral)), help="The car's model.")
+@click.option("--param", "params", multiple=True, metavar="KEY=VALUE", help="Change the vehicle.")
+@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Tune the controller.")
+@click.option("--ghost", is_flag=True, help="Touch nothing; other autopilots ignore the car.")
 @server_options
-def autopilot(
-    server: ServerOptions,
-    name: str | None,
-    vehicle: str | None,
-    controller: str,
-    line: str,
-    laps: int | None,
-    cars: int | None,
-) -> None:
-    """Let a controller drive, and print each lap's time."""
-    from clients.autopilot.choice import load_controller, settings_for
-    from clients.autopilot.session import drive
+def autopilot(server: ServerOptions, laps: int | None, **options: Any) -> None:
+    """Let a controller drive, and print each lap's time.
 
-    kind = load_controller(controller)
+    With --laps, the exit status is 0 only if every car finished them.
+    """
     done: Counter[str] = Counter()
-    with contextlib.suppress(KeyboardInterrupt), server.connect(name or "autopilot") as sim:
+    try:
         with contextlib.suppress(ServerEnded):
-            sim.spawn(name, vehicle, count=cars)
-            for car, time in drive(sim, kind, settings_for(kind, {}), line):
-                done[car] += 1
-                click.echo(f"{car} lap {done[car]}: {time:.3f} s")
-                if laps and all(done[each] >= laps for each in sim.owned):
-                    return
+            _run(server, laps, done, **options)
+    except KeyboardInterrupt:
         if laps:
-            raise UserError(f"the server ended before {laps} laps were done")
+            raise
+    if laps and (fewest := min(done.values(), default=0)) < laps:
+        raise UserError(f"the server or the drive ended after {fewest} of {laps} laps")
+
+
+def _run(
+    server: ServerOptions,
+    laps: int | None,
+    done: Counter[str],
+    controller: str | None,
+    line: str | None,
+    claim: tuple[str, ...],
+    settings: tuple[str, ...],
+    params: tuple[str, ...],
+    **spawn: Any,
+) -> None:
+    from clients.autopilot import choice, session
+    from clients.autopilot.controller import LineFollower
+    from clients.autopilot.team import Brief
+    from clients.introspect.arguments import parse_fields
+
+    # All that can be checked without a server is checked before waiting for one.
+    spawn["params"], tuning = parse_fields(params), parse_fields(settings)
+    if claim and any(spawn.values()):
+        flag = next(key for key, value in spawn.items() if value).replace("params", "param")
+        raise UserError(f"--claim takes a car as it is, so leave out --{flag}")
+    kind = choice.load_controller(controller) if controller else None
+    if kind:
+        choice.settings_for(kind, tuning)
+        if line not in (None, "center") and not issubclass(kind, LineFollower):
+            raise UserError(f"{controller} follows no --line; pure_pursuit, stanley and mpc do")
+    points = _read_line(line or "center")
+
+    with server.connect(spawn["name"] or next(iter(claim), "autopilot")) as sim:
+        track = sim.world_info().track
+        count = len(claim) or spawn["cars"] or 1
+        has_line = line not in (None, "center")
+        kind = kind or choice.load_controller(choice.default_controller(track, has_line, count))
+        brief = Brief(kind, choice.settings_for(kind, tuning), points)
+        choice.check_track(brief, track, laps)
+        _take_cars(sim, claim, sensors=kind.sensors, **spawn)
+        done.update(dict.fromkeys(sim.owned, 0))
+        for car, time in session.drive(sim, brief, track):
+            done[car] += 1
+            click.echo(f"{car} lap {done[car]}: {time:.3f} s")
+            if laps and min(done.values()) >= laps:
+                session.step_aside(sim)
+                return
+
+
+def _take_cars(sim: Simulation, claim: tuple[str, ...], cars: int | None, **spawn: Any) -> None:
+    for car in claim:
+        sim.claim(car)
+    if not claim:
+        sim.spawn(count=None if cars == 1 else cars, **spawn)
+
+
+def _read_line(line: str) -> "str | Array":
+    from protocol.errors import unknown
+    from protocol.race_line import read_race_line
+
+    if line in ("center", "optimal"):
+        return line
+    if not Path(line).suffix and not Path(line).exists():
+        raise UserError(unknown("line", line, ["center", "optimal", "a race-line file"]))
+    return read_race_line(Path(line))

@@ -1,45 +1,55 @@
-"""The two kinds of controller: one that drives the whole car, and one that only steers."""
+"""The kinds of controller: one that only steers, one that drives a car, and one for a fleet."""
 
 from typing import Annotated, Any, ClassVar
 
 from msgspec import Meta
 
 from clients.autopilot.handling import Handling
+from clients.autopilot.others import Bodies
 from clients.autopilot.path import Plan
+from protocol.codec import Array
 from protocol.commands import Command
-from protocol.messages import CarState, Marker, SteppedState
+from protocol.messages import CarState, Marker, SteppedState, WorldState
+from protocol.track import Track
 from protocol.values import Strict
 
-Positive = Annotated[float, Meta(gt=0, le=1e6)]
-NotNegative = Annotated[float, Meta(ge=0, le=1e6)]
+__all__ = ["Command", "Controller", "FleetController", "Handling", "LineFollower", "Marker", "Plan"]
+
+Positive = Annotated[float, Meta(ge=1e-3, le=1e3)]
+NotNegative = Annotated[float, Meta(ge=0, le=1e3)]
 Share = Annotated[float, Meta(ge=0.01, le=2)]
 
+PLAN_COLOR = (80, 220, 160)
 
-class Controller:
-    """Drives one car. It is made afresh after the world is reset."""
+
+class BaseController:
+    """A controller is made afresh whenever the world is reset."""
 
     class Settings(Strict, frozen=True):
         """What `--set` may change."""
 
-    def __init__(self, car: Handling, settings: Any, period: float) -> None:
+    sensors: ClassVar[dict[str, dict[str, Any]]] = {}  # as in a spawn request
+    extra: ClassVar[tuple[str, str] | None] = None  # a module that it needs, and the extra with it
+
+    def __init__(self, car: Handling, track: Track, settings: Any, period: float) -> None:
         self.car = car
+        self.track = track
         self.settings = settings
         self.period = period  # s from one call to the next
+        self.start()
 
-    sensors: ClassVar[dict[str, dict[str, Any]]] = {}  # as in a spawn request
-
-    def control(self, state: SteppedState) -> Command:
-        raise NotImplementedError
+    def start(self) -> None:
+        """Set up what is kept from call to call."""
 
     def markers(self) -> list[Marker]:
-        """What to draw in the viewer, beside the plan."""
+        """What to draw in the viewer."""
         return []
 
 
-class LineFollower(Controller):
+class LineFollower(BaseController):
     """Steers along a plan. Speed, traffic and recovery are seen to by the autopilot."""
 
-    class Settings(Controller.Settings, frozen=True):
+    class Settings(BaseController.Settings, frozen=True):
         grip: Share = 0.7  # of the tyres' grip that the speed plan uses
         max_speed: Positive | None = None  # m/s
         margin: NotNegative = 0.55  # car widths kept from the track's edges
@@ -48,4 +58,20 @@ class LineFollower(Controller):
 
     def steer(self, state: CarState, plan: Plan) -> float:
         """The steering angle, rad."""
+        raise NotImplementedError
+
+
+class Controller(BaseController):
+    """Drives one car, all by itself."""
+
+    def control(self, state: SteppedState) -> Command | None:
+        """The next command, or None once its work is done."""
+        raise NotImplementedError
+
+
+class FleetController(BaseController):
+    """Drives all of the process's cars at once."""
+
+    def control(self, cars: WorldState, others: Bodies) -> dict[str, Array]:
+        """A command's fields, each with a value for every car."""
         raise NotImplementedError

@@ -10,7 +10,6 @@ from clients.autopilot.road import Road
 from clients.autopilot.speed_plan import plan_speeds
 from protocol.centerline import Centerline
 from protocol.codec import Array
-from protocol.errors import UserError
 from protocol.track import Track
 
 _LANE_PITCH = 0.45  # car widths
@@ -25,18 +24,14 @@ class Course:
     ) -> None:
         """`line` is "center", "optimal", or (n, 2) points."""
         centerline = Centerline.of(track)
-        if centerline is None and isinstance(line, str):
-            raise UserError(
-                f"the track {track.name} has no centre line to follow; use --controller "
-                "follow_gap, give a --line file, or serve a track such as `circuit`"
-            )
         self.car = car
         self.grip, self.headway, self.overtake = settings.grip, settings.headway, settings.overtake
         self.easy_braking = _EASY_BRAKING * car.braking  # m/s²
         self.crawl = 0.2 * car.walking_pace  # m/s below which a car counts as standing
         self.road = road = Road(track, centerline or Centerline(line, True), car, settings.margin)
         self.crossings = Crossings(road, car)
-        self.lanes = np.vstack([line_offsets(road, car, line), road.lanes(_LANE_PITCH * car.width)])
+        count = int(np.median(road.left - road.right) / (_LANE_PITCH * car.width)) + 1
+        self.lanes = np.vstack([line_offsets(road, car, line), road.lanes(count)])
         limits = np.minimum(road.speed_limit, settings.max_speed or np.inf)
         self.speeds = np.array(
             [plan_speeds(road.points(lane), car, self.grip, limits) for lane in self.lanes]

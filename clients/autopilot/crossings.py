@@ -5,11 +5,10 @@ without talking, and the one that gives way can always do so.
 """
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from clients.autopilot.handling import Handling
 from clients.autopilot.others import Bodies
-from clients.autopilot.road import Road, as_pairs
+from clients.autopilot.road import Road
 from protocol.codec import Array
 
 _BRAKING = 4.0  # m/s² that every car is reckoned to have
@@ -20,18 +19,16 @@ _SHALLOWEST = 0.25  # sine of the angle; roads that meet at less run together, a
 class Crossings:
     def __init__(self, road: Road, car: Handling) -> None:
         self._road, self._car = road, car
-        self._tree = KDTree(as_pairs(road.centre))
-        first, second = self._tree.query_pairs(road.step, output_type="ndarray").T
+        first, second = road.tree.query_pairs(road.step, output_type="ndarray").T
         sine = np.abs((road.normal[first] / road.normal[second]).imag)
         apart = np.minimum(second - first, len(road) - (second - first))
-        width = road.left_edge - road.right_edge
         # Each crossing twice, once from each branch: its station, the other's, and half its length
         self._zones: list[tuple[int, int, float]] = []
         for row in np.flatnonzero((sine > _SHALLOWEST) & (apart > 8)):
             a, b = int(first[row]), int(second[row])
             if all(abs(a - i) + abs(b - j) > 16 for i, j, _ in self._zones):
                 cosine = np.sqrt(1 - min(sine[row], 1) ** 2)
-                half = max(width[a], width[b]) / 2 * (1 + cosine) / sine[row] + car.length
+                half = road.width[[a, b]].max() / 2 * (1 + cosine) / sine[row] + car.length
                 self._zones += [(a, b, half), (b, a, half)]
 
     def __bool__(self) -> bool:
@@ -44,7 +41,7 @@ class Crossings:
         moving = others[np.abs(others.velocity) > 0.1 * car.walking_pace]
         if not len(moving):
             return limits
-        their_stations = self._stations_of(moving)
+        their_stations = road.stations_of(moving.place, moving.facing)
         for own, other, half in self._zones:
             to_go = (own - stations) % len(road) * road.step - half
             past_by = int(half / road.step) + 1
@@ -56,17 +53,6 @@ class Crossings:
             safe = np.sqrt(lost * lost + 2 * braking * np.maximum(to_go - car.length, 0)) - lost
             limits = np.where(gives_way, np.minimum(limits, safe), limits)
         return limits
-
-    def _stations_of(self, bodies: Bodies) -> Array:
-        """On the branch along which each is moving."""
-        distances, near = (
-            np.asarray(each) for each in self._tree.query(as_pairs(bodies.place), 24)
-        )
-        heading = (bodies.facing[:, None] / self._road.normal[near] * 1j).real
-        width = (self._road.left_edge - self._road.right_edge)[near]
-        best = np.argmin(distances + 8 * width * (1 - heading), axis=1)
-        stations: Array = near[np.arange(len(near)), best]
-        return stations
 
 
 def _slack(to_go: Array, speed: Array) -> Array:

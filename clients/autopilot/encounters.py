@@ -72,7 +72,7 @@ def nearby(
     nearest = np.abs(all_.place[rows, None] - road.centre[stations]).argmin(axis=1)
     at, bodies = stations[nearest], all_[rows]
     tangent = -1j * road.normal[at]
-    local = (bodies.place - road.centre[at]) / tangent
+    local = road.local(bodies.place, at)
     half_length, half_width = bodies.extents(tangent)
     keep = np.abs(local.real) < 2 * road.step + half_length
     keep &= (local.imag - half_width < road.left_edge[at]) & (
@@ -83,7 +83,7 @@ def nearby(
     keep[moving[np.argsort(np.abs(along[moving]))[_MOST_CARS:]]] = False
     if not keep.any():
         return None
-    own = (place - road.centre[station]) / (-1j * road.normal[station])
+    own = road.local(place, station)
     columns = (at, along, local.imag, half_length, half_width, bodies.velocity / tangent)
     kept = (column[keep] for column in (*columns, bodies.acceleration, bodies.braking))
     return Nearby(*kept, own_along=own.real, own_d=own.imag)

@@ -32,11 +32,13 @@ class Handling:
         self.grip: float = params["friction"] * GRAVITY  # m/s²
         self.braking: float = max(min(params["brake_force"] / self.mass, self.grip), 1e-3)  # m/s²
         self.walking_pace = 0.25 * math.sqrt(self.grip * self.length)  # m/s; slow, at this scale
+        self.period = max(0.06 * math.sqrt(self.length / GRAVITY), 0.02)  # s between commands
 
         # Slip angle for each m/s² of cornering, while the tyres are far from their limit.
         share = self.slides * self.mass / self.wheelbase
         self._give_front: float = share * self.cg_to_rear / params["cornering_stiffness_front"]
         self._give_rear: float = share * self.cg_to_front / params["cornering_stiffness_rear"]
+        self.understeer = self._give_front - self._give_rear  # K, rad per m/s²
         self._brush = params["lateral"] == "coupled"
 
         thrust = _drive_force(params, _SPEEDS) / self.mass - self.resistance(_SPEEDS)
@@ -50,8 +52,7 @@ class Handling:
     @property
     def critical_speed(self) -> float:
         """m/s above which an oversteering car is unstable: √(−L/K)."""
-        understeer = self._give_front - self._give_rear
-        return math.sqrt(-self.wheelbase / understeer) if understeer < 0 else math.inf
+        return math.sqrt(-self.wheelbase / self.understeer) if self.understeer < 0 else math.inf
 
     def resistance(self, speed: Any) -> Any:
         """m/s² that air and rolling take."""
@@ -77,10 +78,11 @@ class Handling:
         speed = max(speed, self.walking_pace)
         cornering = min(max(curvature * speed**2, -self.grip), self.grip)
         front, rear = self.slip_angles(cornering)
-        # Tyres take a time in step with the speed to answer, so yaw damping matters when fast.
-        lag = self._give_rear * speed**2
-        damping = self.wheelbase / speed * min(lag / self.wheelbase, 1.5)
-        return steer + front - rear + damping * (cornering / speed - yaw_rate)
+        return steer + front - rear + self.yaw_damping(speed) * (cornering / speed - yaw_rate)
+
+    def yaw_damping(self, speed: float) -> float:
+        """rad of steering for each rad/s of yaw rate that is amiss. Tyres lag more at speed."""
+        return min(self._give_rear * speed, 1.5 * self.wheelbase / max(speed, 1e-9))
 
 
 def _drive_force(params: dict[str, Any], speeds: Array) -> Array:

@@ -5,7 +5,8 @@ import numpy as np
 from clients.autopilot.handling import Handling
 from clients.autopilot.least_curvature import least_curvature
 from clients.autopilot.path import shape_of
-from clients.autopilot.road import Road, as_pairs
+from clients.autopilot.places import as_pairs
+from clients.autopilot.road import Road
 from protocol.centerline import Centerline
 from protocol.codec import Array
 from protocol.errors import UserError

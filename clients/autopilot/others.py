@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from clients.autopilot.road import as_complex, dotted
+from clients.autopilot.handling import GRAVITY
+from clients.autopilot.places import as_complex, dotted
 from protocol.codec import Array
 from protocol.messages import WorldState
 from protocol.obstacles import Box, Circle, Obstacle
@@ -55,7 +56,7 @@ _FIELDS = [field.name for field in fields(Bodies)]
 
 def car_traits(params: dict[str, Any], ghost: bool) -> tuple[float, float, float]:
     """A car's length, width and braking, for `cars_as_bodies`. A ghost has no length."""
-    braking = min(params["brake_force"] / params["mass"], params["friction"] * 9.81)
+    braking = min(params["brake_force"] / params["mass"], params["friction"] * GRAVITY)
     return 0.0 if ghost else params["length"], params["width"], max(braking, 1e-3)
 
 

@@ -1,7 +1,4 @@
-"""A line with a speed at each point, quick to ask about one place at a time.
-
-Places are complex numbers, x + iy.
-"""
+"""A line with a speed at each point, quick to ask about one place, x + iy, at a time."""
 
 import cmath
 import math

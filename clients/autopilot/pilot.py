@@ -1,50 +1,106 @@
 """One car on a line: the planner says where and how fast, and a steering law takes it there."""
 
+import cmath
 import math
 
 import numpy as np
 
-from clients.autopilot.controller import LineFollower
+from clients.autopilot.controller import PLAN_COLOR, LineFollower
 from clients.autopilot.course import Course
 from clients.autopilot.others import Bodies
-from clients.autopilot.path import Plan
+from clients.autopilot.path import Plan, wrapped
+from clients.autopilot.places import as_pairs
 from clients.autopilot.planner import Planner
-from clients.autopilot.road import as_pairs
+from clients.autopilot.recovery import ASTRAY, STALLED, Pose, Recovery
 from clients.autopilot.speed_plan import spare_grip
 from protocol.commands import Command
 from protocol.messages import CarState, Marker
 
 _RESPONSE = 0.1  # s in which a car's own speed control closes a gap
-_PLAN_COLOR = (80, 220, 160)
+_PATIENCE = 3.0  # s behind something that stands too near to steer round, before backing off
+_FORGETTING = 3.0  # s over which a late command is forgotten
 
 
 class Pilot:
-    def __init__(self, law: LineFollower, course: Course, state: CarState) -> None:
+    def __init__(self, law: LineFollower, course: Course, state: CarState, others: Bodies) -> None:
         self._law, self._course, self._car = law, course, course.car
-        self._planner = Planner(course, state)
-        self._plan = Plan(self._planner.path, 0.0, 0.0, 0.0)
+        self._interval = law.period  # s between states: the longest of late
+        self._last, self._others = state, others
+        self._start(state)
 
     def drive(self, state: CarState, others: Bodies | None) -> Command:
         """`others` is None between looks at the traffic."""
-        planner, place = self._planner, complex(state.x, state.y)
+        place = complex(state.x, state.y)
+        self._keep_up(state, place)
+        if others is not None:
+            self._others = others
+        pose = Pose(state.time, place, state.yaw, state.vx, state.steer)
+        if self._recovery is not None:
+            if command := self._recovery.drive(pose, self._others):
+                return command
+            self._start(state)
+
+        planner = self._planner
+        planner.station, s, d = planner.path.locate(place, planner.station)
         if others is not None:
             planner.update(state, others)
-        planner.station, s, d = planner.path.locate(place, planner.station)
-        self._plan = plan = Plan(planner.path, s, d, self._speed(state, s))
-        return Command(steer=float(self._law.steer(state, plan)), speed=plan.speed)
+            planner.station, s, d = planner.path.locate(place, planner.station)
+        self._plan = plan = Plan(planner.path, s, d, self._speed(state, s, d))
+        if self._is_stuck(pose, plan):
+            self._recovery = Recovery(self._course.road, self._car, pose, planner.station)
+            return Command(steer=state.steer, speed=0.0)
+        return Command(steer=self._law.steer(state, plan), speed=plan.speed)
 
     def markers(self) -> list[Marker]:
         plan = self._plan
+        if self._recovery is not None:
+            return [Marker("text", np.array([[self._last.x, self._last.y]]), text="recovering")]
         ahead = plan.s + np.linspace(0, 3 * plan.speed + 4 * self._car.length, 30)
         points = np.array([plan.path.point(s) for s in ahead.tolist()])
-        return [Marker("line", as_pairs(points), _PLAN_COLOR), *self._law.markers()]
+        return [Marker("line", as_pairs(points), PLAN_COLOR), *self._law.markers()]
 
-    def _speed(self, state: CarState, s: float) -> float:
+    def _start(self, state: CarState) -> None:
+        self._planner = Planner(self._course, state)
+        self._plan = Plan(self._planner.path, 0.0, 0.0, 0.0)
+        self._recovery: Recovery | None = None
+        self._moved_at = self._wanted_at = state.time
+
+    def _keep_up(self, state: CarState, place: complex) -> None:
+        """Notice late states, and being put down somewhere else."""
+        last, self._last = self._last, state
+        elapsed = state.time - last.time
+        self._interval = max(elapsed, self._interval * math.exp(-elapsed / _FORGETTING))
+        reach = (abs(last.vx) + abs(last.vy) + self._car.grip * elapsed) * elapsed
+        if abs(place - complex(last.x, last.y)) > reach + self._car.length / 2:
+            self._start(state)
+
+    def _speed(self, state: CarState, s: float, d: float) -> float:
         car, planner = self._car, self._planner
-        speed = math.copysign(math.hypot(state.vx, state.vy), state.vx)
+        speed = max(math.copysign(math.hypot(state.vx, state.vy), state.vx), 0)
         lag = max(_RESPONSE, 2 * self._law.period) + self._law.period / 2
-        wanted = min(planner.path.speed(s + max(speed, 0) * lag), planner.speed_limit)
+        planned = planner.path.speed(s + speed * lag)
+        # Ease off when commands come too seldom for this car, and when it is far off its line.
+        caution = min(math.sqrt(2 * car.period / self._interval), 1.4 - 0.8 * abs(d) / car.width)
+        if caution < 1:
+            planned = min(planned, max(caution * planned, 0.3 * planned, 2 * car.walking_pace))
+        if abs(d) > 2 * car.width:
+            planned = min(planned, 3 * car.walking_pace)
+        wanted = min(planned, planner.speed_limit)
         # The pedals get only what cornering leaves, or the tail would come round.
         spare = spare_grip(car, state.ay, max(1.0, self._course.grip))
         slowest = speed - max(spare, 0.3 * car.braking) * lag
-        return max(min(wanted, max(speed, 0) + spare * lag), slowest, 0.0)
+        return max(min(wanted, speed + max(spare, 0.05 * car.grip) * lag), slowest, 0.0)
+
+    def _is_stuck(self, pose: Pose, plan: Plan) -> bool:
+        car, course = self._car, self._course
+        if abs(wrapped(plan.path.heading(plan.s) - pose.yaw)) > ASTRAY:
+            return abs(plan.d) < 2 * car.width
+        if abs(pose.speed) > 0.3 * course.crawl:
+            self._moved_at = self._wanted_at = pose.time
+        elif plan.speed < course.crawl:
+            self._wanted_at = pose.time
+        if pose.time - self._moved_at > _PATIENCE:
+            ahead = pose.place + np.linspace(0.5, 1.6, 8) * cmath.rect(car.length, pose.yaw)
+            if self._others.clearance(ahead).min() < 0.7 * car.width:
+                return True
+        return pose.time - self._wanted_at > STALLED

@@ -28,14 +28,15 @@ class Planner:
     def __init__(self, course: Course, state: CarState) -> None:
         self._course, self._road, self._car = course, course.road, course.car
         place = complex(state.x, state.y)
-        self.station = self._road.station_of(place, state.yaw)
+        self.station = int(self._road.stations_of(np.array([place]), np.exp([1j * state.yaw]))[0])
         self.speed_limit = 0.0  # m/s that the traffic allows
-        self.restart(place)
+        self._start(place)
 
-    def restart(self, place: complex) -> None:
-        """Plan afresh from where the car is, into the nearest lane."""
+    def _start(self, place: complex) -> None:
+        """Plan from where the car is into the nearest lane."""
         course, road = self._course, self._road
-        d = road.offset_of(place, self.station)
+        d = road.local(place, self.station).imag
+        d = np.clip(d, road.right_edge[self.station], road.left_edge[self.station])
         self._lane = int(np.argmin(np.abs(course.lanes[:, self.station] - d)))
         shift = d - course.lanes[self._lane, self.station]
         away = np.abs(

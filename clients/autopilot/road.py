@@ -4,6 +4,7 @@ Every line is then an array of offsets to the left, one for each station.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
@@ -11,37 +12,18 @@ from scipy.spatial import KDTree
 
 from clients.autopilot.handling import Handling
 from clients.autopilot.path import shape_of
+from clients.autopilot.places import as_complex, as_pairs, dotted
 from protocol.centerline import Centerline
 from protocol.codec import Array
 from protocol.track import Track
 
 _STATIONS_PER_LENGTH = 3  # of the car
 _STATIONS = (64, 20_000)  # the fewest and the most
-_MOST_EDGE_POINTS = 1_000_000
 _SMOOTHING = 0.6  # half-widths, over which a centre line's kinks are rounded
 _BARE_HALF_WIDTH = 2.5  # car widths, taken for a line that has none
 _CONE_RADIUS = 0.15  # m
 _RUN_OUT = 6  # car lengths added to each end of an open road
 _MOST_LANES = 9
-
-
-def as_complex(pairs: Array) -> Array:
-    places: Array = pairs[..., 0] + 1j * pairs[..., 1]
-    return places
-
-
-def as_pairs(places: Array) -> Array:
-    return np.stack([places.real, places.imag], axis=-1)
-
-
-def dotted(starts: Array, ends: Array, spacing: float) -> Array:
-    """Points along segments, ends included, at most `spacing` apart."""
-    lengths = np.abs(ends - starts)
-    counts = (lengths / max(spacing, lengths.sum() / _MOST_EDGE_POINTS)).astype(int) + 2
-    segment = np.repeat(np.arange(len(counts)), counts)
-    place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    points: Array = starts[segment] + (ends - starts)[segment] * place / (counts[segment] - 1)
-    return points
 
 
 class Road:
@@ -62,6 +44,7 @@ class Road:
             self.curvature[[0, -1]] = 0
             self.speed_limit[-math.ceil(_RUN_OUT * car.length / self.step) :] = 0
         self.normal: Array = 1j * tangent / np.abs(tangent)
+        self.tree = KDTree(as_pairs(self.centre))
 
         walls = as_complex(track.walls.reshape(-1, 2, 2))
         solid = np.append(dotted(walls[:, 0], walls[:, 1], car.width / 4), as_complex(track.cones))
@@ -71,6 +54,7 @@ class Road:
         s, d = line.project(as_pairs(self.centre), near_s)
         left, right = (_finite(width, car) for width in line.widths_at(s))
         self.left_edge, self.right_edge = left - d, -right - d
+        self.width: Array = left + right
         keep_off = (0.5 + margin) * car.width
         most_left = self._room(1, -d, self.left_edge, keep_off)
         most_right = -self._room(-1, d, -self.right_edge, keep_off)
@@ -90,14 +74,23 @@ class Road:
         """m from each place to the nearest wall or cone."""
         return np.asarray(self._solids.query(as_pairs(places))[0]) - self._solid_radius
 
-    def station_of(self, place: complex, yaw: float) -> int:
-        """The nearest station. At a crossing, the branch that the car lies along wins."""
-        across = (self.normal * complex(math.cos(yaw), -math.sin(yaw))).real
-        width = self.left_edge - self.right_edge
-        return int(np.argmin(np.abs(self.centre - place) ** 2 + (across * width) ** 2 / 8))
+    def stations_of(self, places: Array, facings: Array) -> Array:
+        """The nearest station to each place. At a crossing, the branch that it faces along wins."""
+        distances, near = (np.asarray(each) for each in self.tree.query(as_pairs(places), 24))
+        across = (facings[:, None] / self.normal[near]).real * self.width[near]
+        best = near[np.arange(len(near)), np.argmin(distances**2 + across**2 / 2, axis=1)]
+        return self.followed(places, self.followed(places, best))
 
-    def offset_of(self, place: complex, station: int) -> float:
-        return float(((place - self.centre[station]) / self.normal[station]).real)
+    def followed(self, places: Array, stations: Array) -> Array:
+        """The stations of places that were lately at `stations`."""
+        moved = np.rint(self.local(places, stations).real / self.step).astype(int)
+        if self.closed:
+            return np.asarray((stations + moved) % len(self))
+        return np.asarray(np.clip(stations + moved, 0, len(self) - 1))
+
+    def local(self, places: Any, stations: Any) -> Any:
+        """Places as along + i·left, from their stations."""
+        return (places - self.centre[stations]) * 1j / self.normal[stations]
 
     def eased(self, offsets: Array, lengths: float = 1.0) -> Array:
         """Offsets moved to within the room, and smoothed over so many car lengths."""
@@ -107,9 +100,9 @@ class Road:
             offsets = gaussian_filter1d(inside, share * sigma, mode="wrap")
         return offsets
 
-    def lanes(self, pitch: float) -> Array:
-        """Offsets of lines from the right edge to the left, mostly `pitch` m or more apart."""
-        count = int(min(np.median(self.left - self.right) // pitch + 1, _MOST_LANES))
+    def lanes(self, count: int) -> Array:
+        """The offsets of lines that share the room evenly, from right to left."""
+        count = min(count, _MOST_LANES)
         shares = np.linspace(0, 1, count) if count > 1 else [0.5]
         return np.array([self.eased(self.right + f * (self.left - self.right), 2) for f in shares])
 

@@ -1,0 +1,82 @@
+"""Traffic: the Intelligent Driver Model along lanes, and MOBIL between them, for all cars at once.
+
+    dv/dt = a·(1 − (v/v_0)⁴ − (s*/s)²)    s* = s_0 + v·T + v·Δv/(2·√(a·b))
+
+From Treiber, Hennecke and Helbing, "Congested Traffic States in Empirical Observations and
+Microscopic Simulations" (2000), and Kesting, Treiber and Helbing, "General Lane-Changing Model
+MOBIL for Car-Following Models" (2007), with no politeness. s is the gap, and Δv the closing speed.
+"""
+
+import math
+
+import numpy as np
+
+from clients.autopilot.controller import FleetController, Positive, Share
+from clients.autopilot.lanes import Lanes, Neighbours, OpenGround
+from clients.autopilot.others import Bodies
+from protocol.codec import Array
+from protocol.messages import Marker, WorldState
+
+_GAIN = 0.15  # of a; what a change of lane must bring
+_TURNS = 8  # each car thinks of changing lane once in so many calls, each side in turn
+_RESPONSE = 0.1  # s in which a car's own speed control closes a gap
+
+
+class Traffic(FleetController):
+    class Settings(FleetController.Settings, frozen=True):
+        max_speed: Positive | None = None  # v_0, m/s; by default 30 for a full-size car
+        headway: Positive = 1.0  # T, s
+        gap: Positive = 0.5  # s_0, in car lengths
+        grip: Share = 0.4  # of the tyres' grip, for bends; a and b are half of it
+        overtake: bool = True
+
+    def start(self) -> None:
+        car, settings = self.car, self.settings
+        self._v_0 = min(settings.max_speed or 18 * car.walking_pace, car.top_speed)
+        self._a = min(settings.grip * car.grip / 2, car.acceleration(0))
+        self._b = settings.grip * car.braking / 2
+        self._calls = 0
+        self._way: Lanes | OpenGround = OpenGround(car, self._v_0)
+        if self.track.centerline is not None:
+            self._way = Lanes(self.track, car, settings.grip, self._v_0)
+
+    def control(self, cars: WorldState, others: Bodies) -> dict[str, Array]:
+        way, v = self._way, np.maximum(cars.vx, 0)
+        way.update(cars, others)
+        # Drivers differ, so that there is someone to overtake.
+        v_0 = way.speed_limits * (1 - 0.2 * (cars.id * 0.618 % 1) * (len(cars.id) > 1))
+        in_lane = self._idm(v, v_0, way.leaders)
+        if isinstance(way, Lanes):
+            self._change_lanes(way, in_lane, v, cars.id)
+        acceleration = np.where(way.occupied, in_lane, np.inf).min(axis=0)
+        braking = 0.8 * self.car.braking
+        speed = v + np.maximum(acceleration, -braking) * (_RESPONSE + self.period / 2)
+        return way.commands(cars, np.maximum(speed, 0))
+
+    def markers(self) -> list[Marker]:
+        return self._way.markers()
+
+    def _idm(self, v: Array, v_0: Array, ahead: Neighbours) -> Array:
+        free = 1 - np.minimum(v / np.maximum(v_0, 1e-6), 10) ** 4
+        acceleration: Array = self._a * (free - self._crowding(v, v - ahead.speed, ahead.gap))
+        return acceleration
+
+    def _crowding(self, v: Array, delta_v: Array, s: Array) -> Array:
+        """(s*/s)²"""
+        dynamic = v * self.settings.headway + v * delta_v / (2 * math.sqrt(self._a * self._b))
+        s_star = self.settings.gap * self.car.length + np.maximum(dynamic, 0)
+        return np.asarray((s_star / np.maximum(s, 1e-3)) ** 2)
+
+    def _change_lanes(self, way: Lanes, in_lane: Array, v: Array, ids: Array) -> None:
+        self._calls += 1
+        cars = np.arange(len(v))
+        new = np.clip(way.lane + (1 if self._calls % 2 else -1), 0, len(in_lane) - 1)
+        speed, gap = way.followers.speed[new, cars], way.followers.gap[new, cars]
+        safe = self._a * self._crowding(speed, speed - v, gap) < self._b
+        gain = in_lane[new, cars] - in_lane[way.lane, cars]
+        wanted = (gain > _GAIN * self._a) & (in_lane[new, cars] > -self._b)
+        if not self.settings.overtake:
+            wanted &= way.leaders.parked[way.lane, cars]
+        its_turn = (ids + self._calls // 2) % (_TURNS // 2) == 0
+        settled = way.occupied.sum(axis=0) == 1
+        way.lane = np.where(safe & wanted & its_turn & settled, new, way.lane)
