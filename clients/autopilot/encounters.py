@@ -34,6 +34,8 @@ class Candidates:
 class Nearby:
     """Bodies on the road, in its frame."""
 
+    own_along: float  # the car's own place
+    own_d: float
     station: Array
     along: Array  # m ahead of the car's station
     d: Array
@@ -42,8 +44,6 @@ class Nearby:
     velocity: Array  # along + i·left
     acceleration: Array
     braking: Array
-    own_along: float
-    own_d: float
 
 
 def safe_speed(gap: Array, lead_speed: Array, braking: float, headway: float) -> Array:
@@ -86,7 +86,7 @@ def nearby(
     own = road.local(place, station)
     columns = (at, along, local.imag, half_length, half_width, bodies.velocity / tangent)
     kept = (column[keep] for column in (*columns, bodies.acceleration, bodies.braking))
-    return Nearby(*kept, own_along=own.real, own_d=own.imag)
+    return Nearby(own.real, own.imag, *kept)
 
 
 def judge(

@@ -80,6 +80,14 @@ class Handling:
         front, rear = self.slip_angles(cornering)
         return steer + front - rear + self.yaw_damping(speed) * (cornering / speed - yaw_rate)
 
+    def sideslip(self, curvature: float, speed: float) -> float:
+        """rad from the heading to the velocity, in a steady bend."""
+        return self.cg_to_rear * curvature - self.slip_angles(curvature * speed * speed)[1]
+
+    def tyre_lag(self, speed: float) -> float:
+        """s that the path takes to follow the heading."""
+        return self._give_rear * speed
+
     def yaw_damping(self, speed: float) -> float:
         """rad of steering for each rad/s of yaw rate that is amiss. Tyres lag more at speed."""
         return min(self._give_rear * speed, 1.5 * self.wheelbase / max(speed, 1e-9))

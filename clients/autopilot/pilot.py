@@ -26,6 +26,7 @@ class Pilot:
         self._law, self._course, self._car = law, course, course.car
         self._interval = law.period  # s between states: the longest of late
         self._last, self._others = state, others
+        self._recovery: Recovery | None = None
         self._start(state)
 
     def drive(self, state: CarState, others: Bodies | None) -> Command:
@@ -62,7 +63,7 @@ class Pilot:
     def _start(self, state: CarState) -> None:
         self._planner = Planner(self._course, state)
         self._plan = Plan(self._planner.path, 0.0, 0.0, 0.0)
-        self._recovery: Recovery | None = None
+        self._recovery = None
         self._moved_at = self._wanted_at = state.time
 
     def _keep_up(self, state: CarState, place: complex) -> None:
@@ -88,7 +89,7 @@ class Pilot:
         wanted = min(planned, planner.speed_limit)
         # The pedals get only what cornering leaves, or the tail would come round.
         spare = spare_grip(car, state.ay, max(1.0, self._course.grip))
-        slowest = speed - max(spare, 0.3 * car.braking) * lag
+        slowest = speed - max(spare, 0.4 * car.braking) * lag
         return max(min(wanted, speed + max(spare, 0.05 * car.grip) * lag), slowest, 0.0)
 
     def _is_stuck(self, pose: Pose, plan: Plan) -> bool:

@@ -146,4 +146,4 @@ class Planner:
 def _smooth_step(x: Array) -> Array:
     """From 0 to 1 as x goes from 0 to 1, with no slope or curvature at either end."""
     x = np.minimum(x, 1)
-    return x * x * x * (10 + x * (6 * x - 15))
+    return np.asarray(x * x * x * (10 + x * (6 * x - 15)))

@@ -1,4 +1,4 @@
-"""Getting a stuck or spun car to face along the road again, by a turn in as many points as needed."""
+"""Getting a stuck or spun car to face along the road, by going back and forth on full lock."""
 
 import cmath
 import math

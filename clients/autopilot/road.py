@@ -24,6 +24,7 @@ _BARE_HALF_WIDTH = 2.5  # car widths, taken for a line that has none
 _CONE_RADIUS = 0.15  # m
 _RUN_OUT = 6  # car lengths added to each end of an open road
 _MOST_LANES = 9
+_MOST_MARGIN = 0.65  # of the room beside a car in the middle of a narrow road
 
 
 class Road:
@@ -55,13 +56,14 @@ class Road:
         left, right = (_finite(width, car) for width in line.widths_at(s))
         self.left_edge, self.right_edge = left - d, -right - d
         self.width: Array = left + right
-        keep_off = (0.5 + margin) * car.width
+        spare = max(float(np.median(self.width)) - car.width, 0) / 2
+        keep_off = car.width / 2 + min(margin * car.width, _MOST_MARGIN * spare)
         most_left = self._room(1, -d, self.left_edge, keep_off)
         most_right = -self._room(-1, d, -self.right_edge, keep_off)
-        middle = (most_left + most_right) / 2
+        middle = gaussian_filter1d((most_left + most_right) / 2, 2, mode="wrap")
         # The offsets between which the car's centre may go
-        self.left: Array = np.maximum(most_left, middle + 0.01 * car.width)
-        self.right: Array = np.minimum(most_right, middle - 0.01 * car.width)
+        self.left: Array = np.maximum(most_left, middle + 0.03 * car.width)
+        self.right: Array = np.minimum(most_right, middle - 0.03 * car.width)
 
     def __len__(self) -> int:
         return len(self.centre)
@@ -72,7 +74,7 @@ class Road:
 
     def clearance(self, places: Array) -> Array:
         """m from each place to the nearest wall or cone."""
-        return np.asarray(self._solids.query(as_pairs(places))[0]) - self._solid_radius
+        return np.asarray(self._solids.query(as_pairs(places))[0] - self._solid_radius)
 
     def stations_of(self, places: Array, facings: Array) -> Array:
         """The nearest station to each place. At a crossing, the branch that it faces along wins."""
@@ -112,10 +114,17 @@ class Road:
         # On the outside of a bend the nose swings wide.
         keep = keep_off + np.maximum(-inwards, 0) * car.length**2 / 4
         reach = start
-        for _ in range(6):  # each stride is as long as is surely free
-            reach = np.minimum(
-                reach + self.clearance(self.points(side * reach)) - keep, edge - keep
-            )
+        for _ in range(5):  # out towards the wall, in strides that are surely free
+            stride = np.maximum(self.clearance(self.points(side * reach)) - keep / 2, 0)
+            reach = np.minimum(reach + stride, edge - keep)
+        if self._solids.n:  # then back, until the solids on this side are far enough away
+            rows = np.asarray(self._solids.query(as_pairs(self.points(side * reach)), 12)[1]).T
+            solids = as_complex(self._solids.data)[np.minimum(rows, self._solids.n - 1)]
+            local = self.local(solids, slice(None))
+            inside = (keep + self._solid_radius) ** 2 - local.real**2
+            meets = (inside > 0) & (side * local.imag > start)
+            touch = np.where(meets, side * local.imag - np.sqrt(np.abs(inside)), np.inf)
+            reach = np.minimum(edge - keep, touch.min(axis=0))
         # Inside a bend, stop well short of where the cross-sections meet.
         reach = np.minimum(reach, 0.75 / np.maximum(inwards, 1e-9))
         return minimum_filter1d(reach, 3, mode="wrap")

@@ -3,7 +3,7 @@
     γ = 2·x/l²    where x is how far the goal point lies to the side
 
 From R. Craig Coulter, "Implementation of the Pure Pursuit Path Tracking Algorithm" (1992). Here
-the arc leaves along the car's velocity, not its heading, so that it holds in a slide.
+the arc leaves the way that the car moves in such a bend, which is not quite the way it faces.
 """
 
 import cmath
@@ -16,15 +16,16 @@ from protocol.messages import CarState
 
 class PurePursuit(LineFollower):
     class Settings(LineFollower.Settings, frozen=True):
-        lookahead: Positive = 0.35  # s of travel
+        lookahead: Positive = 0.2  # s of travel, beyond what the car's own delays need
         min_lookahead: Positive = 1.5  # wheelbases
 
     def steer(self, state: CarState, plan: Plan) -> float:
         car, settings = self.car, self.settings
         v = math.hypot(state.vx, state.vy)
-        reach = max(settings.lookahead * v, settings.min_lookahead * car.wheelbase, 2 * abs(plan.d))
+        preview = settings.lookahead + 1.5 * car.tyre_lag(v) + 2 * self.period
+        reach = max(preview * v, settings.min_lookahead * car.wheelbase, 2 * abs(plan.d))
         goal = plan.path.point(plan.s + reach) - complex(state.x, state.y)
-        course = state.yaw + math.atan2(state.vy, max(state.vx, car.walking_pace))
+        course = state.yaw + car.sideslip(plan.path.curvature(plan.s), v)
         x = (goal * cmath.rect(1, -course)).imag
         gamma = 2 * x / abs(goal) ** 2
         return car.steer_for(gamma, v, state.yaw_rate)
