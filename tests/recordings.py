@@ -2,10 +2,12 @@
 
 import contextlib
 import math
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import msgpack
 import numpy as np
+from click.testing import CliRunner
 from mcap.reader import make_reader
 from mcap.writer import Writer
 
@@ -33,6 +35,19 @@ def recording(server, path, *patterns):
             done.result(PATIENCE)
         finally:
             stop.requested = True
+
+
+def wait_until(holds):
+    """For what gives no signal of its own, such as a file that grows."""
+    deadline = time.monotonic() + PATIENCE
+    while not holds():
+        assert time.monotonic() < deadline, "it never came to hold"
+        time.sleep(0.02)
+
+
+def command(function, *arguments):
+    """Run a click command in this process, which costs far less than starting one."""
+    return CliRunner().invoke(function, list(map(str, arguments)), catch_exceptions=False)
 
 
 def stock_messages(path):

@@ -133,6 +133,7 @@ class Recorder:
             if received.topic == topics.EVENTS:
                 self._heard_shutdown = received.message.kind == "shutdown"
                 if not self._keeps_events:
+                    self._scribe.pass_over(received)
                     continue
             self._scribe.take(received)
         if self._leash is not None:

@@ -35,12 +35,17 @@ class Scribe:
         self._began = self._now = opening.stamp
         self._last: dict[str, Message] = {}  # the stamp last written on each topic
         self._lost: dict[str, int] = {}  # since then
+        self._cars: set[str] = set()
         self._write_checkpoint(opening)
         self.flush()
 
     @property
     def needs_checkpoint(self) -> bool:
         return self._is_in_doubt and self._waiting is None and not self.is_dropping
+
+    def pass_over(self, received: Received) -> None:
+        """A message that is not written may still be the one that tells when a reset came."""
+        self._timeline.log_time(received.stamp)
 
     def take(self, received: Received) -> None:
         topic = received.topic
@@ -52,12 +57,15 @@ class Scribe:
         if self._waiting is not None and self._waiting.precedes(received):
             self._write_checkpoint(self._waiting)
         self._now = received.stamp
-        if received.missed:
+        if topic == topics.CARS:
+            self._forget_the_gone(received)
+        if received.missed and (topic in self._last or topic in self._lost):
             self._lost[topic] = self._lost.get(topic, 0) + received.missed
         if (self.is_dropping and not self._squeezes_in(topic)) or (
             not self._writer.has_room_for(topic)
         ):
             self._lost[topic] = self._lost.get(topic, 0) + 1
+            self.pass_over(received)
             return
         if topic in self._lost:
             self.note_gap(topic, self._lost.pop(topic))
@@ -73,7 +81,7 @@ class Scribe:
         n = self._last[GAPS].n + 1 if GAPS in self._last else 1
         gap = Gap(now.episode, now.tick, now.time, topic, missed, since, n=n)
         self._write(GAPS, gap, pack(gap))
-        # While we are cut off the server may count no inputs, so any gap can hide some.
+        # A gap in the inputs or the cars shows only at their next message, which may be late.
         self._is_in_doubt = True
 
     def tend(self) -> None:
@@ -97,6 +105,13 @@ class Scribe:
         self._writer.finish()
         self._spool.close(hurried)
 
+    def _forget_the_gone(self, cars: Received) -> None:
+        """The ticks between a car and a later one of the same name are no gap."""
+        earlier, self._cars = self._cars, {car.name for car in cars.message.cars}
+        for name in earlier - self._cars:
+            for kind in ("state", "telemetry"):
+                self._last.pop(topics.car_topic(name, kind), None)
+
     def _squeezes_in(self, topic: str) -> bool:
         return topic in _DROPPED_LAST and self._spool.backlog < 2 * MOST_BACKLOG
 
@@ -105,6 +120,8 @@ class Scribe:
         for each in checkpoint.messages:
             last = self._last.get(each.topic)
             if last is None or last.n <= each.stamp.n:
+                if each.topic == topics.CARS:
+                    self._forget_the_gone(each)
                 self._write(each.topic, each.stamp, each.payload)
 
     def _write(self, topic: str, stamp: Message, payload: bytes) -> None:

@@ -46,7 +46,7 @@ class _Verifier:
         self._inputs_n = 0
         self._ticks = 0  # since the last comparison
         self._is_fresh = False  # whether the world is as a tick left it, with no input since
-        self._after_gap = False
+        self._after_gap = False  # with no input since, to show whether any was lost in it
         self._suspicion: str | None = None
         self._now = 0.0
         self._sure_until: float | None = None
@@ -102,7 +102,7 @@ class _Verifier:
         if message.n != self._inputs_n + 1:
             self._lose_track()
             return
-        self._inputs_n = message.n
+        self._inputs_n, self._after_gap = message.n, False
         if self._suspicion is None and self._reach(world, message):
             if message.hash is not None:
                 self._compare_hash(world, message.hash)

@@ -136,7 +136,7 @@ def _draw_along(axes: dict[str, Axes], stints: list[Stint]) -> None:
             axes[name].sharex(axes["steer"])
             axes[name].tick_params(labelbottom=False)
     axes["steer"].set(xlabel="distance along the centre line (m)" if by_distance else "time (s)")
-    axes["speed"].set_ylim(bottom=0)
+    axes["speed"].set_ylim(0, 1.05 * axes["speed"].get_ylim()[1])
     axes["speed"].legend(loc="lower right", ncols=min(len(stints), 4), fontsize=9)
 
 

@@ -64,8 +64,10 @@ class Traces:
         self._seen: set[str] = set()
         self._interval = _FINEST
         self._slots: dict[str, int] = {}  # the interval in which each topic was last read
+        self._skipped: dict[str, Record] = {}  # each topic's newest, unless it was read
         for record in records:
             self._take(record)
+        self._read_the_skipped()
         for name in cars:
             if name not in self._seen:
                 raise UserError(unknown("car", name, sorted(self._seen)))
@@ -92,14 +94,29 @@ class Traces:
         if record.topic == topics.INFO:
             self.track = check_track(record.message.track, Limits())
         elif record.topic == topics.CARS:
+            self._read_the_skipped()
             self._meet(record)
-        elif record.topic == topics.STATE:
-            if self._ids and self._is_due(record):
-                self._take_columns(record, record.message)
-        elif of_car := topics.split_car_topic(record.topic):
-            name, kind = of_car
-            if name in self._states and kind in ("state", "telemetry") and self._is_due(record):
-                self._take_car(name, record.log_time, record.message)
+        elif self._is_wanted(record.topic):
+            slot = record.log_time // self._interval
+            self._skipped[record.topic] = record
+            if slot != self._slots.get(record.topic):
+                self._slots[record.topic] = slot
+                self._read(self._skipped.pop(record.topic))
+
+    def _is_wanted(self, topic: str) -> bool:
+        name, kind = topics.split_car_topic(topic) or ("", "")
+        return topic == topics.STATE or (name in self._states and kind in ("state", "telemetry"))
+
+    def _read_the_skipped(self) -> None:
+        """A car may leave on the very tick that ends its lap."""
+        while self._skipped:
+            self._read(self._skipped.popitem()[1])
+
+    def _read(self, record: Record) -> None:
+        if of_car := topics.split_car_topic(record.topic):
+            self._take_car(of_car[0], record.log_time, record.message)
+        else:
+            self._take_columns(record, record.message)
 
     def _meet(self, record: Record) -> None:
         for car in record.message.cars:
@@ -107,11 +124,6 @@ class Traces:
             if len(self._states) < self._most:
                 self._states.setdefault(car.name, _Samples(_STATE))
         self._ids = {car.name: car.id for car in record.message.cars if car.name in self._states}
-
-    def _is_due(self, record: Record) -> bool:
-        slot = record.log_time // self._interval
-        earlier, self._slots[record.topic] = self._slots.get(record.topic), slot
-        return slot != earlier
 
     def _take_columns(self, record: Record, state: WorldState) -> None:
         columns = [getattr(state, field) for field in _MOTION]
