@@ -1,0 +1,50 @@
+"""The bridge and real ROS 2 nodes on Fast DDS, each in its own process."""
+
+import json
+import signal
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from tests.paths import ROOT, shared_track
+
+pytestmark = pytest.mark.timeout(900)  # the first to run makes the rclpy environment
+
+
+def serve(isolated, *flags):
+    server = isolated("simserver", "serve", "--port", 0, *flags)
+    return server, ("--server", server.line_with("ready tcp://").split()[1])
+
+
+def test_a_node_finds_the_topics_of_f1tenth_gym_ros(isolated, ros_node, tmp_path):
+    room = np.zeros((200, 400), np.uint8)
+    room[2:-2, 2:-2] = 255
+    Image.fromarray(room).save(tmp_path / "room.png")
+    (tmp_path / "room.yaml").write_text(
+        "{image: room.png, resolution: 0.05, origin: [0, 0, 0], negate: 0, "
+        "occupied_thresh: 0.65, free_thresh: 0.196}"
+    )
+    _, address = serve(isolated, "--track", tmp_path / "room.yaml", "--rate", 50)
+    poses = ("--pose", 5, 5, 0, "--pose", 3, 2, 0.5, "--pose", 3, 8, 0)
+    bridge = isolated("simclient", "ros2", "--cars", 3, "--vehicle", "f1tenth", *poses, *address)
+    bridge.line_with("this machine only")
+    probe = ros_node(ROOT / "tests/clients/ros2/peer/probe.py")
+    assert (probe.finish(), probe.out) == (0, ["all checked"]), probe.output + bridge.output
+    assert bridge.finish(signal.SIGTERM) == 0
+    assert "Traceback" not in bridge.output
+
+
+def test_the_example_node_laps_spielberg_in_lockstep(isolated, ros_node):
+    track = shared_track("f1tenth/Spielberg_map.yaml")
+    server, address = serve(isolated, "--track", track, "--lockstep", "--rate", 50)
+    bridge = isolated("simclient", "ros2", "--scan-rate", 25, "--patience", 60, *address)
+    bridge.line_with("bridging")
+    events = isolated("simclient", "topic", "echo", "/events", "/world/cars", "--json", *address)
+    events.line_with("ego_racecar")
+    ros_node(ROOT / "examples/ros2_follow_gap.py").line_with("driving")
+    lap = json.loads(events.line_with('"kind": "lap"'))["message"]
+    assert 343 / 7 < lap["lap_time"] < 75  # the node's top speed is 7 m/s
+    assert '"contact"' not in events.output
+    assert server.finish(signal.SIGTERM) == 0
+    assert bridge.finish() == 0
