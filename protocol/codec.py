@@ -14,7 +14,7 @@ from protocol.explain import explain
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 T = TypeVar("T")
 
-_DTYPES = {
+DTYPES = {
     order + code: np.dtype("<" + code)
     for code in ("f2", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "b1")
     for order in ("<|" if code.endswith("1") else "<")
@@ -28,9 +28,9 @@ def _to_wire(value: object) -> object:
         if value.ndim == 0:
             return value.item()
         dtype = value.dtype.str
-        if dtype not in _DTYPES:
+        if dtype not in DTYPES:
             dtype = value.dtype.newbyteorder("<").str
-            if dtype not in _DTYPES:
+            if dtype not in DTYPES:
                 raise TypeError(f"an array of {value.dtype} is not of a plain numeric type")
             value = value.astype(dtype)
         data = value.data if value.flags.c_contiguous else value.tobytes()
@@ -55,7 +55,7 @@ def _from_wire(value: dict[Any, Any]) -> Array:
     if value.keys() != _ARRAY_KEYS:
         raise ValueError("an array has exactly the keys dtype, shape and data")
     name, shape, data = value["dtype"], value["shape"], value["data"]
-    dtype = _DTYPES.get(name) if isinstance(name, str) else None
+    dtype = DTYPES.get(name) if isinstance(name, str) else None
     if dtype is None:
         raise ValueError(f"dtype {quoted(str(name))} is not little-endian and numeric, like '<f8'")
     if not (
