@@ -35,7 +35,8 @@ _WAKE_MS = 25
 _PING_EVERY = 0.25  # s; a server that is killed says no farewell
 _CHECKPOINT_EVERY = 1.0  # s at least, since each one costs the server time
 _LAST_WORDS = 0.5  # s of silence after which a server that has ended has no more to say
-_LAST_SYNC = 0.2  # s
+_LAST_SYNC = 0.15  # s
+_LAST_BATCH = 4000  # messages; in real time, a recorder that is further behind just ends earlier
 
 
 class Recorder:
@@ -85,7 +86,7 @@ class Recorder:
             self._take_last_words()
         except KeyboardInterrupt:
             self._subscription.sync(_LAST_SYNC)
-            self._take_the_rest()
+            self._take_the_rest(_LAST_BATCH if self._leash is None else None)
         except (ServerUnavailable, ServerRestarted):
             self._take_the_rest()
             raise
@@ -163,6 +164,6 @@ class Recorder:
         if not self._heard_shutdown:
             self._scribe.note_gap("*", None)
 
-    def _take_the_rest(self) -> None:
+    def _take_the_rest(self, most: int | None = None) -> None:
         if not self._is_replaced:
-            self._take(self._subscription.drain(), ask=False)
+            self._take(self._subscription.drain()[:most], ask=False)

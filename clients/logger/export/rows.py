@@ -12,7 +12,7 @@ from protocol import inputs, topics
 from protocol.codec import Array, pack
 from protocol.messages import STATE_COLUMNS, Inputs, WorldCars, WorldInfo, WorldState
 from protocol.recording import Record, Snapshot
-from protocol.sensors import Cones
+from protocol.sensors import Cones, Scan
 from protocol.stamp import Message
 from protocol.track import Track
 
@@ -38,7 +38,7 @@ class Flattener:
     def tables(self, record: Record) -> dict[str, list[Row]]:
         """The rows of one message, by table. Most messages give one row of their topic's."""
         message = record.message
-        head = msgspec.structs.asdict(record.stamp) | {"log_time": _cell(record.log_time)}
+        head = _flat(msgspec.structs.asdict(record.stamp) | {"log_time": record.log_time})
         try:
             tables = {record.topic: list(self._rows(message))}
             if isinstance(message, WorldInfo) and self._is_new(message.track):
@@ -66,6 +66,8 @@ class Flattener:
             case Cones():
                 for row in _transposed({"x": message.x, "y": message.y, "color": message.colors}):
                     yield row | _flat({"mount": message.mount})
+            case Scan():
+                yield _flat(_fields(message) | {"ranges": message.ranges.astype("<f4").ravel()})
             case Snapshot():
                 yield _flat(_fields(message) | {"snapshot": {"bytes": len(message.snapshot)}})
             case _:
@@ -132,11 +134,16 @@ def _is_bulky(name: str, value: object) -> bool:
 
 def _transposed(columns: dict[str, Any]) -> list[Row]:
     """NaN stands for nil in a column, so it becomes an empty cell."""
-    lists = [each.tolist() if isinstance(each, np.ndarray) else each for each in columns.values()]
+    lists = [_listed(each) if isinstance(each, np.ndarray) else each for each in columns.values()]
     return [
         {name: cell if cell == cell else None for name, cell in zip(columns, cells, strict=True)}
         for cells in zip(*lists, strict=True)
     ]
+
+
+def _listed(column: Array) -> list[Any]:
+    cells: list[Any] = column.tolist()
+    return list(map(_cell, cells)) if column.dtype == np.uint64 else cells
 
 
 def _fields(message: Any) -> Row:

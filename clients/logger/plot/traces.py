@@ -25,6 +25,7 @@ MOST_CARS = 8  # unless they are named
 _MOTION = ("x", "y", "vx", "vy", "ax", "ay", "steer", "s", "laps", "lap_start", "last_lap")
 _STATE = ("log_time", "episode", "time", *_MOTION)
 _PEDALS = ("log_time", "throttle", "brake")
+_LARGEST = 1e12
 _FINEST = NS // 50
 _MOST_SAMPLES = 100_000  # of one car
 
@@ -52,6 +53,13 @@ class _Samples:
         return np.array(self._values).reshape(-1, len(self._names))
 
 
+def _sound(table: Columns) -> Columns:
+    """Without the samples that no server could have sent, which would wreck the axes."""
+    needed = np.abs([table[field] for field in ("x", "y", "vx", "vy", "ax", "ay", "steer", "laps")])
+    kept = (needed < _LARGEST).all(axis=0) & ~(np.abs(table["s"]) > _LARGEST)
+    return {field: values[kept] for field, values in table.items()}
+
+
 class Traces:
     """Of the cars named, or else of the first few."""
 
@@ -76,7 +84,8 @@ class Traces:
 
     def tables(self) -> dict[str, Columns]:
         """Each car's samples. The pedals are NaN unless its telemetry was recorded."""
-        tables = {name: each.columns() for name, each in self._states.items() if len(each)}
+        every = {name: _sound(each.columns()) for name, each in self._states.items()}
+        tables = {name: table for name, table in every.items() if len(table["x"])}
         if not tables:
             raise UserError(
                 "there is nothing to draw: the recording holds no car's state; record "

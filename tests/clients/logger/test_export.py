@@ -1,5 +1,7 @@
 import csv
+import io
 import json
+import sys
 import tracemalloc
 
 import pyarrow.parquet as pq
@@ -147,3 +149,12 @@ def test_nothing_is_overwritten_unasked_or_by_an_export_that_fails(tmp_path):
     command(export, FIXTURE, out, "--force", "--topics", "/clock", "/notes")
     assert sorted(path.name for path in out.iterdir()) == ["clock.csv", "mine.txt", "notes.csv"]
     assert table(out / "clock.csv")[0]["tick"] == "1"
+
+
+def test_a_terminal_is_shown_a_progress_bar(tmp_path, monkeypatch):
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys, "stderr", terminal)
+    export.callback(FIXTURE, tmp_path, "jsonl", ("/clock",), False)
+    assert "reading" in terminal.getvalue() and "%" in terminal.getvalue()
