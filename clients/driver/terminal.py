@@ -35,7 +35,10 @@ def drive_in_terminal(controls: DriverControls) -> None:
     with raw_keys() as read, console.screen() as screen:
         due = time.monotonic()
         while controls.is_running():
-            for key in key_names(read(max(due - time.monotonic(), 0))):
+            typed = read(max(due - time.monotonic(), 0))
+            if typed.endswith(("\x1b", "\x1b[")):  # a slow line can cut an arrow's code in two
+                typed += read(_PERIOD)
+            for key in key_names(typed):
                 if key == "ESCAPE":
                     return
                 if key in CONTROL_OF_KEY:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from clients.viewer.frame import View
+from clients.viewer.frame import Rect, View
 from clients.viewer.roster import Cars, Subject
 from clients.viewer.stage import Stage, bounds
 
@@ -58,16 +58,20 @@ class Camera:
         cars: Cars,
         subject: Subject | None,
         span: float | None,
+        clearings: list[Rect],
         elapsed: float,
     ) -> View:
-        """Ease towards the wanted view. `span` asks for a close-up, in car lengths."""
+        """Ease towards the wanted view.
+
+        `span` asks for a close-up, in car lengths. The whole track goes in the best of `clearings`.
+        """
         view = self.view
         if self.mode == "free":
             self._target, self.view = "free", View(size, view.center, view.scale, view.turn)
             return self.view
         target: object
         if subject is None or self.mode == "track":
-            target, (anchor, scale) = "track", _whole(size, stage, cars)
+            target, (anchor, scale) = "track", _whole(size, stage, cars, clearings)
             offset, turn = 0j, 0.0
         else:
             target, anchor = subject.info.id, subject.place
@@ -106,12 +110,15 @@ class Camera:
         return subject.to_world(ahead) - subject.place, shorter / metres
 
 
-def _whole(size: complex, stage: Stage, cars: Cars) -> tuple[complex, float]:
+def _whole(size: complex, stage: Stage, cars: Cars, clearings: list[Rect]) -> tuple[complex, float]:
     """The centre and scale that show the track, or on an open plane the cars too."""
     things = stage.extent
     if stage.track.centerline is None and not len(stage.track.walls):
         things = np.concatenate([things, cars.places])
     low, high = bounds(things) if len(things) else [complex(*stage.track.start[:2])] * 2
     extent, margin = high - low, 5 * stage.car_length
-    across = max(extent.real + margin, 2 * margin) / size.real
-    return complex(low + high) / 2, 0.88 / max(across, (extent.imag + margin) / size.imag)
+    wide, tall = max(extent.real + margin, 2 * margin), extent.imag + margin
+    scale, rect = max(
+        (0.92 * min(each.width / wide, each.height / tall), each) for each in clearings
+    )
+    return complex(low + high) / 2 - (rect.middle - size / 2).conjugate() / scale, scale

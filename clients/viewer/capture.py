@@ -13,7 +13,7 @@ from typing import IO
 import msgpack
 
 from clients.sdk import Received, ServerEnded, ServerRestarted, ServerUnavailable, Simulation
-from clients.viewer.feed import Feed
+from clients.viewer.feed import NO_STATES, Feed
 from clients.viewer.model import Model
 from protocol import topics
 from protocol.errors import UserError, unknown
@@ -67,7 +67,8 @@ class Capture:
 
     def still(self) -> None:
         """One frame of the present."""
-        assert self._state is not None
+        if self._state is None:
+            raise UserError(NO_STATES)
         self._shoot(self._state, self._state.stamp.time)
 
     def film(self, frames: int, period: float) -> None:

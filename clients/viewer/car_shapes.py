@@ -81,20 +81,21 @@ class _Workshop:
             paint = np.repeat(paint, len(copies), axis=0)
         self.layer.polygons(corners.reshape(-1, copies.shape[1]), paint)
 
-    def add_wheels(self, left_turns: Array, axles: bool) -> None:
+    def add_wheels(self, steer: Array, color: palette.Color, axles: bool) -> None:
         bodies = self.bodies
-        side = np.maximum(bodies.track, 0.86 * bodies.width)[:, None] * [0.5j, -0.5j]
+        angles = wheel_angles(steer, bodies.front + bodies.rear, bodies.track)
+        side = np.maximum(bodies.track, 0.9 * bodies.width)[:, None] * [0.5j, -0.5j]
         hubs = np.hstack([bodies.front[:, None] + side, side - bodies.rear[:, None]])
         hubs = self.centers[:, None] + hubs * self.axes[:, None]
         if axles:
-            thickness = np.repeat(0.06 * bodies.width * np.abs(self.axes), 2)
-            self.layer.lines(hubs[:, ::2], hubs[:, 1::2], palette.GLASS, thickness)
+            thickness = np.repeat(0.045 * bodies.width * np.abs(self.axes), 2)
+            self.layer.lines(hubs[:, ::2], hubs[:, 1::2], color, thickness)
         tyre = np.outer(0.175 * bodies.length, _TYRE.real) + np.outer(
             0.18j * bodies.width, _TYRE.imag
         )
-        turns = np.exp(1j * np.hstack([left_turns, np.zeros_like(left_turns)])) * self.axes[:, None]
+        turns = np.exp(1j * np.hstack([angles, np.zeros_like(angles)])) * self.axes[:, None]
         corners = hubs[:, :, None] + turns[:, :, None] * tyre[:, None, :]
-        self.layer.polygons(corners.reshape(-1, len(_TYRE)), palette.TYRE)
+        self.layer.polygons(corners.reshape(-1, len(_TYRE)), color)
 
     def tinted(self, toward: int, share: float) -> Array:
         colors = self.bodies.colors.copy()
@@ -107,11 +108,11 @@ def draw_cars(
     bodies: Bodies,
     centers: Array,
     axes: Array,
-    wheel_turns: Array,
+    steer: Array,
     braking: Array,
     sun: complex,
 ) -> None:
-    """`wheel_turns` is the steering angle, in the sense of the frame that is drawn in."""
+    """`steer` turns the way that angles do where the cars are drawn: clockwise on a screen."""
     for open_wheeled in (False, True):
         rows = np.flatnonzero(bodies.open_wheeled == open_wheeled)
         if not len(rows):
@@ -120,10 +121,15 @@ def draw_cars(
         shop = _Workshop(layer, some, centers[rows], axes[rows])
         shade = 0.14 * some.width * np.abs(shop.axes) * sun
         shop.add(_TUB if open_wheeled else _HULL, palette.SHADOW, shade, grow=0.05)
-        turns = wheel_angles(wheel_turns[rows], some.front + some.rear, some.track)
-        shop.add_wheels(turns, axles=open_wheeled)
+        shop.add_wheels(steer[rows], palette.TYRE, axles=open_wheeled)
         lights = np.where(braking[rows, None], palette.BRAKE_LIGHT, palette.TAIL_LIGHT)
         (_racer if open_wheeled else _coupe)(shop, lights)
+
+
+def draw_chassis(layer: Layer, bodies: Bodies, centers: Array, axes: Array, steer: Array) -> None:
+    shop = _Workshop(layer, bodies, centers, axes)
+    shop.add(_TUB if bodies.open_wheeled[0] else _HULL, palette.faded(palette.NIGHT, 0.55))
+    shop.add_wheels(steer, palette.OBSTACLE, axles=True)
 
 
 def draw_distant_cars(layer: Layer, bodies: Bodies, centers: Array, axes: Array) -> None:

@@ -49,6 +49,7 @@ class Controls:
         scene.time_bar, scene.hint = True, "H for help"
         self._panning: set[str] = set()
         self._scrubbing = False
+        self._speed = 1.0  # times real time
         self._drawn = -math.inf
         self.actions: dict[str, Callable[[], None]] = {
             "C": scene.camera.cycle,
@@ -87,8 +88,7 @@ class Controls:
                 sum(_PANS[key] for key in self._panning) * _PAN_SPEED * min(elapsed, 0.1)
             )
         self.watcher.wanted, scene.messages = scene.wanted, self.messages()
-        shown = model.timeline.clock(now)
-        return scene.frame(model, math.inf if model.paused else shown, pixels, density, elapsed)
+        return scene.frame(model, model.timeline.clock(now, model.paused), pixels, density, elapsed)
 
     def press(self, key: str) -> None:
         if key in _PANS:
@@ -141,9 +141,11 @@ class Controls:
         self.watcher.request("resume" if self.watcher.model.paused else "pause")
 
     def _change_speed(self, factor: float) -> None:
-        settings = self.watcher.model.settings
-        speed = 1.0 if settings is None or settings.speed is None else settings.speed * factor
-        self.watcher.request("set_speed", factor=min(max(speed, 1 / 64), 64))
+        model = self.watcher.model
+        if model.settings is not None and model.playback is None:  # a replay's is the recorded one
+            self._speed = model.settings.speed or 1 / factor
+        self._speed = min(max(self._speed * factor, 1 / 64), 64)
+        self.watcher.request("set_speed", factor=self._speed)
 
     def _skip(self, seconds: float) -> None:
         if playback := self.watcher.model.playback:

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 from protocol.errors import UserError
 
 if TYPE_CHECKING:
+    from pyglet.display import Screen
     from pyglet.window import BaseWindow
 
 _MESA = "on Debian or Ubuntu, install libgl1, libglx-mesa0 and libgl1-mesa-dri"
+_SOFTWARE = ("llvmpipe", "softpipe", "swrast", "software")
 
 
 def open_window(title: str, size: tuple[int, int], alternative: str) -> "BaseWindow":
@@ -25,24 +27,44 @@ def open_window(title: str, size: tuple[int, int], alternative: str) -> "BaseWin
         screen = pyglet.display.get_display().get_default_screen()
     except Exception as error:  # each platform has its own, as does a missing library
         raise UserError(f"there is no display ({error}): {alternative}") from None
-    scale = 1.0 if sys.platform == "darwin" else screen.get_scale()
-    width, height = (
-        min(size[0], int(screen.width / scale)),
-        min(size[1], int(screen.height / scale)),
-    )
     try:
-        from pyglet import gl, window
-
-        try:
-            smooth = gl.Config(  # type: ignore[abstract]
-                major_version=3, minor_version=3, double_buffer=True, sample_buffers=1, samples=4
-            )
-            config = screen.get_best_config(smooth)
-        except window.NoSuchConfigException:
-            config = None
-        opened: BaseWindow = window.Window(width, height, title, resizable=True, config=config)
-        return opened
+        window = _hidden_window(screen, title, size, samples=4)
+        if is_software(window):  # there, smooth edges make a frame four times as slow
+            window.close()
+            window = _hidden_window(screen, title, size, samples=0)
     except Exception as error:
         raise UserError(
             f"this display gives no OpenGL 3.3 window ({error}): {_MESA}; or {alternative}"
         ) from None
+    window.set_visible()
+    return window
+
+
+def is_software(window: "BaseWindow") -> bool:
+    """Whether the processor, and no graphics card, draws it."""
+    renderer = window.context.get_info().get_renderer().lower()
+    return any(name in renderer for name in _SOFTWARE)
+
+
+def _hidden_window(
+    screen: "Screen", title: str, size: tuple[int, int], samples: int
+) -> "BaseWindow":
+    from pyglet import gl, window
+
+    wanted = gl.Config(  # type: ignore[abstract]
+        major_version=3,
+        minor_version=3,
+        double_buffer=True,
+        sample_buffers=min(samples, 1),
+        samples=samples,
+    )
+    try:
+        config = screen.get_best_config(wanted)
+    except window.NoSuchConfigException:
+        config = None
+    scale = 1.0 if sys.platform == "darwin" else screen.get_scale()  # macOS counts in points
+    width, height = min(size[0], screen.width / scale), min(size[1], screen.height / scale)
+    opened: BaseWindow = window.Window(
+        int(width), int(height), title, resizable=True, visible=False, config=config
+    )
+    return opened

@@ -9,6 +9,7 @@ from protocol.stamp import Message
 
 _WORLD = (topics.INFO, topics.CARS, topics.DIAGNOSTICS, topics.STATE)
 MOST_MARKER_TOPICS = 256
+NO_STATES = f"there is no {topics.STATE} to draw: a recording must hold that topic"
 
 
 class Feed:

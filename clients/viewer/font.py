@@ -38,6 +38,7 @@ def advance(character: str) -> float:
     return font(_MEASURING_SIZE).getlength(character) / _MEASURING_SIZE
 
 
+@lru_cache(maxsize=1024)
 def text_width(text: str, size: float) -> float:
     return size * sum(map(advance, printable(text)))
 

@@ -6,7 +6,7 @@ screen. A point is `Frame.density` pixels.
 
 import cmath
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,12 @@ class Rect(NamedTuple):
     def middle(self) -> complex:
         return complex(self.left + self.width / 2, self.top + self.height / 2)
 
+    def overlaps(self, other: "Rect") -> bool:
+        return (
+            -other.width < other.left - self.left < self.width
+            and -other.height < other.top - self.top < self.height
+        )
+
     def holds(self, place: complex) -> bool:
         offset = place - self.corner
         return 0 <= offset.real <= self.width and 0 <= offset.imag <= self.height
@@ -76,8 +82,23 @@ def circle(sides: int) -> Array:
     return np.exp(2j * np.pi * np.arange(sides) / sides)
 
 
-_QUARTER_TURNS = np.exp(0.5j * np.pi * (np.arange(4)[:, None] + np.linspace(0, 1, 5)))
-_SIDES = np.array([1j, 1j, -1j, -1j])
+@lru_cache(maxsize=256)
+def _rounded(width: float, height: float, radius: float) -> Array:
+    """A rectangle's outline about its middle."""
+    radius = min(radius, width / 2, height / 2)
+    inset = complex(width / 2 - radius, height / 2 - radius)
+    hubs = np.array([inset, -inset.conjugate(), -inset, inset.conjugate()])
+    quarter_turns = np.exp(0.5j * np.pi * (np.arange(4)[:, None] + np.linspace(0, 1, 5)))
+    outline: Array = (hubs[:, None] + radius * quarter_turns).ravel()
+    return outline
+
+
+def _column(values: ArrayLike) -> Array:
+    return np.asarray(values).reshape(-1, 1)
+
+
+# A segment's corners, along it and across it
+_ENDS, _SIDES = np.array([0, 1, 1, 0]), np.array([0.5j, 0.5j, -0.5j, -0.5j])
 
 
 class Layer:
@@ -99,10 +120,10 @@ class Layer:
         self, starts: ArrayLike, ends: ArrayLike, paint: Paint, width: ArrayLike, pad: float = 0.0
     ) -> None:
         """Separate segments. On the ground they are `pad` points wider, so they never vanish."""
-        tails, heads = np.broadcast_arrays(np.ravel(starts), np.ravel(ends))
-        sideways = unit(heads - tails)[:, None] * _SIDES / 2
-        corners = np.column_stack([tails, heads, heads, tails])
-        corners = corners + sideways * np.reshape(width, (-1, 1))
+        tails = _column(starts)
+        along = _column(ends) - tails
+        sideways = unit(along) * _SIDES
+        corners = tails + along * _ENDS + sideways * _column(width)
         self.polygons(corners, paint, sideways * pad if pad else None)
 
     def path(self, points: Array, paint: Paint, width: float, pad: float = 0.0) -> None:
@@ -116,7 +137,7 @@ class Layer:
     def discs(
         self, centers: ArrayLike, radius: ArrayLike, paint: Paint, sides: int = 16, pad: float = 0.0
     ) -> None:
-        corners = np.reshape(centers, (-1, 1)) + np.reshape(radius, (-1, 1)) * circle(sides)
+        corners = _column(centers) + _column(radius) * circle(sides)
         self.polygons(corners, paint, pad * circle(sides) if pad else None)
 
     def arc(
@@ -140,11 +161,8 @@ class Layer:
             self.polygons(end - head * np.array([0, 1 + 0.45j, 1 - 0.45j]), color)
 
     def box(self, rect: Rect, color: Color = PANEL, radius: float = 10.0) -> None:
-        radius = min(radius, rect.width / 2, rect.height / 2)
-        if radius > 0:
-            inset = complex(rect.width / 2 - radius, rect.height / 2 - radius)
-            hubs = np.array([inset, -inset.conjugate(), -inset, inset.conjugate()])
-            self.polygons((rect.middle + hubs[:, None] + radius * _QUARTER_TURNS).ravel(), color)
+        if rect.width > 0 and rect.height > 0:
+            self.polygons(rect.middle + _rounded(rect.width, rect.height, radius), color)
 
     def text(
         self, place: complex, text: str, size: float, color: Color, align: float = LEFT

@@ -55,11 +55,11 @@ class _Mesh:
         self._array, self._buffers = gl.GLuint(), (gl.GLuint * 3)()
         gl.glGenVertexArrays(1, self._array)
         gl.glGenBuffers(3, self._buffers)
-        self._count = 0
+        self.count = 0  # of corners
 
     def load(self, batches: list[tuple[Array, Array | None, Array]]) -> None:
         """Batches of polygons: their corners, an extra for each corner or none, and colours."""
-        self._count = 0
+        self.count = 0
         if not batches:
             return
         corners, extras, colors = [], [], []
@@ -69,7 +69,7 @@ class _Mesh:
             extras.append(None if extra is None else extra.take(fan, axis=1).ravel())
             colors.append(np.repeat(paint.view(np.uint32), len(fan)))
         gl.glBindVertexArray(self._array)
-        self._count = self._upload(0, np.concatenate(corners), 2, gl.GL_FLOAT)
+        self.count = self._upload(0, np.concatenate(corners), 2, gl.GL_FLOAT)
         self._upload(2, np.concatenate(colors), 4, gl.GL_UNSIGNED_BYTE)
         if any(extra is not None for extra in extras):
             filled = [c * 0 if e is None else e for c, e in zip(corners, extras, strict=True)]
@@ -78,9 +78,8 @@ class _Mesh:
             gl.glDisableVertexAttribArray(1)
 
     def draw(self) -> None:
-        if self._count:
-            gl.glBindVertexArray(self._array)
-            gl.glDrawArrays(gl.GL_TRIANGLES, 0, self._count)
+        gl.glBindVertexArray(self._array)
+        gl.glDrawArrays(gl.GL_TRIANGLES, 0, self.count)
 
     def delete(self) -> None:
         gl.glDeleteBuffers(3, self._buffers)
@@ -136,8 +135,9 @@ class GlPainter:
         upward = complex(2 / view.size.real, 2 / view.size.imag)
         for index, meshes in enumerate(self._layers[: self._used]):
             for program, mesh in zip((self._plain, self._lettered), meshes, strict=True):
-                _use(program, view.size / 2, 1, upward.conjugate(), 0.0)
-                mesh.draw()
+                if mesh.count:
+                    _use(program, view.size / 2, 1, upward.conjugate(), 0.0)
+                    mesh.draw()
             for layer in frame.ground if index == 0 else ():
                 origin, mesh = self._ground[layer]
                 _use(self._plain, view.center - origin, view.factor, upward, 1 / view.scale)

@@ -1,5 +1,7 @@
 """The track as shapes in the world's frame: asphalt, lines, kerbs, walls, cones and trees."""
 
+import math
+
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -14,8 +16,9 @@ from protocol.track import Track
 SUN = 0.6 - 0.8j  # the way that shadows fall
 
 _MOST_MARKS = 40_000  # kerb stones or dashes; on a longer track they grow
-_MOST_TREES = 1500
+_MOST_TREES = 700
 _CORNER = 0.04  # half-width × curvature from which a bend has kerbs
+_THINNEST_ROAD = 3.5  # points, however far the camera is
 _CONE_RADIUS = 0.15  # m
 
 
@@ -41,11 +44,13 @@ class Ground:
             self._grounds(surface)
         elif surface is not None:
             self._fill(surface, palette.ASPHALT)
+            if line is None:
+                self._tiles(surface)
+        self.layer.lines(*_ends(track.paint), palette.PAINT, 0.12 * self._unit, pad=0.3)
+        self._walls()
         if line is not None:
             self._center_line(line, bare=surface is None)
             self._start_line(line)
-        self.layer.lines(*_ends(track.paint), palette.PAINT, 0.12 * self._unit, pad=0.3)
-        self._walls()
         self._cones()
 
     def _grounds(self, surface: BaseGeometry) -> None:
@@ -58,17 +63,30 @@ class Ground:
         for edge in edges:
             self._gravel(edge)
         self._trees(rough, edges)
+        if self.line is not None:
+            self.layer.path(_path(self.line), palette.BARRIER, 0.0, pad=_THINNEST_ROAD + 2)
         self._fill(surface, palette.ASPHALT)
         if self.line is not None:
             inside = shapely.get_parts(rough.buffer(-0.55 * size, quad_segs=4))
             for ring in shapely.get_rings(inside):
                 points = places(shapely.get_coordinates(ring))
-                self.layer.path(points, palette.PAINT, 0.16 * size, pad=0.2)
+                self.layer.path(points, palette.PAINT, 0.18 * size)
             for edge in edges:
                 self._kerbs(edge)
 
     def _fill(self, area: BaseGeometry, color: palette.Color) -> None:
         self.layer.polygons(triangles(area), color)
+
+    def _tiles(self, floor: BaseGeometry) -> None:
+        """Joints a metre apart, so that motion shows where there is no line."""
+        left, bottom, right, top = floor.bounds
+        step = max(math.ceil(max(right - left, top - bottom) / 200), 1)
+        rules = [((x, bottom), (x, top)) for x in np.arange(math.ceil(left), right, step)]
+        rules += [((left, y), (right, y)) for y in np.arange(math.ceil(bottom), top, step)]
+        joints = shapely.get_parts(shapely.intersection(shapely.MultiLineString(rules), floor))
+        joints = joints[shapely.length(joints) > 0]
+        ends = (places(shapely.get_coordinates(shapely.get_point(joints, end))) for end in (0, -1))
+        self.layer.lines(next(ends), next(ends), palette.RULING, 0.0, pad=1.0)
 
     def _kerbs(self, edge: "_Edge") -> None:
         stones = np.flatnonzero(_spread(np.abs(edge.bend) > _CORNER, 5))
@@ -93,7 +111,7 @@ class Ground:
         trees = trees[~shapely.contains_xy(surface.buffer(14 * size), trees.real, trees.imag)]
         radii = size * random.uniform(2.0, 3.8, len(trees))
         leaves = np.array(palette.LEAVES)[random.integers(len(palette.LEAVES), size=len(trees))]
-        self.layer.discs(trees + 0.45 * radii * SUN, radii, palette.faded(palette.SHADOW, 0.6), 14)
+        self.layer.discs(trees + 0.45 * radii * SUN, radii, palette.faded(palette.SHADOW, 0.6), 20)
         # Each crown, then its sunlit side, so that a tree hides all of the one beneath it.
         lit = leaves + (np.array(palette.SUNLIT) - leaves) * palette.SUNLIT[3] / 255
         lit[:, 3] = 255
@@ -101,15 +119,14 @@ class Ground:
             np.column_stack([trees, trees - 0.22 * radii * SUN]),
             np.column_stack([radii, 0.66 * radii]),
             np.stack([leaves, lit], axis=1).reshape(-1, 4),
-            14,
+            20,
         )
 
     def _center_line(self, line: Centerline, bare: bool) -> None:
         if bare:
-            points = places(line.points)
-            points = np.append(points, points[:1]) if line.closed else points
-            self.layer.path(points, palette.PAINT, 0.15 * self._unit, pad=1.0)
+            self.layer.path(_path(line), palette.PAINT, 0.15 * self._unit, pad=1.0)
             return
+        self.layer.path(_path(line), palette.ASPHALT, 0.0, pad=_THINNEST_ROAD)
         period = max(8 * self._unit, line.length / _MOST_MARKS)
         s = np.arange(period / 2, line.length - period / 2, period)
         starts, ends = (_along(line, each) for each in (s, s + 0.35 * period))
@@ -171,6 +188,11 @@ def triangles(area: BaseGeometry) -> Array:
 def _ends(segments: Array) -> tuple[Array, Array]:
     ends = places(segments.reshape(-1, 2, 2))
     return ends[:, 0], ends[:, 1]
+
+
+def _path(line: Centerline) -> Array:
+    points = places(shapely.get_coordinates(shapely.LineString(line.points).simplify(0.02)))
+    return np.append(points, points[:1]) if line.closed else points
 
 
 def _along(line: Centerline, s: Array) -> Array:

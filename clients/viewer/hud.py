@@ -45,9 +45,9 @@ def _rows(cars: Cars, car: Subject) -> list[tuple[str, str, palette.Color]]:
     state, row = cars.state, car.row
     if math.isnan(state.s[row]):
         rows = [
-            ("X", f"{car.place.real:.1f} m", palette.INK),
-            ("Y", f"{car.place.imag:.1f} m", palette.INK),
-            ("HEADING", f"{math.degrees(car.yaw):.0f}°", palette.INK),
+            ("X", f"{car.place.real:z.1f} m", palette.INK),
+            ("Y", f"{car.place.imag:z.1f} m", palette.INK),
+            ("HEADING", f"{math.degrees(car.yaw):z.0f}°", palette.INK),
         ]
     else:
         rows = [
@@ -101,9 +101,9 @@ def draw_graphs(layer: Layer, rect: Rect, history: History) -> None:
     shown = ago >= -GRAPH_SECONDS
     graphs = (
         ("SPEED", "{:.0f} km/h", readings.speed * KMH, 10.0, palette.CYAN),
-        ("STEERING", "{:+.1f}°", np.degrees(readings.steer), -3.0, palette.VIOLET),
-        ("LATERAL", "{:+.2f} g", readings.lateral / 9.81, -0.5, palette.AMBER),
-        ("PEDALS", "{:+.0%}", readings.throttle - readings.brake, -1.0, palette.GREEN),
+        ("STEERING", "{:+z.1f}°", np.degrees(readings.steer), -3.0, palette.VIOLET),
+        ("LATERAL", "{:+z.2f} g", readings.lateral / 9.81, -0.5, palette.AMBER),
+        ("PEDALS", "{:+z.0%}", readings.throttle - readings.brake, -1.0, palette.GREEN),
     )  # the fourth value is the least full scale; negative for a graph with two sides
     layer.box(rect)
     for index, (label, form, column, least, color) in enumerate(graphs):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from clients.viewer import palette
-from clients.viewer.car_shapes import draw_cars, draw_distant_cars
+from clients.viewer.car_shapes import draw_cars, draw_chassis, draw_distant_cars
 from clients.viewer.font import text_width
 from clients.viewer.frame import CENTER, Layer, Rect, View, circle, places
 from clients.viewer.ground import SUN
@@ -57,26 +57,29 @@ def tag(layer: Layer, place: complex, text: str, color: palette.Color, size: flo
 
 def names(layer: Layer, view: View, cars: Cars, first: int | None) -> None:
     """Labels that would cover one another are left out, but never `first`'s."""
-    rows = nearest_in_view(view, cars, _MOST_NAMES).tolist()
-    taken: list[Rect] = []
-    for row in sorted(rows, key=lambda row: (row != first, cars.state.id[row])):
+    rows = nearest_in_view(view, cars, _MOST_NAMES)
+    rows = rows[np.lexsort((cars.state.id[rows], rows != first))]
+    upright = np.abs((cars.headings[rows] * view.factor).imag)  # points a metre of its length
+    height = upright * cars.bodies.length[rows] + (view.scale - upright) * cars.bodies.width[rows]
+    spots = view.to_screen(cars.places[rows]) - 1j * (np.maximum(0.6 * height, 5) + 15)
+    taken: dict[int, Rect] = {}
+    for row, spot in zip(rows.tolist(), spots.tolist(), strict=True):
         name = cars.info(row).name
-        upright = abs((cars.headings[row] * view.factor).imag) / view.scale
-        extent = upright * cars.bodies.length[row] + (1 - upright) * cars.bodies.width[row]
-        place = view.spot(cars.places[row]) - 1j * (max(0.6 * extent * view.scale, 5) + 15)
         width = text_width(name, 13) + 26
-        rect = Rect(place.real - width / 2, place.imag - 10, width, 20)
-        if any(_overlap(rect, other) for other in taken):
-            continue
-        taken.append(rect)
-        layer.box(rect)
-        layer.discs(rect.corner + 10 + 10j, 4, cars.color(row), 10)
-        layer.text(rect.corner + 18 + 10j, name, 13, palette.INK)
+        rect = Rect(spot.real - width / 2, spot.imag - 10, width, 20)
+        if not any(map(rect.overlaps, taken.values())):
+            taken[row] = rect
+            layer.box(rect)
+            layer.text(rect.corner + 18 + 10j, name, 13, palette.INK)
+    dots = [rect.corner + 10 + 10j for rect in taken.values()]
+    layer.discs(dots, 4, cars.bodies.colors[list(taken)], 10)
 
 
-def _overlap(one: Rect, other: Rect) -> bool:
-    apart = one.middle - other.middle
-    return abs(apart.real) < (one.width + other.width) / 2 and abs(apart.imag) < one.height
+def chassis(layer: Layer, view: View, cars: Cars, row: int) -> None:
+    """Dim a car and show its wheels through it, so that what is drawn on it can be read."""
+    rows = np.array([row])
+    centers, axes = view.to_screen(cars.places[rows]), np.conj(cars.headings[rows] * view.factor)
+    draw_chassis(layer, cars.bodies.rows(rows), centers, axes, -cars.state.steer[rows])
 
 
 def skids(layer: Layer, view: View, history: History, time: float) -> None:
@@ -104,12 +107,11 @@ def scan(layer: Layer, view: View, sample: Scan, car: Subject) -> None:
     ahead, left, turn = sample.mount
     origin = car.to_world(complex(ahead, left))
     angles = sample.angle_min + sample.angle_increment * np.arange(len(sample.ranges))
-    hit = np.isfinite(sample.ranges)
-    reach = np.where(hit, sample.ranges, sample.range_max)
-    ends = view.to_screen(origin + reach * np.exp(1j * (car.yaw + turn + angles)))
-    rays = ends[:: len(ends) // _MOST_RAYS + 1]
+    hit = np.flatnonzero(np.isfinite(sample.ranges))
+    ends = view.to_screen(origin + sample.ranges[hit] * np.exp(1j * (car.yaw + turn + angles[hit])))
+    rays = ends[hit % (len(angles) // _MOST_RAYS + 1) == 0]
     layer.lines(view.spot(origin), rays, palette.faded(palette.CYAN, 0.16), 1.0)
-    layer.discs(ends[hit], 2.0, palette.CYAN, 4)
+    layer.discs(ends, 2.0, palette.CYAN, 4)
 
 
 def markers(layer: Layer, view: View, cars: Cars, listed: list[Marker]) -> None:

@@ -53,9 +53,13 @@ class Model:
             return
         message = topics.decode_message(topic, payload)
         if topic == topics.STATE:
+            if self.timeline.is_jump(message):
+                self.events = []
             self.timeline.add(message, now)
         elif topic == topics.INFO:
-            self.settings, self.paused = message.settings, message.settings.paused
+            self.settings = message.settings
+            if self.playback is None:  # or else it tells of the recorded run
+                self.paused = message.settings.paused
             self.stage = Stage(message, self.stage)
         elif topic == topics.CARS:
             self._take_cars(Roster(message))

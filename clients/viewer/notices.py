@@ -40,7 +40,9 @@ def about_the_world(model: Model, time: float) -> list[Notice]:
 
 def status_line(model: Model, time: float) -> str:
     parts = [model.stage.track.name if model.stage else "", lap_time(time)[:-1]]
-    if settings := model.settings:
+    if model.playback:
+        parts.append("replay")
+    elif settings := model.settings:
         if settings.lockstep:
             parts.append("lockstep")
         elif settings.speed != 1:

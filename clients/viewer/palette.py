@@ -3,6 +3,7 @@
 import colorsys
 import re
 import zlib
+from functools import lru_cache
 
 from PIL import ImageColor
 
@@ -41,7 +42,7 @@ CONES = {
     "unknown": rgba("#d5d8dd"),
 }
 
-PANEL, WELL = rgba("#10141b", 0.8), rgba("#ffffff", 0.11)
+PANEL, WELL = rgba("#10141b", 0.86), rgba("#ffffff", 0.11)
 INK, DIM = rgba("#f4f6f9"), rgba("#a2adbc")
 GREEN, RED, AMBER = rgba("#52dd8f"), rgba("#ff5d55"), rgba("#ffc542")
 CYAN, VIOLET = rgba("#55d3ff"), rgba("#cb9dff")
@@ -57,16 +58,16 @@ _NAMED = {
     "cyan": "#2fd5e8",
     "white": "#f1f2f4",
     "black": "#23252b",
-    "you": "#f1f2f4",
 }
 _GOLDEN = 0.381966  # of a turn; hues this far apart never bunch up
 
 
+@lru_cache(maxsize=2**16)
 def car_color(name: str) -> Color:
     """The colour that the name begins with, or else one that depends on the name alone."""
     first_word = re.split(r"[^a-z]", name.lower())[0]
-    if name != "you" and first_word == "you":
-        first_word = ""
+    if name == "you":
+        first_word = "white"
     if first_word in _NAMED or first_word in ImageColor.colormap:
         return rgba(_NAMED.get(first_word, first_word))
     stem = name.rstrip("0123456789")

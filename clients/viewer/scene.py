@@ -70,7 +70,10 @@ class Scene:
             cars = self.targets.cars = Cars(state, model.roster)
             subject = self._subject(model, cars)
             self.history.record(cars, subject)
-            view = self.camera.look(size, stage, cars, subject, self._close_up(), elapsed)
+            clearings = self._clearings(size, subject)
+            view = self.camera.look(
+                size, stage, cars, subject, self._close_up(), clearings, elapsed
+            )
             frame = Frame(pixels, density, view, stage.ground.background)
             frame.ground = stage.ground.layer, stage.obstacles
             stage.draw_backdrop(frame.backdrop, view)
@@ -104,6 +107,17 @@ class Scene:
             return turning.SPAN
         return forces.SPAN if "forces" in self.shown else None
 
+    def _clearings(self, size: complex, subject: Subject | None) -> list[Rect]:
+        """The parts of the screen that the large panels leave free."""
+        if subject is None or "hud" not in self.shown or size.real < 900:
+            return [Rect(0, 0, size.real, size.imag)]
+        side = standings.BOARD_WIDTH + _MARGIN
+        corner = hud.HUD_SIZE + _MARGIN * (1 + 1j)
+        return [
+            Rect(corner.real, 0, size.real - corner.real, size.imag),
+            Rect(side, _MARGIN, size.real - side, max(size.imag - corner.imag - _MARGIN, 1)),
+        ]
+
     def _world(self, frame: Frame, model: Model, cars: Cars, subject: Subject | None) -> None:
         view, shown, time = frame.view, self.shown, cars.state.time
         below, above = frame.new_layer(), frame.new_layer()
@@ -117,6 +131,8 @@ class Scene:
             marks.markers(below, view, cars, [m for each in model.markers.values() for m in each])
         marks.cars_in_view(below, view, cars)
         marks.touches(below, view, model.events, time)
+        if subject is not None and self._close_up() is not None:
+            marks.chassis(above, view, cars, subject.row)
         if subject is not None and "turning" in shown:
             turning.draw(above, view, subject)
         if subject is not None and "forces" in shown:
@@ -158,12 +174,11 @@ class Scene:
             self.targets.rows = standings.draw_board(layer, room, cars, chosen, stage.track.closed)
         if subject and "forces" in shown and (place := right.from_bottom(forces.PANEL_SIZE)):
             forces.draw_panel(layer, place, subject)
-        mapped = (
-            "minimap" in shown and len(stage.sketch) and subject and self.camera.mode != "track"
-        )
+        following = subject is not None and self.camera.mode != "track"
+        mapped = following and "minimap" in shown and len(stage.sketch)
         if mapped and (place := right.from_top(standings.MINIMAP_SIZE)):
             standings.draw_minimap(layer, place, stage, cars, chosen)
-        graphed = subject and "graphs" in shown and len(self.history.readings) > 1
+        graphed = following and "graphs" in shown and len(self.history.readings) > 1
         if graphed and (place := right.from_bottom(hud.GRAPHS_SIZE)):
             hud.draw_graphs(layer, place, self.history)
 

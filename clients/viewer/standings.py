@@ -42,7 +42,6 @@ def draw_board(
         if row == chosen:
             layer.box(rect, palette.WELL, 6)
         layer.text(left + indent, str(rank + 1), 13, palette.DIM, RIGHT)
-        layer.lines(left + indent + 9 - 7j, left + indent + 9 + 7j, cars.color(row), 4)
         layer.text(left + indent + 18, shortened(name, 14, 132 - indent), 14, palette.INK)
         if racing:
             best = state.best_lap[row]
@@ -53,6 +52,8 @@ def draw_board(
             speed = KMH * np.hypot(state.vx[row], state.vy[row])
             layer.text(left + 236, f"{speed:.0f}", 13, palette.INK, RIGHT)
         listed.append((rect, name))
+    flags = room.left + indent + 9 + 1j * np.array([rect.middle.imag for rect, _ in listed])
+    layer.lines(flags - 7j, flags + 7j, cars.bodies.colors[ranking[ranks]], 4)
     return listed
 
 

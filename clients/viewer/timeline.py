@@ -28,9 +28,14 @@ class Timeline:
         arrivals = self._arrivals
         return arrivals[-1][1] if arrivals else None
 
+    def is_jump(self, state: WorldState) -> bool:
+        """Whether a state does not follow from the others, as after a reset or a seek."""
+        newest = self.newest
+        return newest is None or state.episode != newest.episode or state.time < newest.time
+
     def add(self, state: WorldState, now: float) -> None:
         kept = self._arrivals
-        if not kept or state.episode != kept[-1][1].episode or state.time < kept[-1][1].time:
+        if self.is_jump(state):
             self._arrivals = [(now, state)]
         elif state.time == kept[-1][1].time:  # a world that stands still can gain or move cars
             self._arrivals = [*kept[:-1], (kept[-1][0], state)]
@@ -42,7 +47,7 @@ class Timeline:
             recent = sum(arrived > now - _KEPT for arrived, _ in kept)
             self._arrivals = [*kept[-max(recent, 2) :], (now, state)]
 
-    def clock(self, now: float) -> float:
+    def clock(self, now: float, paused: bool = False) -> float:
         """The simulated time to show at this wall-clock time: just behind the newest state."""
         arrivals = self._arrivals
         if not arrivals:
@@ -54,7 +59,8 @@ class Timeline:
         wanted = newest.time + pace * (now - ended - lag)
         shown = max(self._shown + pace * elapsed, oldest.time)
         shown += (wanted - shown) * elapsed / _SETTLING
-        self._shown = min(max(shown, self._shown, oldest.time), newest.time)
+        shown = newest.time if paused else max(shown, self._shown, oldest.time)
+        self._shown = min(shown, newest.time)
         return self._shown
 
     def at(self, time: float) -> WorldState | None:

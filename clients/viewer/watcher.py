@@ -16,7 +16,7 @@ from clients.sdk import (
     Simulation,
 )
 from clients.sdk.options import ServerOptions
-from clients.viewer.feed import Feed
+from clients.viewer.feed import NO_STATES, Feed
 from clients.viewer.model import Model
 from protocol import topics
 from protocol.address import parse_address
@@ -81,7 +81,7 @@ class Watcher(Worker):
 
     def request(self, op: str, **fields: Any) -> None:
         """Sent soon, unless there is no server: it must not act on a later one."""
-        if not self.trouble:
+        if self._heard is not None:
             self._requests.put((op, fields))
 
     @property
@@ -91,8 +91,9 @@ class Watcher(Worker):
         if heard is None:
             gone = "The server has gone. " if self.model.stage else ""
             return f"{gone}Waiting for a server at {self._address}"
-        silence = time.monotonic() - heard
-        return f"Stale: no data from the server for {silence:.0f} s" if silence > _STALE else ""
+        if (silence := time.monotonic() - heard) > _STALE:
+            return f"Stale: no data from the server for {silence:.0f} s"
+        return NO_STATES if self.model.stage and not self.model.timeline.newest else ""
 
     def work(self) -> None:
         server = self._server
@@ -101,8 +102,11 @@ class Watcher(Worker):
                 server = dataclasses.replace(server, timeout=math.inf)
                 try:
                     self._watch(simulation)
-                except (ServerEnded, ServerRestarted, ServerUnavailable):
+                except (ServerEnded, ServerRestarted):
                     pass
+                except ServerUnavailable:
+                    if self.model.stage is None:  # it may be that only one port gets through
+                        raise
                 except RequestError as error:
                     if error.code != "lease_expired":  # as after a laptop's sleep
                         raise
@@ -126,6 +130,7 @@ class Watcher(Worker):
         now = time.monotonic()
         for each in received:
             model.take(each.topic, each.payload, now)
+        if received:
             self._heard = time.monotonic()
 
     def _send_requests(self, simulation: Simulation) -> None:

@@ -7,23 +7,23 @@ import pyglet
 from pyglet.window import BaseWindow, key
 
 from clients.viewer.controls import Controls
+from clients.viewer.display import is_software
 from clients.viewer.gl_painter import GlPainter
 from clients.viewer.scene import density_for
 
 _FRAME_RATE = 60
 # Drawn in software, frames take the processor from the server, so it is left some time.
-_SOFTWARE = ("llvmpipe", "softpipe", "swrast", "software", "gdi generic")
 _SOFTWARE_FRAME_RATE = 30
 _SOFTWARE_REST = 0.25  # of the time that the last frame took
 _DRAG = 4.0  # points that the mouse moves before a click becomes a drag
+_X11_BACK_TAB = 0xFE20  # the key symbol of Shift+Tab
 
 
 class WindowLoop:
     def __init__(self, window: BaseWindow, controls: Controls) -> None:
         self._window, self._controls = window, controls
         self._painter = GlPainter()
-        renderer = window.context.get_info().get_renderer().lower()
-        self._software = any(name in renderer for name in _SOFTWARE)
+        self._software = is_software(window)
         self._closing = False
         self._failure: Exception | None = None
         self._pressed_at: complex | None = None
@@ -114,6 +114,3 @@ class WindowLoop:
 
     def on_mouse_scroll(self, x: int, y: int, _sideways: float, clicks: float) -> None:
         self._controls.scroll(clicks, self._place(x, y))
-
-
-_X11_BACK_TAB = 0xFE20
