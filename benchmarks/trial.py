@@ -15,7 +15,7 @@ from simserver import World
 
 
 class Trial:
-    """Commands act `delay` ticks late, as they may in real time."""
+    """A driver takes `delay` ticks to answer, as it may in real time."""
 
     def __init__(self, track, delay=0, **world_settings):
         self.world = World(track, threads=1, **world_settings)
@@ -53,7 +53,7 @@ class Trial:
                     if command
                 ]
 
-        self._drivers.append((ticks, drive))
+        self._drivers.append((ticks + self._delay, drive))
         return names
 
     def run(self, seconds, until=lambda: False):

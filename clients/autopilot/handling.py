@@ -31,6 +31,8 @@ class Handling:
         self.slides = params["lateral"] in ("linear", "coupled")  # whether its tyres slip sideways
         self.grip: float = params["friction"] * GRAVITY  # m/s²
         self.braking: float = max(min(params["brake_force"] / self.mass, self.grip), 1e-3)  # m/s²
+        lever = min(self.cg_to_front, self.cg_to_rear) / max(params["cg_height"], 1e-9)
+        self.tipping: float = GRAVITY * lever  # m/s² that would lift an axle
         self.walking_pace = 0.25 * math.sqrt(self.grip * self.length)  # m/s; slow, at this scale
         self.period = max(0.06 * math.sqrt(self.length / GRAVITY), 0.02)  # s between commands
 
@@ -83,10 +85,6 @@ class Handling:
     def sideslip(self, curvature: float, speed: float) -> float:
         """rad from the heading to the velocity, in a steady bend."""
         return self.cg_to_rear * curvature - self.slip_angles(curvature * speed * speed)[1]
-
-    def tyre_lag(self, speed: float) -> float:
-        """s that the path takes to follow the heading."""
-        return self._give_rear * speed
 
     def yaw_damping(self, speed: float) -> float:
         """rad of steering for each rad/s of yaw rate that is amiss. Tyres lag more at speed."""

@@ -7,12 +7,14 @@ primal-dual interior-point method, which keeps the offsets within their bounds.
 
 import numpy as np
 from scipy import sparse
+from scipy.ndimage import maximum_filter1d
 from scipy.sparse.linalg import spsolve
 
 from clients.autopilot.road import Road
 from protocol.codec import Array
 
 _STEPS = 40
+_FREED = 41  # stations
 _TO_THE_BOUND = 0.95  # the share of the way to a bound that one step may go
 
 
@@ -21,7 +23,10 @@ def least_curvature(road: Road, near: Array | None = None, reach: float = np.inf
     # In units of the stations' spacing, the same numbers suit every scale.
     low, high = road.right / road.step, road.left / road.step
     wanted = np.zeros(len(road)) if near is None else near / road.step
-    pull = (road.step / reach) ** 4 + 1e-12
+    strongest = (road.step / reach) ** 4 + 1e-12
+    # Pulled against a bound, the line would copy its every kink, so there it is left free.
+    outside = maximum_filter1d((wanted < low) | (wanted > high), _FREED, mode="wrap")
+    pull = np.where(outside, min(strongest, _FREED**-4.0 * 16), strongest)
     x = np.clip(wanted, low + 0.2 * (high - low), high - 0.2 * (high - low))
     barrier = 1e-4
     push_low, push_high = barrier / (x - low), barrier / (high - x)
@@ -37,7 +42,7 @@ def least_curvature(road: Road, near: Array | None = None, reach: float = np.inf
         dual_stride = min(_stride(push_low, more_low), _stride(push_high, more_high))
         x = x + stride * move
         push_low, push_high = push_low + dual_stride * more_low, push_high + dual_stride * more_high
-        if barrier < 1e-8 * max(pull, 1e-4) and np.abs(move).max() < 2e-3:
+        if barrier < 1e-12 and np.abs(move).max() < 2e-3:
             break
         barrier = 0.2 * float(np.mean(push_low * (x - low) + push_high * (high - x))) / 2 + 1e-14
     offsets: Array = x * road.step

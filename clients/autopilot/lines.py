@@ -24,7 +24,7 @@ def line_offsets(road: Road, car: Handling, line: str | Array) -> Array:
 def _within_reach(road: Road, car: Handling, wanted: Array) -> Array:
     """The nearest smooth line that keeps the margin, opened out if it is too tight to steer."""
     offsets = wanted
-    for lengths in (0.7, 1.5, 3, 6):
+    for lengths in (0.9, 1.5, 3, 6):
         offsets = least_curvature(road, wanted, lengths * car.length)
         curvature = shape_of(road.points(offsets))[1][1:-1]
         if np.abs(curvature).max() * car.turning_radius < 0.85:

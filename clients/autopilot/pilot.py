@@ -79,7 +79,8 @@ class Pilot:
         car, planner = self._car, self._planner
         speed = max(math.copysign(math.hypot(state.vx, state.vy), state.vx), 0)
         lag = max(_RESPONSE, 2 * self._law.period) + self._law.period / 2
-        planned = planner.path.speed(s + speed * lag)
+        late = self._interval - self._law.period
+        planned = min(planner.path.speed(s + speed * ahead) for ahead in (lag, lag + 1.5 * late))
         # Ease off when commands come too seldom for this car, and when it is far off its line.
         caution = min(math.sqrt(2 * car.period / self._interval), 1.4 - 0.8 * abs(d) / car.width)
         if caution < 1:
@@ -88,9 +89,9 @@ class Pilot:
             planned = min(planned, 3 * car.walking_pace)
         wanted = min(planned, planner.speed_limit)
         # The pedals get only what cornering leaves, or the tail would come round.
-        spare = spare_grip(car, state.ay, max(1.0, self._course.grip))
-        slowest = speed - max(spare, 0.4 * car.braking) * lag
-        return max(min(wanted, speed + max(spare, 0.05 * car.grip) * lag), slowest, 0.0)
+        thrust, braking = spare_grip(car, state.ay, max(1.0, self._course.grip))
+        fastest = speed + max(thrust, 0.05 * car.grip) * lag
+        return max(min(wanted, fastest), speed - max(braking, 0.25 * car.braking) * lag, 0.0)
 
     def _is_stuck(self, pose: Pose, plan: Plan) -> bool:
         car, course = self._car, self._course

@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
-from clients.autopilot.handling import GRAVITY, Handling
+from clients.autopilot.handling import Handling
 from clients.autopilot.path import shape_of
 from protocol.codec import Array
 
 _STEER_RATE_USED = 0.5  # the rest is for corrections
+_TRAIL_BRAKING = 0.55  # a light front only runs wide, but a light rear spins the car
 
 
 def corner_speeds(steps: Array, curvatures: Array, car: Handling, grip: float) -> Array:
@@ -24,15 +25,13 @@ def corner_speeds(steps: Array, curvatures: Array, car: Handling, grip: float) -
     return allowed
 
 
-def spare_grip(car: Handling, cornering: float, grip: float) -> float:
-    """m/s² left for the pedals by `cornering` m/s²: within the friction circle, and no more
-    than leaves the lighter axle the load that it needs."""
+def spare_grip(car: Handling, cornering: float, grip: float) -> tuple[float, float]:
+    """m/s² that `cornering` m/s² leaves for speeding up and for braking: within the friction
+    circle, and no more than leaves the lighter axle the load that it needs."""
     used = min(abs(cornering) / (grip * car.grip), 1.0)
     circle = grip * car.grip * math.sqrt(1 - used * used)
-    if not car.slides:
-        return circle
-    tipping = GRAVITY * min(car.cg_to_front, car.cg_to_rear) / (car.params["cg_height"] + 1e-9)
-    return min(circle, float(tipping * (1 - used)))
+    unloading = car.tipping * (1 - used) if car.slides else math.inf
+    return min(circle, unloading), min(circle, _TRAIL_BRAKING * unloading, grip * car.braking)
 
 
 def plan_speeds(points: Array, car: Handling, grip: float, limits: Array | float) -> Array:
@@ -46,12 +45,12 @@ def plan_speeds(points: Array, car: Handling, grip: float, limits: Array | float
     for i in range(slowest, slowest - count + 1, -1):
         v = speeds[i]
         if speeds[i - 1] > v:
-            braking = min(spare_grip(car, bend[i] * v * v, grip), grip * car.braking)
+            braking = spare_grip(car, bend[i] * v * v, grip)[1]
             reachable = math.sqrt(v * v + 2 * (braking + car.resistance(v)) * step[i - 1])
             speeds[i - 1] = min(speeds[i - 1], reachable)
     for i in range(slowest - count, slowest):
         v = speeds[i]
         if speeds[i + 1] > v > 0:  # after a stop, the car's own pace is the limit
-            thrust = min(spare_grip(car, bend[i] * v * v, grip), car.acceleration(v))
+            thrust = min(spare_grip(car, bend[i] * v * v, grip)[0], car.acceleration(v))
             speeds[i + 1] = min(speeds[i + 1], math.sqrt(v * v + 2 * thrust * step[i]))
     return np.array(speeds)

@@ -1,7 +1,8 @@
 """Model-predictive steering: the best N steering angles, of which the first is used.
 
-    minimise Σ (e/e_0)² + (τ·ė/e_0)² + ρ·(Δδ/δ_0)²    within the steering's lock and rate
+    minimise Σ (e/e_0)² + (τ·ė/e_0)² + ((δ − δ_κ)² + ρ·Δδ²)/δ_0²    within the steering's lock and rate
 
+δ_κ is the angle that holds the path's curvature κ, and δ_0 about the angle that takes all the grip.
 The model is the single-track car about its path, from R. Rajamani, "Vehicle Dynamics and Control"
 (2012), chapter 2, with state x = (e, ψ, β, r): cross-track error, heading error, sideslip and yaw
 rate. Its cornering stiffnesses are those that the tyres have in the present bend. OSQP solves it.
@@ -26,11 +27,11 @@ _SPEED_STEP, _GRIP_STEP = 1.04, 0.1  # models are kept for reuse, on a grid this
 
 class Mpc(LineFollower):
     class Settings(LineFollower.Settings, frozen=True):
-        grip: Share = 0.85
+        grip: Share = 0.86
         horizon: Annotated[int, Meta(ge=2, le=100)] = 14  # N, in steps of two control periods
-        tolerance: Positive = 0.1  # e_0, in car widths
-        damping: Positive = 0.25  # τ, s
-        smoothness: Positive = 60.0  # ρ
+        tolerance: Positive = 0.6  # e_0, in car widths
+        damping: Positive = 0.3  # τ, s
+        smoothness: Positive = 1.0  # ρ
 
     extra = ("osqp", "mpc")
 
@@ -80,7 +81,8 @@ class Mpc(LineFollower):
         """The cost as ½·δᵀPδ + qᵀδ: P's upper triangle, and what turns (x, κ, δ now) into q."""
         car, settings, N = self.car, self.settings, self.settings.horizon
         v = _SPEED_STEP**speed_key
-        step = expm(self._h * self._dynamics(v, max(grip_key * _GRIP_STEP, 0.01) * car.grip))
+        cornering = max(grip_key * _GRIP_STEP, 0.01) * car.grip
+        step = expm(self._h * self._dynamics(v, cornering))
         A, B, E = step[:4, :4], step[:4, 4], step[:4, 5]
 
         # Each step's errors, as linear in the N angles, the state, the N curvatures and δ now
@@ -93,12 +95,14 @@ class Mpc(LineFollower):
             x[:, k] += B
             x[:, N + 4 + k] += E
             rows.append(C @ x)
-        delta_0 = min(
-            car.max_steer, car.grip * car.wheelbase / v**2 + car.slip_angles(car.grip / 2)[0]
-        )
+        alpha_f, alpha_r = car.slip_angles(cornering)
+        per_kappa = car.wheelbase + (alpha_f - alpha_r) / cornering * v * v
+        extra = np.eye(N, 2 * N + 5) - per_kappa * np.eye(N, 2 * N + 5, N + 4)
         changes = np.hstack([self._difference, np.zeros((N, N + 5))])
         changes[0, -1] = -1
-        errors = np.vstack([*rows, math.sqrt(settings.smoothness) / delta_0 * changes])
+        full_grip = car.grip * car.wheelbase / v**2 + car.slip_angles(car.grip / 2)[0]
+        effort = np.vstack([extra, math.sqrt(settings.smoothness) * changes])
+        errors = np.vstack([*rows, effort / min(full_grip, car.max_steer)])
         cost = errors[:, :N].T @ errors
         cost /= cost[0, 0]
         return cost[self._upper], cost[:, N:]

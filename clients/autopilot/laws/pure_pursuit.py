@@ -16,13 +16,13 @@ from protocol.messages import CarState
 
 class PurePursuit(LineFollower):
     class Settings(LineFollower.Settings, frozen=True):
-        lookahead: Positive = 0.2  # s of travel, beyond what the car's own delays need
+        lookahead: Positive = 0.25  # s of travel, beyond two control periods
         min_lookahead: Positive = 1.5  # wheelbases
 
     def steer(self, state: CarState, plan: Plan) -> float:
         car, settings = self.car, self.settings
         v = math.hypot(state.vx, state.vy)
-        preview = settings.lookahead + 1.5 * car.tyre_lag(v) + 2 * self.period
+        preview = settings.lookahead + 2 * self.period
         reach = max(preview * v, settings.min_lookahead * car.wheelbase, 2 * abs(plan.d))
         goal = plan.path.point(plan.s + reach) - complex(state.x, state.y)
         course = state.yaw + car.sideslip(plan.path.curvature(plan.s), v)
