@@ -25,7 +25,8 @@ class Course:
         """`line` is "center", "optimal", or (n, 2) points."""
         centerline = Centerline.of(track)
         self.car = car
-        self.grip, self.headway, self.overtake = settings.grip, settings.headway, settings.overtake
+        self.grip = settings.grip * car.poise
+        self.headway, self.overtake = settings.headway, settings.overtake
         self.easy_braking = _EASY_BRAKING * car.braking  # m/s²
         self.crawl = 0.2 * car.walking_pace  # m/s below which a car counts as standing
         self.road = road = Road(track, centerline or Centerline(line, True), car, settings.margin)

@@ -42,6 +42,8 @@ class Handling:
         self._give_rear: float = share * self.cg_to_front / params["cornering_stiffness_rear"]
         self.understeer = self._give_front - self._give_rear  # K, rad per m/s²
         self._brush = params["lateral"] == "coupled"
+        # The share of its grip that can be planned on: soft rear tyres let go before the limit.
+        self.poise = 0.7 if self._brush and self.understeer < -1e-4 else 1.0
 
         thrust = _drive_force(params, _SPEEDS) / self.mass - self.resistance(_SPEEDS)
         self._thrust: list[float] = np.maximum(thrust, 0).tolist()
@@ -72,15 +74,10 @@ class Handling:
         effort = math.copysign(used * self.grip, cornering)
         return self._give_front * effort, self._give_rear * effort
 
-    def steer_for(self, curvature: float, speed: float, yaw_rate: float) -> float:
-        """The steering angle that bends the path by `curvature`, with any slide caught."""
-        steer = math.atan(self.wheelbase * curvature)
-        if not self.slides:
-            return steer
-        speed = max(speed, self.walking_pace)
-        cornering = min(max(curvature * speed**2, -self.grip), self.grip)
-        front, rear = self.slip_angles(cornering)
-        return steer + front - rear + self.yaw_damping(speed) * (cornering / speed - yaw_rate)
+    def steer_for(self, curvature: float, speed: float) -> float:
+        """The steering angle that holds a steady bend."""
+        front, rear = self.slip_angles(curvature * speed * speed)
+        return math.atan(self.wheelbase * curvature) + front - rear
 
     def sideslip(self, curvature: float, speed: float) -> float:
         """rad from the heading to the velocity, in a steady bend."""
@@ -88,7 +85,7 @@ class Handling:
 
     def yaw_damping(self, speed: float) -> float:
         """rad of steering for each rad/s of yaw rate that is amiss. Tyres lag more at speed."""
-        return min(self._give_rear * speed, 1.5 * self.wheelbase / max(speed, 1e-9))
+        return min(self._give_rear * speed, 1.0 * self.wheelbase / max(speed, 1e-9))
 
 
 def _drive_force(params: dict[str, Any], speeds: Array) -> Array:

@@ -4,6 +4,7 @@ import cmath
 import math
 
 import numpy as np
+from msgspec.structs import replace
 
 from clients.autopilot.controller import PLAN_COLOR, LineFollower
 from clients.autopilot.course import Course
@@ -18,7 +19,7 @@ from protocol.messages import CarState, Marker
 
 _RESPONSE = 0.1  # s in which a car's own speed control closes a gap
 _PATIENCE = 3.0  # s behind something that stands too near to steer round, before backing off
-_FORGETTING = 3.0  # s over which a late command is forgotten
+_FORGETTING = 6.0  # s over which a late command is forgotten
 
 
 class Pilot:
@@ -50,7 +51,7 @@ class Pilot:
         if self._is_stuck(pose, plan):
             self._recovery = Recovery(self._course.road, self._car, pose, planner.station)
             return Command(steer=state.steer, speed=0.0)
-        return Command(steer=self._law.steer(state, plan), speed=plan.speed)
+        return Command(steer=self._steer(state, plan), speed=plan.speed)
 
     def markers(self) -> list[Marker]:
         plan = self._plan
@@ -75,23 +76,42 @@ class Pilot:
         if abs(place - complex(last.x, last.y)) > reach + self._car.length / 2:
             self._start(state)
 
+    def _steer(self, state: CarState, plan: Plan) -> float:
+        """The law's angle. When commands come too seldom, its corrections would overshoot: then it
+        is shown the car where the command will find it, and is only partly obeyed."""
+        trust = 1.4 * self._car.period / self._interval
+        if trust >= 1:
+            return self._law.steer(state, plan)
+        late = self._interval - (self._law.period + self._car.period) / 2
+        turn = state.yaw_rate * late
+        moved = complex(state.vx, state.vy) * cmath.rect(late, state.yaw + turn / 2)
+        place = complex(state.x, state.y) + moved
+        later = replace(state, x=place.real, y=place.imag, yaw=state.yaw + turn)
+        _, s, d = plan.path.locate(place, self._planner.station)
+        curvature = plan.path.curvature(s + state.vx * self._interval / 2)
+        steady = self._car.steer_for(curvature, state.vx)
+        return steady + trust * (self._law.steer(later, Plan(plan.path, s, d, plan.speed)) - steady)
+
     def _speed(self, state: CarState, s: float, d: float) -> float:
         car, planner = self._car, self._planner
         speed = max(math.copysign(math.hypot(state.vx, state.vy), state.vx), 0)
         lag = max(_RESPONSE, 2 * self._law.period) + self._law.period / 2
         late = self._interval - self._law.period
-        planned = min(planner.path.speed(s + speed * ahead) for ahead in (lag, lag + 1.5 * late))
+        planned = min(
+            planner.path.speed(s + speed * ahead) for ahead in (lag, 1.4 * lag + 2 * late)
+        )
         # Ease off when commands come too seldom for this car, and when it is far off its line.
-        caution = min(math.sqrt(2 * car.period / self._interval), 1.4 - 0.8 * abs(d) / car.width)
+        caution = min((2 * car.period / self._interval) ** 0.7, 1.4 - 0.8 * abs(d) / car.width)
         if caution < 1:
             planned = min(planned, max(caution * planned, 0.3 * planned, 2 * car.walking_pace))
         if abs(d) > 2 * car.width:
             planned = min(planned, 3 * car.walking_pace)
         wanted = min(planned, planner.speed_limit)
         # The pedals get only what cornering leaves, or the tail would come round.
-        thrust, braking = spare_grip(car, state.ay, max(1.0, self._course.grip))
-        fastest = speed + max(thrust, 0.05 * car.grip) * lag
-        return max(min(wanted, fastest), speed - max(braking, 0.25 * car.braking) * lag, 0.0)
+        spare = spare_grip(car, state.ay, max(1.0, self._course.grip))[0]
+        fastest = speed + max(spare, 0.05 * car.grip) * lag
+        slowest = speed - max(spare, 0.3 * car.braking) * (lag + late / 2)
+        return max(min(wanted, fastest), slowest, 0.0)
 
     def _is_stuck(self, pose: Pose, plan: Plan) -> bool:
         car, course = self._car, self._course

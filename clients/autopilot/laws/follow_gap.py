@@ -78,7 +78,7 @@ class FollowGap(Controller):
         thrust = min(car.acceleration(v), settings.grip * car.grip)
         self._v = min(max(wanted, v - 1.6 * braking * elapsed), v + thrust * elapsed)
         curvature = math.copysign(min(abs(curvature), 0.8 * car.grip / max(v * v, 1e-6)), curvature)
-        return Command(car.steer_for(curvature, v, curvature * v), speed=self._v)
+        return Command(car.steer_for(curvature, v), speed=self._v)
 
 
 def _returns(scan: Scan, horizon: float, spacing: float) -> Array:

@@ -28,4 +28,5 @@ class PurePursuit(LineFollower):
         course = state.yaw + car.sideslip(plan.path.curvature(plan.s), v)
         x = (goal * cmath.rect(1, -course)).imag
         gamma = 2 * x / abs(goal) ** 2
-        return car.steer_for(gamma, v, state.yaw_rate)
+        yaw_rate = math.copysign(min(abs(gamma) * v, car.grip / max(v, 1e-9)), gamma)
+        return car.steer_for(gamma, v) + car.yaw_damping(v) * (yaw_rate - state.yaw_rate)
