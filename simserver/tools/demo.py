@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 _NAMES = ("red", "blue", "green", "yellow", "orange", "purple")
 _HEADLESS_LAPS = 2  # a standing start, and a flying lap
 _PICTURE_TIME = 12.0  # s into the race, while the cars are still together
-_TOPICS = ("/clock", "/world/*", "/events", "/diagnostics", "/cars/*")
 
 
 @click.command()
@@ -70,7 +69,7 @@ def demo(
         recording = _new_recording(out)
         laps = _HEADLESS_LAPS if headless and duration is None else None
         clients = [
-            ClientProcess(["simclient", "record", str(recording), "--topics", *_TOPICS]),
+            ClientProcess(["simclient", "record", str(recording)]),
             *_autopilots(cars, laps),
             ClientProcess(["simclient", "drive"], window=True, wait=True),
         ]

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import logging
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from simserver.scenario import Scenario
     from simserver.server.live import Server
     from simserver.server.service import Service
+
+log = logging.getLogger(__name__)
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -80,7 +83,10 @@ def open_server(scenario: "Scenario") -> "Server":
     gc.disable()  # importing numba makes much to look through, and nothing to free
     from simserver.server.live import Server
 
-    return Server.of(scenario)
+    server = Server.of(scenario)
+    for warning in server.world.track.warnings:
+        log.warning("warning: %s: %s", server.world.track.name, warning)
+    return server
 
 
 def run_until_stopped(
