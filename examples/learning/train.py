@@ -14,7 +14,7 @@ import simserver.envs  # noqa: F401 (registers simserver/Race-v0)
 
 CANDIDATES, ELITE = 128, 16
 TRIALS = 8  # starts that each candidate drives from
-STEPS = 400  # of a trial: 20 simulated seconds
+STEPS = 300  # of a trial: 15 simulated seconds
 CRASH_SHARE = 0.3  # of its distance, that a trial keeps if it ends in a crash
 
 
@@ -45,7 +45,8 @@ def train(track: str, generations: int, seed: int) -> Policy:
     )
     random = np.random.default_rng(seed)
     mean = np.zeros((2, envs.single_observation_space.shape[0] + 1))
-    spread = np.full_like(mean, 0.3)
+    mean[1, -1] = -0.6  # begin slowly, at a fifth of the top speed
+    spread = np.ones_like(mean) * [[0.3], [0.08]]
     for generation in range(generations):
         candidates = random.normal(mean, spread, (CANDIDATES, *mean.shape))
         returns = scores(envs, candidates, seed * generations + generation)
@@ -60,7 +61,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("policy", type=Path, help="the file to write")
     parser.add_argument("--track", default="circuit")
-    parser.add_argument("--generations", type=int, default=30)
+    parser.add_argument("--generations", type=int, default=25)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     if options.policy.exists() or not options.policy.parent.is_dir():

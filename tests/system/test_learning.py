@@ -13,9 +13,9 @@ EXAMPLE = ROOT / "examples" / "learning"
 
 def test_a_trained_policy_laps_on_a_live_server(serve, tmp_path):
     policy = tmp_path / "policy.json"
-    trained = run("python", EXAMPLE / "train.py", policy, "--track", "indoor", "--generations", 6)
+    trained = run("python", EXAMPLE / "train.py", policy, "--generations", 3)
     assert trained.returncode == 0, trained.stderr
-    server = serve(track="indoor", lockstep=True, duration=120)
+    server = serve(lockstep=True, duration=240)
     with connect(server.address) as watcher:
         events = watcher.subscribe("/events")
         driven = run("python", EXAMPLE / "drive.py", policy, "--server", server.address)

@@ -1,0 +1,167 @@
+"""A sweep, read and checked: every run's job, and all that the runs need."""
+
+import hashlib
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from protocol.address import DEFAULT_HOST
+from protocol.codec import convert, pack
+from protocol.errors import UserError
+from protocol.toml_files import read_toml
+from protocol.values import Seconds, Strict
+from simserver import physics
+from simserver.scenario import ClientProcess, Scenario, load_scenario
+from simserver.sweep import files
+from simserver.sweep.grid import (
+    AUTOPILOT,
+    Grid,
+    as_text,
+    cars_at,
+    grid_of,
+    point,
+    scenario_at,
+    size,
+)
+from simserver.sweep.jobs import Bundle, Job
+from simserver.tracks import is_track_name, load_track
+
+log = logging.getLogger(__name__)
+
+_ONLOOKERS = ("record", "view", "topic", "status")  # simclient's commands that drive nothing
+# Whatever would tie a run to the wall clock or to one machine
+_FORCED: dict[str, Any] = {
+    "lockstep": True,
+    "speed": None,
+    "step_timeout": None,
+    "threads": 1,
+    "host": DEFAULT_HOST,
+    "port": 0,
+    "keys": None,
+}
+
+
+class SweepFile(Strict, frozen=True, kw_only=True):
+    scenario: str
+    grid: dict[str, Any] = {}  # noqa: RUF012 (msgspec copies empty defaults)
+    files: tuple[str, ...] = ()  # that clients need and their commands do not name
+    duration: Seconds | None = None  # simulated s, in place of the scenario's
+    timeout: Seconds = 600.0  # wall-clock s for one run
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+    grid: Grid
+    bundle: Bundle
+    folder: Path  # that the grid's vehicle files are in
+    timeout: float
+
+    def __len__(self) -> int:
+        return size(self.grid)
+
+    def jobs(self, numbers: Iterable[int]) -> Iterator[Job]:
+        for number in numbers:
+            values = point(self.grid, number)
+            scenario, cars = scenario_at(self.scenario, values), cars_at(values, self.folder)
+            yield Job(number, scenario, cars, self.timeout)
+
+    def fingerprint(self) -> str:
+        """Of all that decides the results."""
+        cars = [cars_at({key: each}, self.folder) for key, each in _each_value(self.grid)]
+        grid = [(key, as_text(each)) for key, each in _each_value(self.grid)]
+        return hashlib.sha256(pack([version(), self.scenario, grid, cars, self.bundle])).hexdigest()
+
+
+@cache
+def version() -> str:
+    """A digest of our own source, because a checkout's version number stays as its code changes."""
+    root, digest = Path(__file__).parents[2], hashlib.sha256()
+    for package in ("protocol", "simserver", "clients"):
+        paths = [path for path in (root / package).rglob("*") if path.suffix in (".py", ".toml")]
+        for path in sorted(paths, key=Path.as_posix):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+def load_plan(
+    path: Path,
+    grid_flags: tuple[str, ...] = (),
+    more_files: tuple[str, ...] = (),
+    duration: float | None = None,
+    timeout: float | None = None,
+) -> Plan:
+    """From a sweep file, or from a scenario, under the flags. Mistakes show now, before any run."""
+    is_sweep = read_toml(path, dict[str, Any]).keys() & {"scenario", "grid"}
+    sweep = read_toml(path, SweepFile) if is_sweep else SweepFile(scenario=path.name)
+    scenario_path = path.parent / sweep.scenario.replace("\\", "/")
+    scenario = load_scenario(
+        scenario_path, duration=sweep.duration if duration is None else duration
+    )
+    grid = grid_of(sweep.grid, grid_flags)
+    clients = _drivers(scenario, ends=bool(scenario.duration or "duration" in grid))
+    own_track = scenario.track
+    scenario = msgspec.structs.replace(scenario, track="", clients=clients, **_FORCED)
+
+    words = {word for client in clients for word in client.command}
+    for key, value in _each_value(grid):
+        try:
+            _check_cars(cars_at({key: value}, path.parent))
+            varied = scenario_at(scenario, {key: value})
+        except UserError as error:
+            raise UserError(f"the grid's {key} = {as_text(value)}: {error}") from None
+        words.update(word for client in varied.clients for word in client.command)
+
+    places = {name: _beside(name, path.parent) for name in grid.get("track", ())}
+    tracks = {name: _packed(place, scenario) for name, place in (places or {"": own_track}).items()}
+    needed = [
+        *files.named_in(words, scenario_path.parent),
+        *files.matching(sweep.files + more_files, path.parent),
+    ]
+    bundle = Bundle(tracks, *files.gather(needed, scenario_path.parent))
+    timeout = sweep.timeout if timeout is None else convert(timeout, Seconds)
+    return Plan(scenario, grid, bundle, path.parent, timeout)
+
+
+def _each_value(grid: Grid) -> Iterator[tuple[str, Any]]:
+    return ((key, value) for key, values in grid.items() for value in values)
+
+
+def _drivers(scenario: Scenario, ends: bool) -> tuple[ClientProcess, ...]:
+    clients = tuple(
+        client
+        for client in scenario.clients
+        if not client.window and client.command[:2] not in (["simclient", c] for c in _ONLOOKERS)
+    )
+    if not clients:
+        raise UserError(
+            "nothing would drive: give the scenario a [[clients]] table that needs no window, "
+            'like command = ["simclient", "autopilot", "--laps", "2"]'
+        )
+    for client in [each for each in clients if each.wait] or clients:
+        counts_laps = any(word.startswith("--laps") for word in client.command)
+        if not ends and client.command[:2] == AUTOPILOT and not counts_laps:
+            raise UserError("a run would never end: give a --duration, or the autopilot --laps")
+    return clients
+
+
+def _check_cars(cars: dict[str, dict[str, Any]]) -> None:
+    for fields in cars.values():
+        physics.resolve(fields.get("vehicle") or "sports", fields["params"])
+
+
+def _beside(track: str, folder: Path) -> str | Path:
+    return track if is_track_name(track) else folder / track.replace("\\", "/")
+
+
+def _packed(place: str | Path, scenario: Scenario) -> bytes:
+    track = load_track(place, scenario.limits)
+    for warning in track.warnings:
+        log.warning("%s: %s", track.name, warning)
+    track.warnings = []  # they may hold a path, which must not set one sweep apart from its copy
+    return pack(track)

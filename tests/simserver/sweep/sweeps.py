@@ -1,0 +1,47 @@
+"""Sweeps for tests, written as a user would write them."""
+
+import csv
+import json
+import shutil
+import time
+from pathlib import Path
+
+import psutil
+
+from tests.wire import PATIENCE
+
+
+def write_sweep(folder, grid, *clients, scenario='track = "open"', sweep=""):
+    """A client is a whole command, or the words after `python driver.py`."""
+    shutil.copy(Path(__file__).with_name("driver.py"), folder)
+    for client in clients:
+        words = ["python", "driver.py", *client.split("|")] if isinstance(client, str) else client
+        scenario += f"\n[[clients]]\ncommand = {json.dumps(words)}"
+    (folder / "race.toml").write_text(scenario)
+    (folder / "sweep.toml").write_text(f'scenario = "race.toml"\n{sweep}\n[grid]\n{grid}')
+    return folder / "sweep.toml"
+
+
+def read_table(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 2 * PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return result
+
+
+def noted(folder):
+    """The ids of each driver that has left a note there, and of its worker."""
+    return [tuple(map(int, path.stem.split("-"))) for path in folder.glob("*.pid")]
+
+
+def is_alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

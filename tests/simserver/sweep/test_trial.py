@@ -1,0 +1,82 @@
+import pytest
+
+from simserver import World
+from simserver.sweep.plan import load_plan
+from simserver.sweep.trial import run_trial
+from tests.simserver.sweep.sweeps import is_alive, noted, wait_until, write_sweep
+
+
+@pytest.fixture
+def results(tmp_path):
+    def run_all(*arguments, **options):
+        plan = load_plan(write_sweep(tmp_path, *arguments, **options))
+        scratch = tmp_path / "scratch"
+        scratch.mkdir(exist_ok=True)
+        jobs = plan.jobs(range(1, len(plan) + 1))
+        done = [run_trial(job, plan.bundle, str(scratch)) for job in jobs]
+        assert not list(scratch.iterdir())
+        return done
+
+    return run_all
+
+
+def test_each_run_is_the_world_that_its_grid_values_describe(results):
+    grid = 'vehicle = "textbook"\ncars.a.params.mass = [1000, 2000]\nargs.throttle = [0.5]'
+    for mass, result in zip((1000, 2000), results(grid, "+a|2|throttle={throttle}"), strict=True):
+        world = World("open")
+        world.spawn("a", "textbook", params={"mass": mass})
+        world.command("a", throttle=0.5, ticks=200)
+        world.step(200)
+        assert (result.status, result.time, result.hash) == ("ok", 2.0, world.hash())
+
+
+def test_pitfall_10_the_clients_pace_changes_nothing(results):
+    """b drives at as many m/s as there are cars, and a leaves half way, sooner or later."""
+    grid = "args.a = [0, 0.2]\nargs.b = [0, 0.2]"
+    done = results(grid, "+a|2|speed=3|delay={a}", "+b|4|count_cars=1|delay={b}")
+    world = World("open")
+    world.spawn("a"), world.spawn("b")
+    world.command("a", speed=3, ticks=200)
+    world.command("b", speed=2, ticks=300)
+    world.step(200)
+    world.despawn("a")
+    world.step(100)
+    world.command("b", speed=1, ticks=100)
+    world.step(100)
+    assert [(each.status, each.hash) for each in done] == [("ok", world.hash())] * 4
+
+
+def test_a_run_ends_at_its_duration_or_with_the_client_that_it_waits_for(results):
+    cars = 'track = "open"\n[[cars]]\nname = "a"\n[[cars]]\nname = "b"'
+    awaited = (
+        '\n[[clients]]\nwait = true\ncommand = ["python", "driver.py", "a", "3", "then=vanish"]'
+    )
+    short, long = results("duration = [1.5, 60]", "b|1000", scenario=cars + awaited)
+    assert (short.status, short.time, short.reason) == ("ok", 1.5, "the duration was reached")
+    assert (long.status, long.time, long.reason) == ("ok", 3.0, "the clients finished")
+
+
+def test_a_contact_counts_once_in_all_and_once_for_each_car(results):
+    cars = '[[cars]]\nname = "a"\npose = [0, 0, 0]\n[[cars]]\nname = "b"\npose = [6, 0, 0]'
+    (result,) = results("", "a|2|speed=2", scenario=f'track = "open"\n{cars}')
+    assert (result.contacts, result.cars["a"].contacts, result.cars["b"].contacts) == (1, 1, 1)
+
+
+def test_failures_are_results_whose_reasons_name_no_scratch_folder(results):
+    (crashed,) = results("", "+a|1|then=fail")
+    assert (crashed.status, crashed.time) == ("failed", 1.0)
+    assert crashed.reason.endswith("then=fail` ended with status 1: cannot read ./gains.txt")
+    assert "cannot start 'no-such-program'" in results("", ["no-such-program"])[0].reason
+    assert results("", ["python", "-c", "pass"])[0].reason == "no client stepped"
+    assert "unknown car 'blu'" in results("cars.blu.params.mass = 900", "+blue|1")[0].reason
+
+
+def test_a_hung_client_times_out_and_leaves_nothing_running(results, tmp_path):
+    (tmp_path / "hang.sh").write_text(
+        f'trap "" TERM\nsleep 600 &\ntouch "{tmp_path}/$!-$$.pid"\nwait'
+    )
+    (result,) = results("", ["sh", "hang.sh"], sweep="timeout = 1.5")
+    assert (result.status, result.hash) == ("timeout", None)
+    assert result.reason == "after 1.5 s, `sh hang.sh` had not asked for a step"
+    (pids,) = noted(tmp_path)
+    wait_until(lambda: not any(map(is_alive, pids)))

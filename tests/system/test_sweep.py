@@ -1,0 +1,85 @@
+import contextlib
+import os
+import signal
+
+import psutil
+import pytest
+
+from tests.processes import run
+from tests.simserver.sweep.sweeps import is_alive, noted, read_table, wait_until, write_sweep
+
+
+def test_the_autopilots_laps_make_a_table(tmp_path):
+    write_sweep(
+        tmp_path, "", ["simclient", "autopilot", "--laps", "1"], scenario='track = "indoor"'
+    )
+    flags = ("--grid", "params.friction=0.5,1", "--workers", "1")
+    done = run("simserver", "sweep", "race.toml", "out.csv", *flags, cwd=tmp_path)
+    assert done.returncode == 0 and "2/2" in done.stderr, done.stderr
+    slippery, dry = read_table(tmp_path / "out.csv")
+    assert (dry["params.friction"], dry["status"], dry["laps"], dry["contacts"]) == (
+        "1",
+        "ok",
+        "1",
+        "0",
+    )
+    # Cornering speed goes with the root of the friction, and the straights narrow the gap.
+    assert 1.1 < float(slippery["best_lap"]) / float(dry["best_lap"]) < 1.5
+
+
+def hanging_sweep(folder, grid=""):
+    """Its second run hangs until the file `go` is there, and its third fails."""
+    grid = f'{grid}\nargs.then = ["end", "hang", "fail"]'
+    return write_sweep(folder, grid, f"+a|1|speed=5|then={{then}}|notes={folder}")
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+def test_an_interrupted_sweep_leaves_nothing_running_and_resumes(start, tmp_path, ending):
+    table = tmp_path / "out.csv"
+    command = ("simserver", "sweep", hanging_sweep(tmp_path), table, "--workers", "1")
+    sweep = start(*command, env={"TMPDIR": str(tmp_path)})
+    wait_until(lambda: len(noted(tmp_path)) == 2)
+    assert sweep.finish(ending) != 0 and "Traceback" not in sweep.output
+    wait_until(lambda: not any(is_alive(pid) for pids in noted(tmp_path) for pid in pids))
+    if ending == signal.SIGTERM:
+        assert len(read_table(table)) == 1 and "2 left" in sweep.output
+
+    (tmp_path / "go").touch()
+    assert run(*command).returncode == 0
+    assert [row["status"] for row in read_table(table)] == ["ok", "ok", "failed"]
+    assert len(noted(tmp_path)) == 4  # the first run was not done again
+
+
+def test_dask_gives_the_local_table_though_workers_of_both_are_killed(start, tmp_path):
+    (tmp_path / "road.csv").write_text("x_m,y_m\n0,0\n50,0\n50,50\n0,50\n")
+    file = hanging_sweep(tmp_path, 'track = ["road.csv", "open"]')
+    only_here = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    cluster = tmp_path / "cluster"
+    cluster.mkdir()
+
+    def dask(program, *arguments):
+        module = ("python", "-m", f"distributed.cli.dask_{program}")
+        return start(*module, *arguments, *only_here, cwd=cluster, env={"TMPDIR": str(cluster)})
+
+    def sweep_and_kill_a_worker(name, *flags):
+        for path in [*tmp_path.glob("*.pid"), *tmp_path.glob("go")]:
+            path.unlink()
+        sweep = start("simserver", "sweep", file, tmp_path / name, *flags)
+        hung = wait_until(lambda: [pids for pids in noted(tmp_path) if hangs(pids[0])])
+        driver, worker = hung[0]
+        os.kill(worker, signal.SIGKILL)
+        wait_until(lambda: not is_alive(driver))
+        (tmp_path / "go").touch()
+        assert sweep.finish() == 0, sweep.output
+        return read_table(tmp_path / name)
+
+    def hangs(pid):
+        with contextlib.suppress(psutil.Error):
+            return "then=hang" in psutil.Process(pid).cmdline()
+
+    address = dask("scheduler", "--port", "0").line_with("Scheduler at:").split()[-1]
+    for _ in range(2):
+        dask("worker", address, "--nthreads", "1", "--no-nanny")
+    local = sweep_and_kill_a_worker("local.csv", "--workers", "1")
+    assert [row["status"] for row in local] == ["ok", "ok", "failed"] * 2
+    assert sweep_and_kill_a_worker("dask.csv", "--scheduler", address) == local
