@@ -38,7 +38,8 @@ def configuration(network: bool) -> str:
     """Cyclone's settings. Only with `network` may $CYCLONEDDS_URI add to them."""
     settings = _ALWAYS if network else _ALWAYS + _LOOPBACK_ONLY
     ours = f"<CycloneDDS><Domain>{settings}</Domain></CycloneDDS>"
-    return ours + ",${CYCLONEDDS_URI}" if network and os.environ.get("CYCLONEDDS_URI") else ours
+    theirs = os.environ.get("CYCLONEDDS_URI") if network else None
+    return f"{ours},{theirs}" if theirs else ours
 
 
 class Heard(NamedTuple):
@@ -73,7 +74,7 @@ class Node:
         try:
             self._domain = domain.Domain(domain_id, configuration(network))
             self._participant = domain.DomainParticipant(domain_id)
-        except core.DDSException as error:
+        except (core.DDSException, UnicodeEncodeError) as error:
             advice = "check CYCLONEDDS_URI" if network else "try another --domain"
             raise UserError(f"cannot join ROS domain {domain_id}: {error}; {advice}") from None
         self._writers: dict[Channel, Any] = {}

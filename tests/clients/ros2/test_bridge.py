@@ -177,9 +177,9 @@ def test_ros_names_are_legal_distinct_and_lasting():
 def test_cyclone_s_own_variable_counts_only_with_network(monkeypatch):
     monkeypatch.setenv("CYCLONEDDS_URI", "mine.xml")
     local, open_to_all = dds.configuration(network=False), dds.configuration(network=True)
-    assert "CYCLONEDDS_URI" not in local
+    assert "mine.xml" not in local
     assert "<AllowMulticast>false" in local
-    assert "CYCLONEDDS_URI" in open_to_all
+    assert open_to_all.endswith(",mine.xml")
     assert "127.0.0.1" not in open_to_all
 
 
