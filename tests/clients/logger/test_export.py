@@ -158,3 +158,10 @@ def test_a_terminal_is_shown_a_progress_bar(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal)
     export.callback(FIXTURE, tmp_path, "jsonl", ("/clock",), False)
     assert "reading" in terminal.getvalue() and "%" in terminal.getvalue()
+
+
+def test_a_bag_gets_the_folder_that_was_asked_for(tmp_path):
+    reader = pytest.importorskip("rosbags.rosbag2").Reader
+    command(export, FIXTURE, tmp_path / "bag", "--format", "ros2")
+    with reader(tmp_path / "bag") as bag:
+        assert bag.topics["/clock"].msgcount >= len(on_topic(stock_messages(FIXTURE), "/clock"))

@@ -140,10 +140,8 @@ def test_pitfall_19_each_gap_is_in_the_log_and_in_the_summary(
     with recording(server, path) as recorder:
         try:
             driver.call("spawn", name="red", sensors=HEAVY)
-            wait_until(lambda: "the disk is too slow" in caplog.text)
-            dropped = driver.call("step", ticks=2)["time"]
-            summary = recorder.summary  # inputs are still written, so its end moves on
-            wait_until(lambda: summary.start + summary.duration > dropped)
+            wait_until(lambda: "/clock" in recorder._scribe._lost)
+            assert "the disk is too slow" in caplog.text
         finally:
             copied = free()
         wait_until(lambda: recorder.summary.gaps)

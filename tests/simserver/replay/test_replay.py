@@ -60,8 +60,9 @@ def test_it_can_exit_at_the_end_with_one_shutdown_event(replay, wire):
     player = replay(exit_at_end=True)
     client = wire(player)
     events = client.listen("/events")
+    step = client.send("step", ticks=10_000)
     client.call("resume")
-    assert client.refusal("step", ticks=10_000)["code"] == "shutting_down"
+    assert client.reply(step)["error"]["code"] == "shutting_down"
     player.thread.join(PATIENCE)
     assert events.until(kind="shutdown") == on_topic(MESSAGES, "/events")[-1]
     assert not player.thread.is_alive() and not events.socket.poll(50)
