@@ -12,7 +12,17 @@ import click
 
 from benchmarks.harness import Missing, Options
 
-BENCHMARKS = ("ghosts", "lidar", "rounds", "real_time", "start_up", "latency", "scaling", "clients")
+BENCHMARKS = (
+    "ghosts",
+    "lidar",
+    "rounds",
+    "real_time",
+    "start_up",
+    "latency",
+    "scaling",
+    "environments",
+    "clients",
+)
 
 
 def _short(value):

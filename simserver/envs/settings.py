@@ -64,11 +64,8 @@ class RaceSettings(Strict, frozen=True, kw_only=True):
 
 
 def interface_of(settings: RaceSettings, track: Track, vehicle: Vehicle, rivals: bool) -> Interface:
-    parts = settings.observations
-    if parts is None:
-        parts = ("state",) if track.centerline is None else ("state", "ahead")
-        if rivals or track.centerline is None:
-            parts += ("lidar",)
+    usual: tuple[Part, ...] = ("state", "ahead", "lidar") if rivals else ("state", "ahead")
+    parts = settings.observations or (("state", "lidar") if track.centerline is None else usual)
     lookahead = settings.lookahead or _LOOKAHEAD * vehicle.length
     # On a live server a scan must be as fresh as the state, so it is taken on every tick.
     lidar = {"beams": _BEAMS, "range_max": min(lookahead, 1e4), "rate": 1000} | settings.lidar

@@ -35,6 +35,7 @@ class Service(ABC):
     ) -> None:
         self.stopping = False
         self.was_signalled = False
+        self.leases_lapse = True
         self.listener = Listener(host, port, keys, insecure)
         try:
             self.desk = FrontDesk(self.listener, limits, self)
@@ -93,7 +94,7 @@ class Service(ABC):
             if now - looked > _STALL:
                 self.desk.sessions.excuse(now - looked)
             looked = now
-            for client in self.desk.sessions.lapsed(now):
+            for client in self.desk.sessions.lapsed(now) if self.leases_lapse else ():
                 log.warning(
                     "lost client %s: silent for its lease of %g s", client.name, client.lease
                 )

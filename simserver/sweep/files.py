@@ -14,12 +14,13 @@ _MOST_BYTES = 512 * MIB
 
 
 def named_in(words: Iterable[str], folder: Path) -> Iterator[Path]:
-    """The files among a command's words, as in `a.py`, `--line=a.csv` or `a.py:Class`.
+    """The files among a command's words, as in `a.py`, `--line=a.csv` or `module:Class`.
 
     An absolute path stands for something that every worker has, and is left alone.
     """
     for word in words:
-        for part in {word, *re.split("[=:]", word)}:
+        modules = (f"{name.replace('.', '/')}.py" for name in re.findall(r"([\w.]+):", word))
+        for part in {word, *re.split("[=:]", word), *modules}:
             if not os.path.isabs(part) and os.path.isfile(folder / part):  # noqa: PTH113, PTH117
                 yield folder / part
 

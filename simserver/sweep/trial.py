@@ -5,7 +5,6 @@ before the first tick, and a client's leaving takes effect only once its process
 other driver is waiting for a step: until then, they might or might not have seen it go.
 """
 
-import math
 import subprocess
 import tempfile
 import threading
@@ -75,6 +74,7 @@ class _Trial(Server):
     ) -> None:
         super().__init__(world, job.scenario)
         self._job, self._scored, self._folder, self._root = job, world, folder, root
+        self.leases_lapse = False  # we see the processes, and a busy machine must cost no car
         self._is_abandoned = is_abandoned
         self._unstarted = deque(job.scenario.clients)
         self._members: list[_Member] = []
@@ -132,7 +132,6 @@ class _Trial(Server):
         for member in self._members:
             member.status = member.child.process.poll()
         for client in self.desk.sessions:
-            client.lease = math.inf  # we see the processes, and a busy machine must cost no car
             if any(m.status is not None and client in m.sessions for m in self._members):
                 self.desk.dismiss(client, lost=False)
         if self._is_settled():

@@ -80,7 +80,7 @@ def sweep(
     finally:
         if journal.results and (to_do or not table.exists()):
             write_table(table, plan.grid, journal.results.values())
-        counts = Counter(result.status for result in journal.results.values())
+        counts = Counter[str](result.status for result in journal.results.values())
         counts["left; run this again to resume"] = len(plan) - len(journal.results)
         click.echo(f"{table}: " + ", ".join(f"{n} {what}" for what, n in counts.items() if n))
 

@@ -33,7 +33,7 @@ def test_named_and_listed_files_keep_their_places(tmp_path):
     for name in ("a/law.py", "a/lib/deep/x.py", "a/secret.txt", "line.csv", "a/w1.npy"):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(name)
-    command = [*AUTOPILOT, "--controller", "law.py:Law", "--line=../line.csv"]
+    command = [*AUTOPILOT, "--controller", "law:Law", "--line=../line.csv"]
     plan = load_plan(write_sweep(tmp_path / "a", "", command, sweep='files = ["lib", "*.npy"]'))
     assert set(plan.bundle.files) == {"a/law.py", "a/lib/deep/x.py", "line.csv", "a/w1.npy"}
     folder = lay_out(plan.bundle, tmp_path / "elsewhere")

@@ -1,0 +1,77 @@
+"""Environment steps a second under random actions, beside highway-env and f1tenth_gym.
+
+An environment step is one action of one car. Crashes and the resets after them are included.
+"""
+
+import itertools
+
+import gymnasium
+import numpy as np
+
+import simserver.envs  # noqa: F401 (registers simserver/Race-v0)
+from benchmarks.harness import Missing, in_turn, peer_figure, peer_script, rate_of
+from benchmarks.lidar import f1tenth_gym, grid_poses, spielberg_map
+from simserver.tracks import load_track
+
+CARS = 4096
+SETTLING_STEPS = 150  # by then the cars are spread out, and crash at a steady rate
+
+
+def random_actions(*shape):
+    """Any steering and some throttle, so that the cars do move and crash."""
+    return itertools.cycle(np.random.default_rng(0).uniform((-1, 0), 1, (64, *shape, 2)))
+
+
+def vector_steps(cars=CARS, **settings):
+    envs = gymnasium.make_vec("simserver/Race-v0", cars, **settings)
+    envs.reset(seed=0)
+    actions = random_actions(cars)
+    for _ in range(SETTLING_STEPS):
+        envs.step(next(actions))
+    return cars * rate_of(lambda: envs.step(next(actions)))
+
+
+def single_steps(**settings):
+    env = gymnasium.make("simserver/Race-v0", **settings)
+    env.reset(seed=0)
+    actions = random_actions()
+
+    def step():
+        if any(env.step(next(actions))[2:4]):
+            env.reset()
+
+    return rate_of(step)
+
+
+def highway_steps(options):
+    if options.highway_python is None:
+        raise Missing("give --highway-python")
+    return peer_figure(options.highway_python, peer_script("highway_steps"))
+
+
+def f1tenth_steps(options):
+    poses = grid_poses(load_track(spielberg_map(options)), 1)
+    return f1tenth_gym(options, poses=poses)["steps_per_second"]
+
+
+def measure(options):
+    # racetrack takes three ticks of 1/15 s for each action; the last of ours covers as much time.
+    with_state = {
+        "4,096 cars, defaults": vector_steps,
+        "4,096 cars, state alone": lambda: vector_steps(observations="state"),
+        "4,096 cars, 100 Hz, action repeat 4": lambda: vector_steps(rate=100, action_repeat=4),
+        "one car, defaults": single_steps,
+        "one car, 20 Hz, action repeat 4": lambda: single_steps(rate=20, action_repeat=4),
+    }
+    highway = {"highway-env racetrack": lambda: highway_steps(options)}
+    yield from in_turn(options, "env steps/s", with_state, highway)
+
+    lidar = {"beams": 1080, "range_max": 30}
+    as_f1tenth = {"track": spielberg_map(options), "observations": "lidar", "lidar": lidar}
+    as_f1tenth |= {"rate": 100, "threads": 1}
+    with_lidar = {
+        "256 cars, 1,080 beams, Spielberg map": lambda: vector_steps(256, **as_f1tenth),
+        "one car, 1,080 beams, Spielberg map": lambda: single_steps(**as_f1tenth),
+    }
+    f1tenth = {"f1tenth_gym": lambda: f1tenth_steps(options)}
+    yield from in_turn(options, "env steps/s", with_lidar, f1tenth)
