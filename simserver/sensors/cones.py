@@ -6,8 +6,9 @@ import numpy as np
 
 from protocol.codec import Array
 from protocol.sensors import Cones, ConesSettings
+from protocol.stamp import StampTuple
 from simserver.scenery import Scenery
-from simserver.sensors.mount import StampFields, columns, mounted, read
+from simserver.sensors.mount import columns, mounted, read
 from simserver.sensors.noise import CONES, gaussians
 
 _READ = columns("x", "y", "yaw")
@@ -19,7 +20,7 @@ def sample_cones(
     table: Array,
     rows: Array,
     seed: int,
-    stamp: StampFields,
+    stamp: StampTuple,
 ) -> list[Cones]:
     by_x, sorted_x = scenery.cones_by_x
     reach, track = settings.range_max, scenery.track

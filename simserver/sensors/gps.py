@@ -2,7 +2,8 @@
 
 from protocol.codec import Array
 from protocol.sensors import Gps, GpsSettings
-from simserver.sensors.mount import StampFields, columns, mounted, read, rotated
+from protocol.stamp import StampTuple
+from simserver.sensors.mount import columns, mounted, read, rotated
 from simserver.sensors.noise import GPS, gaussians
 
 _READ = columns("x", "y", "yaw", "vx", "vy", "yaw_rate")
@@ -10,7 +11,7 @@ _VELOCITY_PER_NOISE = 0.2  # m/s for each m
 
 
 def sample_gps(
-    settings: GpsSettings, table: Array, rows: Array, seed: int, stamp: StampFields
+    settings: GpsSettings, table: Array, rows: Array, seed: int, stamp: StampTuple
 ) -> list[Gps]:
     ahead, left, _ = settings.mount
     noise, velocity_noise = settings.noise, settings.velocity_noise

@@ -2,7 +2,8 @@
 
 from protocol.codec import Array
 from protocol.sensors import Imu, ImuSettings
-from simserver.sensors.mount import StampFields, columns, read, rotated
+from protocol.stamp import StampTuple
+from simserver.sensors.mount import columns, read, rotated
 from simserver.sensors.noise import IMU, gaussians
 
 _READ = columns("ax", "ay", "yaw_rate", "yaw_acceleration")
@@ -10,7 +11,7 @@ _GYRO_PER_NOISE = 0.1  # rad/s for each m/s²
 
 
 def sample_imu(
-    settings: ImuSettings, table: Array, rows: Array, seed: int, stamp: StampFields
+    settings: ImuSettings, table: Array, rows: Array, seed: int, stamp: StampTuple
 ) -> list[Imu]:
     ahead, left, facing = settings.mount
     noise, bias = settings.noise, settings.bias

@@ -1,7 +1,6 @@
 """Where a sensor is, and the columns that it reads."""
 
 import math
-from typing import TypeAlias
 
 import numpy as np
 
@@ -9,8 +8,6 @@ from protocol.codec import Array
 from protocol.sensors import Mount
 from protocol.values import Pose
 from simserver.scenery import Body
-
-StampFields: TypeAlias = tuple[int, int, float]  # episode, tick, time
 
 
 def columns(*names: str) -> Array:

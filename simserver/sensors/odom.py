@@ -4,10 +4,11 @@ import numpy as np
 
 from protocol.codec import Array
 from protocol.sensors import Odom, OdomSettings
+from protocol.stamp import StampTuple
 from simserver.kernels.jit import Ints, Table, kernel
 from simserver.kernels.maths import sincos, wrap_angle
 from simserver.scenery.body import body_at
-from simserver.sensors.mount import StampFields, columns, mounted, read
+from simserver.sensors.mount import columns, mounted, read
 from simserver.sensors.noise import LIFELONG, ODOM, gaussian_pair, stream_of
 
 _READ = columns("odom_x", "odom_y", "odom_yaw", "odom_speed", "odom_yaw_rate")
@@ -44,9 +45,7 @@ def _advance(table: Table, rows: Ints, noise: float, seed: int, tick: int, dt: f
         car.odom_speed, car.odom_yaw_rate = speed, speed * curvature
 
 
-def sample_odom(
-    settings: OdomSettings, table: Array, rows: Array, stamp: StampFields
-) -> list[Odom]:
+def sample_odom(settings: OdomSettings, table: Array, rows: Array, stamp: StampTuple) -> list[Odom]:
     mount = settings.mount
     return [
         Odom(*stamp, *mounted(x, y, yaw, mount), speed, yaw_rate, mount)

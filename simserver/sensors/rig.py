@@ -17,11 +17,11 @@ from protocol.sensors import (
     Sensor,
     Sensors,
 )
+from protocol.stamp import StampTuple
 from simserver.scenery import Scenery
 from simserver.sensors.cones import sample_cones
 from simserver.sensors.gps import sample_gps
 from simserver.sensors.imu import sample_imu
-from simserver.sensors.mount import StampFields
 from simserver.sensors.odom import advance_odometry, sample_odom
 from simserver.sensors.scan import Lidar, beam_angles
 
@@ -54,7 +54,7 @@ class Rig:
         count: int,
         rows: Array,
         seed: int,
-        stamp: StampFields,
+        stamp: StampTuple,
     ) -> list[Any]:
         """A message for each of `rows`, which share these settings, among `count` cars."""
         rows = np.ascontiguousarray(rows, np.int64)

@@ -3,12 +3,14 @@
 import importlib
 import re
 import shlex
+import signal
 
 import click
 import pytest
 
 import clients.cli
 import simserver.cli
+from clients import connect
 from protocol.limits import Limits
 from protocol.messages import CarState
 from protocol.requests import REQUESTS
@@ -113,3 +115,21 @@ def test_each_of_the_thirty_pitfalls_is_a_test():
     source = "".join(file.read_text(encoding="utf-8") for file in ROOT.glob("tests/**/test_*.py"))
     covered = re.findall(r"def test_pitfall_(\d\d)(?:_and_(\d\d))?", source)
     assert {int(each) for pair in covered for each in pair if each} == set(range(1, 31))
+
+
+def test_the_readmes_commands_run_together(start, display, free_port, tmp_path):
+    """As the README has them, but on a free port and in lockstep."""
+    (serve, record, autopilot, view, drive) = blocks(ROOT / "README.md", "sh")[1].splitlines()
+    variables = {"SIMSERVER_ADDRESS": f"localhost:{free_port}", "DISPLAY": display.name}
+    server = start(*serve.split(), "--port", free_port, "--lockstep")
+    recorder = start(*record.split(), cwd=tmp_path, env=variables)
+    recorder.line_with("recording")
+    viewer, pilot = (start(*each.split(), env=variables) for each in (view, autopilot))
+    assert pilot.finish() == 0, pilot.output
+    driver = start(*drive.split(), env=variables)
+    with connect(variables["SIMSERVER_ADDRESS"]) as sim:
+        assert sim.subscribe("/cars/you/state").receive(60)
+    assert viewer.finish(signal.SIGTERM) == server.finish(signal.SIGINT) == 0
+    assert (recorder.finish(), driver.finish()) == (0, 0)
+    assert "red" in recorder.output
+    assert run("simserver", "verify", tmp_path / "race.mcap").returncode == 0
