@@ -27,7 +27,18 @@ def test_a_node_finds_the_topics_of_f1tenth_gym_ros(isolated, ros_node, tmp_path
     )
     _, address = serve(isolated, "--track", tmp_path / "room.yaml", "--rate", 50)
     poses = ("--pose", 5, 5, 0, "--pose", 3, 2, 0.5, "--pose", 3, 8, 0)
-    bridge = isolated("simclient", "ros2", "--cars", 3, "--vehicle", "f1tenth", *poses, *address)
+    bridge = isolated(
+        "simclient",
+        "ros2",
+        "--cars",
+        3,
+        "--vehicle",
+        "f1tenth",
+        "--scan-noise",
+        0,
+        *poses,
+        *address,
+    )
     bridge.line_with("this machine only")
     probe = ros_node(ROOT / "tests/clients/ros2/peer/probe.py")
     assert (probe.finish(), probe.out) == (0, ["all checked"]), probe.output + bridge.output
