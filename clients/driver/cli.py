@@ -59,6 +59,8 @@ def _drive_in_window(controls: "DriverControls", size: tuple[int, int]) -> None:
     from clients.viewer.display import open_window
 
     window = open_window(controls.title, size, "drive in this terminal with --terminal")
+    window.activate()  # with no window manager, nobody else would give it the keys
+    window.flip()  # which sends that off at once
     from clients.viewer.window import WindowLoop
 
     gamepads = Gamepads(controls.press)

@@ -7,6 +7,7 @@ from clients.driver.session import Session
 from clients.viewer import palette
 from clients.viewer.controls import SHARED_KEYS, Controls
 from clients.viewer.frame import Frame
+from clients.viewer.hud import gear_name
 from clients.viewer.notices import Notice
 from clients.viewer.scene import Scene
 from clients.viewer.watcher import Watcher
@@ -14,13 +15,12 @@ from clients.viewer.watcher import Watcher
 
 class DriverControls(Controls):
     title = "car-simserver: drive"
-    takes_focus = True
     keys = (
-        ("Up  W", "throttle"),
-        ("Down  S", "brake, then reverse"),
-        ("Left Right  A D", "steer"),
+        ("Up, W", "throttle"),
+        ("Down, S", "brake, then reverse"),
+        ("Left, Right, A, D", "steer"),
         ("Space", "handbrake"),
-        ("E  Q", "a gear up or down"),
+        ("E, Q", "a gear up or down"),
         ("Z", "automatic gears"),
         ("R", "back on the track"),
         *SHARED_KEYS,
@@ -42,11 +42,11 @@ class DriverControls(Controls):
         return self.session.is_working() and super().is_running()
 
     def messages(self) -> list[Notice]:
-        session = self.session
+        session, gear = self.session, gear_name(self.session.manual_gear)
         listed = (
             (session.refusal, palette.RED),
             (session.stopwatch.text(), palette.CYAN),
-            (session.gearbox, palette.AMBER),
+            (gear and f"manual gear {gear}  ·  Z for automatic", palette.AMBER),
         )
         return super().messages() + [(text, color) for text, color in listed if text]
 

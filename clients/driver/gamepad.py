@@ -28,9 +28,9 @@ class Gamepads:
         self._pads: list[Controller] = []
 
     def find(self) -> None:
-        import pyglet.input
+        with contextlib.suppress(OSError, ImportError):  # a container has no input devices at all
+            import pyglet.input
 
-        with contextlib.suppress(OSError):  # a container has no input devices at all
             self._manager = pyglet.input.ControllerManager()
             self._manager.push_handlers(self)
             for pad in self._manager.get_controllers():
@@ -45,11 +45,9 @@ class Gamepads:
         return next((wish for wish in wishes if wish != Wish()), Wish())
 
     def on_connect(self, pad: "Controller") -> None:
-        from pyglet.input import DeviceException
-
         try:
             pad.open()
-        except (DeviceException, OSError) as error:
+        except Exception as error:  # each platform has its own
             log.warning("cannot use the gamepad %s: %s", pad.name, error)
             return
         pad.set_handler("on_button_press", self._button)

@@ -10,7 +10,7 @@ _PRESS, _LIFT = 4.0, 8.0  # a pedal's travel in a second
 _TURN, _CENTER = 2.8, 5.0  # of the present lock in a second
 _STOPPED = 0.3  # m/s
 _REVERSE_DELAY = 0.25  # s at rest on the brake before the car backs
-_GRIP_ASKED = 1.35  # full lock asks for this much of the tyres' grip, as they need slip to work
+_GRIP_ASKED = 1.15  # full lock asks for this much of the tyres' grip, as they need slip to work
 _GRAVITY = 9.81
 
 
@@ -30,12 +30,19 @@ class Handling:
         self.manual_gear = min(max(gear + step, -1), len(self._params["gear_ratios"]))
         self.reversing = False
 
+    def go_automatic(self) -> None:
+        self.manual_gear = None
+
     def lock(self, speed: float) -> float:
         """The steering angle that full lock gives at this speed, rad."""
         params = self._params
-        wheelbase = params["cg_to_front"] + params["cg_to_rear"]
+        front, rear = params["cg_to_front"], params["cg_to_rear"]
         grip = _GRIP_ASKED * params["friction"] * _GRAVITY
-        return float(min(params["max_steer"], math.atan2(wheelbase * grip, speed * speed)))
+        compliance = rear / params["cornering_stiffness_front"]
+        compliance -= front / params["cornering_stiffness_rear"]
+        understeer = max(params["mass"] * compliance / (front + rear), 0) * grip
+        geometric = math.atan2((front + rear) * grip, speed * speed)
+        return float(min(params["max_steer"], geometric + understeer))
 
     def command(self, wish: Wish, vx: float, vy: float, elapsed: float) -> Command:
         """`vx` and `vy` are the car's velocity in its own frame, and `elapsed` is in seconds."""

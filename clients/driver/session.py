@@ -1,7 +1,6 @@
 """The driver's connection: it gets a car and commands it, whatever the window is doing."""
 
 import contextlib
-import itertools
 import logging
 import queue
 import time
@@ -21,7 +20,6 @@ from protocol.messages import CarState, WorldState
 
 log = logging.getLogger(__name__)
 
-DEFAULT_NAME = "you"
 _PERIOD = 0.02  # s between commands
 _CATCH_UP = 0.1  # s; after a longer stall, lockstep does not sprint
 
@@ -37,15 +35,14 @@ class CarChoice:
             return simulation.claim(self.claim)
         if self.name is not None:
             return simulation.spawn(self.name, **self.spawn)
-        for number in itertools.count(1):
+        number = 1
+        while True:
             try:
-                return simulation.spawn(
-                    f"{DEFAULT_NAME}{number if number > 1 else ''}", **self.spawn
-                )
+                return simulation.spawn(f"you{number if number > 1 else ''}", **self.spawn)
             except RequestError as error:
                 if error.code != "name_taken":
                     raise
-        raise AssertionError("unreachable")
+            number += 1
 
 
 class _Seat:
@@ -60,7 +57,7 @@ class _Seat:
     def recover(self) -> None:
         info, world = self.simulation.world_info(), self.simulation.get_as(topics.STATE, WorldState)
         car, length = self.car, self.car.params["length"]
-        car.teleport(recovery_pose(info, self.state, world, car.info.id, length, self._home))
+        car.teleport(recovery_pose(info, car.state(), world, car.info.id, length, self._home))
         gear, self.handling = self.handling.manual_gear, Handling(car.params)
         self.handling.manual_gear = None if gear is None else 1
 
@@ -71,7 +68,7 @@ class Session(Worker):
         self.hands = Hands()
         self.stopwatch = Stopwatch()
         self.car_name: str | None = None
-        self.gearbox = ""  # what the driver should know of it
+        self.manual_gear: int | None = None
         self._server, self._choice = server, choice
         self._errands: queue.SimpleQueue[Callable[[_Seat], None]] = queue.SimpleQueue()
 
@@ -82,10 +79,10 @@ class Session(Worker):
         self._errands.put(lambda seat: seat.handling.shift(step, seat.car.telemetry().gear))
 
     def automatic(self) -> None:
-        self._errands.put(lambda seat: setattr(seat.handling, "manual_gear", None))
+        self._errands.put(lambda seat: seat.handling.go_automatic())
 
     def work(self) -> None:
-        with self._server.connect("driver") as simulation, contextlib.suppress(ServerEnded):
+        with contextlib.suppress(ServerEnded), self._server.connect("driver") as simulation:
             while not self._stopping.is_set():
                 car = self._choice.take(simulation)
                 self.car_name = car.name
@@ -121,10 +118,7 @@ class Session(Worker):
             stepped = simulation.step(ticks).cars if lockstep else None
             seat.state = (stepped or {}).get(car.name) or car.state()
             self.stopwatch.note(seat.state.time, seat.state.vx, command.brake > 0.5)
-            gear = seat.handling.manual_gear
-            self.gearbox = (
-                "" if gear is None else f"manual gear {({-1: 'R', 0: 'N'}).get(gear, gear)}"
-            )
+            self.manual_gear = seat.handling.manual_gear
 
     def _run_errands(self, seat: _Seat) -> None:
         while not self._errands.empty():

@@ -13,7 +13,7 @@ from clients.viewer.watcher import Watcher
 
 SHARED_KEYS: KeyTable = (
     ("C", "camera: follow, chase, whole track"),
-    ("+  -  wheel", "zoom"),
+    ("+, -, wheel", "zoom"),
     ("drag", "pan, with a free camera"),
     ("P", "pause or resume"),
     (".", "one tick on"),
@@ -33,13 +33,12 @@ class Controls:
     """The viewer's. The driver's are built on these."""
 
     title = "car-simserver: view"
-    takes_focus = False
     keys: KeyTable = (
-        ("Tab  Shift+Tab", "next or previous car"),
+        ("Tab, Shift+Tab", "next or previous car"),
         ("click", "choose a car"),
         ("arrows", "pan"),
         ("Space", "pause or resume"),
-        ("PgUp  PgDn", "5 s back or on, in a replay"),
+        ("PgUp, PgDn", "5 s back or on, in a replay"),
         ("Home", "to the start of a replay"),
         *SHARED_KEYS,
     )

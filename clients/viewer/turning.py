@@ -12,7 +12,7 @@ from clients.viewer.marks import tag
 from clients.viewer.roster import Subject
 from protocol.codec import Array
 
-SPAN = 6.5  # car lengths that the camera shows
+SPAN = 5.5  # car lengths that the camera shows
 
 _HORIZON = 2.5  # s of path
 _AXES, _PATH = palette.VIOLET, palette.GREEN

@@ -98,19 +98,20 @@ class Watcher(Worker):
     def work(self) -> None:
         server = self._server
         while not self._stopping.is_set():
-            with server.connect(self._client_name) as simulation:
-                server = dataclasses.replace(server, timeout=math.inf)
-                try:
+            try:
+                with server.connect(self._client_name) as simulation:
+                    server = dataclasses.replace(server, timeout=math.inf)
                     self._watch(simulation)
-                except (ServerEnded, ServerRestarted):
-                    pass
-                except ServerUnavailable:
-                    if self.model.stage is None:  # it may be that only one port gets through
-                        raise
-                except RequestError as error:
-                    if error.code != "lease_expired":  # as after a laptop's sleep
-                        raise
-                self._heard, self._requests = None, queue.SimpleQueue()
+            except (ServerEnded, ServerRestarted):
+                pass
+            except ServerUnavailable:
+                if self.model.stage is None:  # there has never been a server to wait for again
+                    raise
+            except RequestError as error:
+                if error.code != "lease_expired":  # as after a laptop's sleep
+                    raise
+            self._heard, self._requests = None, queue.SimpleQueue()
+            self._stopping.wait(_STILL)  # a server that is ending still answers for a moment
 
     def _watch(self, simulation: Simulation) -> None:
         feed, model = Feed(simulation, latest=True), Model()

@@ -32,8 +32,6 @@ class WindowLoop:
         """Until the window is closed, a signal comes, or the controls have finished."""
         self._window.push_handlers(self)
         self._window.set_minimum_size(320, 240)
-        if self._controls.takes_focus:
-            self._window.activate()  # with no window manager, nobody else would give it
         # An exception that is raised inside the platform's callbacks can be lost.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: self.on_close())

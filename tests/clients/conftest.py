@@ -1,0 +1,3 @@
+from tests.display import display
+
+__all__ = ["display"]
