@@ -1,6 +1,7 @@
 """Getting every kernel ready before the first tick, so that none compiles during a run."""
 
 import contextlib
+import gc
 import importlib
 import logging
 import os
@@ -8,6 +9,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 
 from simserver.kernels.cache import cache_folder
@@ -15,73 +17,75 @@ from simserver.kernels.jit import KERNELS
 
 log = logging.getLogger(__name__)
 
-_MOST_HELPERS = 3  # each must first import numba's compiler, which costs as much as a kernel
+_MOST_COMPILERS = 4  # each must first import numba's compiler, which costs as much as a kernel
 
 
 def warm_up() -> None:
     """Load the kernels of all imported modules, compiling on several cores those not cached."""
-    missing = [kernel for kernel in KERNELS if not kernel.load()]
+    missing = sorted(kernel.name for kernel in KERNELS if not kernel.load())
     if missing:
         log.info(
-            "compiling %d kernels; later starts load them from %s", len(missing), cache_folder()
+            "first start: compiling the simulation to machine code, which takes some seconds; "
+            "later starts load it from %s",
+            cache_folder(),
         )
-        _compile_in_parallel([kernel.name for kernel in missing])
+        _compile_elsewhere(deque(missing))
     for kernel in KERNELS:
-        _ = kernel.compiled
+        _ = kernel.compiled  # what failed there is compiled here, which shows the error
 
 
-def _compile_in_parallel(names: list[str]) -> None:
-    """Helpers and this process take the next kernel in turn. They share it through the cache."""
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    helpers = [_start_helper() for _ in range(min(cores - 1, len(names) - 1, _MOST_HELPERS))]
-    queue = deque(names)
-    feeders = [threading.Thread(target=_feed, args=(each, queue), daemon=True) for each in helpers]
+def _compile_elsewhere(names: deque[str]) -> None:
+    """In other processes, through the cache, so that this one stays small and hears Ctrl-C."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    compilers = [_start_compiler() for _ in range(min(cores or 1, len(names), _MOST_COMPILERS))]
+    # From both ends, because neighbours share helpers, which a process compiles only once.
+    feeders = [
+        threading.Thread(target=_feed, args=(each, names.pop if number % 2 else names.popleft))
+        for number, each in enumerate(compilers)
+    ]
     try:
         for feeder in feeders:
             feeder.start()
-        with contextlib.suppress(IndexError):
-            while True:
-                _compile(queue.pop())
         for feeder in feeders:
-            feeder.join()
+            while feeder.is_alive():
+                feeder.join(0.1)
     finally:
-        for helper in helpers:
-            helper.kill()
-            helper.wait()
+        for compiler in compilers:
+            compiler.kill()
+            compiler.wait()
 
 
-def _start_helper() -> subprocess.Popen[str]:
+def _start_compiler() -> subprocess.Popen[str]:
     search_path = [str(Path(__file__).parents[2]), *sys.path]
     environment = os.environ | {
         "SIMSERVER_CACHE": str(cache_folder()),
         "PYTHONPATH": os.pathsep.join(search_path),
     }
     return subprocess.Popen(
-        [sys.executable, "-m", __name__],
+        [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,  # what fails there is compiled here, which shows the error
+        stderr=subprocess.DEVNULL,
         env=environment,
         text=True,
     )
 
 
-def _feed(helper: subprocess.Popen[str], queue: deque[str]) -> None:
-    assert helper.stdin is not None and helper.stdout is not None
-    with contextlib.suppress(IndexError, OSError), helper.stdin, helper.stdout:
-        while helper.stdout.readline():
-            print(queue.popleft(), file=helper.stdin, flush=True)
+def _feed(compiler: subprocess.Popen[str], take: Callable[[], str]) -> None:
+    assert compiler.stdin is not None and compiler.stdout is not None
+    with contextlib.suppress(IndexError, OSError), compiler.stdin, compiler.stdout:
+        while compiler.stdout.readline():
+            print(take(), file=compiler.stdin, flush=True)
 
 
-def _compile(name: str) -> None:
-    module, _, function = name.rpartition(".")
-    _ = getattr(importlib.import_module(module), function).compiled
+def _serve_as_compiler() -> None:
+    gc.disable()  # it lives for seconds, and the compiler makes millions of objects
+    print(flush=True)  # each empty line asks for the next name
+    for line in sys.stdin:
+        module, _, function = line.strip().rpartition(".")
+        _ = getattr(importlib.import_module(module), function).compiled
+        print(flush=True)
 
 
 if __name__ == "__main__":
-    print(flush=True)  # each empty line asks for the next name
-    for line in sys.stdin:
-        _compile(line.strip())
-        print(flush=True)
+    _serve_as_compiler()

@@ -40,7 +40,8 @@ class Broadcast:
                 *world.stamp, settings(), list(world.obstacles.values()), world.track
             ),
         }
-        self._ticks_run = 0  # the `n` of every topic that has a message each tick
+        self._ticks_run = 0  # it gives the `n` of every topic that has a message each tick
+        self._first_watched: dict[str, int] = {}  # `_ticks_run` then, for such topics of cars
         self._planned = (-1, -1, -1)
         self._told_cars = (world.cars_version, owners.version)
         self._told_info = world.info_version
@@ -76,14 +77,18 @@ class Broadcast:
 
     def tick(self, ticks: int) -> None:
         """The world has moved on by `ticks`."""
-        world, port = self._world, self._port
+        world, port, first = self._world, self._port, self._first_watched
         self._ticks_run = n = self._ticks_run + ticks
         for topic in self._each_tick:
             port.publish(topic, self._current[topic](), n)
         for row, topic in self._states:
-            port.publish(topic, readout.car_state(CarState, world.cars.table, row, world.stamp), n)
+            port.publish(
+                topic,
+                readout.car_state(CarState, world.cars.table, row, world.stamp),
+                n - first[topic],
+            )
         for row, topic in self._telemetry:
-            port.publish(topic, world.telemetry(world.cars.names[row]), n)
+            port.publish(topic, world.telemetry(world.cars.names[row]), n - first[topic])
         if self._feed.groups:
             self._feed.sample()
         if world.tick % self._hash_every == 0:
@@ -100,8 +105,9 @@ class Broadcast:
             self._port.count(topic)
 
     def last_n(self, topic: str) -> int:
-        row = topics.lookup(topic)
-        return self._ticks_run if row and row.when == "tick" else self._port.counts.get(topic, 0)
+        if topic in (topics.CLOCK, topics.STATE) or topic in self._first_watched:
+            return self._ticks_run - self._first_watched.get(topic, 0)
+        return self._port.counts.get(topic, 0)
 
     def current(self, topic: str) -> Message:
         car, kind = topics.split_car_topic(topic) or ("", "")
@@ -167,10 +173,13 @@ class Broadcast:
         self._each_tick = [each for each in (topics.CLOCK, topics.STATE) if each in self._wanted]
         self._states = interest.cars("state", range(len(world.cars)))
         self._telemetry = interest.cars("telemetry", range(len(world.cars)))
+        for _, topic in self._states + self._telemetry:
+            self._first_watched.setdefault(topic, self._ticks_run)
         self._feed.plan(interest)
 
     def _forget_counts_of_the_gone(self) -> None:
-        for topic in list(self._port.counts):
-            of_car = topics.split_car_topic(topic)
-            if of_car and of_car[0] not in self._world.cars and topics.lookup(topic):
-                del self._port.counts[topic]
+        for counts in (self._port.counts, self._first_watched):
+            for topic in list(counts):
+                of_car = topics.split_car_topic(topic)
+                if of_car and of_car[0] not in self._world.cars and topics.lookup(topic):
+                    del counts[topic]

@@ -83,7 +83,7 @@ class FrontDesk:
                 now = self._serve(client, route, frame.bytes, frame, now)
             else:
                 self._put_off(client, route, frame.bytes)
-                now = time.perf_counter()
+                return  # a flood must not use up the turns between other clients' steps
             if now - started > _TURN or not socket.getsockopt(_EVENTS) & _POLLIN:  # type: ignore[operator]
                 return
 
@@ -131,6 +131,7 @@ class FrontDesk:
         now: float,
     ) -> float:
         """Handle one request, and give the time when that was done."""
+        waited = client is not None and client.is_waiting
         try:
             if len(route) > 1 and route[-1]:
                 route = route[:1]
@@ -155,7 +156,9 @@ class FrontDesk:
         done = time.perf_counter()
         if client is not None:
             client.heard = done
-            client.charge(done, done - now, self._least_cost)
+            # Steps are not counted, since a client has only one at a time.
+            was_step = client.is_waiting and not waited
+            client.charge(done, done - now, 0.0 if was_step else self._least_cost)
         return done
 
     def _dispatch(self, client: Client, request: requests.AnyRequest) -> None:

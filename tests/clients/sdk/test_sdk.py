@@ -127,3 +127,16 @@ def test_pitfall_26_calls_time_out_naming_the_address_and_a_new_server_is_notice
             sim.call("ping")
         assert sim.world_cars().cars == []
         assert sim.spawn("a").name == "a"
+
+
+def test_a_new_car_of_an_old_name_is_no_gap(serve, join):
+    sim = join(serve(track="open", lockstep=True))
+    states = sim.subscribe("/cars/a/state")
+    for _ in range(2):
+        car = sim.spawn("a")
+        sim.step(2)
+        car.despawn()
+        sim.step(5)
+    assert states.sync(60)
+    assert [each.stamp.n for each in states.drain()] == [1, 2, 1, 2]
+    assert states.missed == 0
