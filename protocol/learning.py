@@ -1,7 +1,7 @@
 """What a learned policy sees and does, the same in an environment and on a live server."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from msgspec import Meta
@@ -22,6 +22,7 @@ PointCount = Annotated[int, Meta(ge=1, le=1000)]
 
 BOUND = 5.0  # every observed value is clipped to ± this
 
+_PARTS = get_args(Part)
 _MOTION = ("vx", "vy", "yaw_rate", "steer")
 _PLACE = ("room_left", "room_right", "heading_sin", "heading_cos")
 _STEPS_IN_LOOKAHEAD, _MOST_POINTS = 1000, 4_000_000
@@ -58,26 +59,31 @@ class Adapter:
             "ahead": [f"ahead_{axis}_{i}" for axis in "xy" for i in range(interface.points)],
             "lidar": [f"lidar_{i}" for i in range(interface.lidar.beams)],
         }
-        self.names = [name for part in interface.observations for name in names[part]]
+        self.names: list[str] = []  # of the observed values, in order
+        self._spans: dict[Part, slice] = {}
+        for part in interface.observations:
+            self._spans[part] = slice(len(self.names), len(self.names) + len(names[part]))
+            self.names += names[part]
 
     def observe(self, state: CarState | WorldState, ranges: Array | None = None) -> Array:
         """A float32 vector, or a row for each car. `ranges` are the scan's, if it is observed."""
-        parts: dict[Part, list[Any]] = {"state": self._motion(state)}
+        cars = np.shape(state.x)
+        # A row for each value, so that numpy's loops run along the cars.
+        values = np.empty((len(self.names), math.prod(cars)), np.float32)
+        own, ahead, lidar = (values[self._spans.get(part, slice(0))] for part in _PARTS)
+        if len(own):
+            speed, lock = self.interface.top_speed, self.interface.max_steer
+            own[0], own[1] = state.vx / speed, state.vy / speed
+            own[2], own[3] = state.yaw_rate, state.steer / lock
         if self._road is not None:
-            place, parts["ahead"] = self._road.seen_from(state)
-            parts["state"] += place
-        if "lidar" in self.interface.observations:
-            parts["lidar"] = [self._lidar(ranges)]
-        blocks = [
-            np.atleast_2d(each) for part in self.interface.observations for each in parts[part]
-        ]
-        values = np.concatenate(blocks, dtype=np.float32)
-        np.clip(values, -BOUND, BOUND, out=values)
-        return np.ascontiguousarray(values.T).reshape(*np.shape(state.x), -1)
+            self._road.look(state, own[len(_MOTION) :], ahead)
+        if len(lidar):
+            lidar[:] = self._shares_of_range(ranges)
+        return np.ascontiguousarray(values.clip(-BOUND, BOUND, values).T).reshape(*cars, -1)
 
     def command(self, action: ArrayLike) -> dict[str, Any]:
         """The keywords of `drive`, from a pair in −1 to 1 or from a row of two for each car."""
-        steer, pace = np.clip(np.asarray(action, dtype=float).T, -1.0, 1.0, order="C")
+        steer, pace = np.array(np.transpose(action), float, order="C").clip(-1.0, 1.0)
         command = {"steer": steer * self.interface.max_steer}
         if self.interface.action == "speed":
             return command | {"speed": (pace + 1) * (self.interface.top_speed / 2)}
@@ -87,11 +93,7 @@ class Adapter:
         """Whether each centre of gravity is past an edge."""
         return np.zeros(len(state.x), bool) if self._road is None else self._road.is_beyond(state)
 
-    def _motion(self, state: CarState | WorldState) -> list[Any]:
-        speed, lock = self.interface.top_speed, self.interface.max_steer
-        return [state.vx / speed, state.vy / speed, state.yaw_rate, state.steer / lock]
-
-    def _lidar(self, ranges: Array | None) -> Array:
+    def _shares_of_range(self, ranges: Array | None) -> Array:
         lidar = self.interface.lidar
         if ranges is None or np.shape(ranges)[-1] != lidar.beams:
             raise UserError(f"this policy needs the {lidar.beams} ranges of a scan")
@@ -123,16 +125,24 @@ class _Road:
         beyond: Array = (state.d > self._left[here]) | (-state.d > self._right[here])
         return beyond
 
-    def seen_from(self, state: CarState | WorldState) -> tuple[list[Array], list[Array]]:
-        """Each car's place on the road; and the points ahead, over their distance, in its frame."""
-        seen = np.ascontiguousarray(self._table.take(self._rows(state.s), axis=0).T)
-        (yaw, left, right), (along, across) = seen[:3], np.split(seen[3:], 2)
-        d, heading = np.asarray(state.d, np.float32), np.asarray(state.yaw, np.float32) - yaw
+    def look(self, state: CarState | WorldState, place: Array, ahead: Array) -> None:
+        """Fill in the place on the road, and the points ahead over their distance, if wanted."""
+        seen = self._table.take(self._rows(state.s), axis=0).T
+        d, heading = np.asarray(state.d, np.float32), np.asarray(state.yaw, np.float32) - seen[0]
         sin, cos = np.sin(heading), np.cos(heading)
-        across -= d * self._per_metre
-        place = [(left - d) / self._room_unit, (right + d) / self._room_unit, sin, cos]
-        return place, [along * cos + across * sin, across * cos - along * sin]
+        if len(place):
+            place[0], place[1] = (seen[1] - d) / self._room_unit, (seen[2] + d) / self._room_unit
+            place[2], place[3] = sin, cos
+        if points := len(self._per_metre):
+            ahead[:] = seen[3:]
+            along, across = ahead[:points], ahead[points:]
+            across -= d * self._per_metre
+            turned = along * sin
+            along *= cos
+            along += across * sin
+            across *= cos
+            across -= turned
 
     def _rows(self, s: Any) -> Array:
-        nearest: Array = (np.atleast_1d(s) * (1 / self._step) + 0.5).astype(np.intp)
+        nearest: Array = np.array(s * (1 / self._step) + 0.5, np.intp, ndmin=1)
         return np.minimum(nearest, len(self._table) - 1)

@@ -23,6 +23,7 @@ from simserver.envs.settings import Count, RaceSettings, interface_of
 from simserver.envs.starts import Starts
 from simserver.tracks.drawing import draw_track
 from simserver.world import World
+from simserver.world.driving import write_columns
 from simserver.world.readout import state_columns
 
 RENDER_MODES = ["rgb_array"]
@@ -176,7 +177,9 @@ class Race:
 
     def _drive(self, actions: Array) -> Outcome:
         world, before, ticks = self.world, self._state, self.settings.action_repeat
-        world.command_columns(ticks=ticks, **self.adapter.command(actions))
+        # Straight into the table: the actions are checked already, and nothing records them.
+        command = self.adapter.command(actions)
+        write_columns(world.cars.table, slice(self.count), command, world.tick + ticks)
         contact = np.zeros(self.count, bool)
         for _ in range(ticks):
             world.step()
