@@ -115,14 +115,17 @@ class _Road:
         x, y, yaw = line.pose_at(s)
         far_x, far_y, _ = line.pose_at(s + distances)
         ahead = (far_x - x + 1j * (far_y - y)) * np.exp(-1j * yaw) / distances
-        self._left, self._right = line.widths_at(s)
-        columns = np.vstack([yaw, self._left, self._right, ahead.real, ahead.imag])
+        left, right = line.widths_at(s)
+        self._narrowest = min(left.min(), right.min())
+        columns = np.vstack([yaw, left, right, ahead.real, ahead.imag])
         self._table = np.ascontiguousarray(columns.T, np.float32)
         self._per_metre = (1 / distances).astype(np.float32)
 
     def is_beyond(self, state: WorldState) -> Array:
-        here = self._rows(state.s)
-        beyond: Array = (state.d > self._left[here]) | (-state.d > self._right[here])
+        beyond: Array = np.abs(state.d) > self._narrowest
+        if beyond.any():
+            d, edges = state.d[beyond], self._table[self._rows(state.s[beyond])]
+            beyond[beyond] = (d > edges[:, 1]) | (-d > edges[:, 2])
         return beyond
 
     def look(self, state: CarState | WorldState, place: Array, ahead: Array) -> None:

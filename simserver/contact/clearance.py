@@ -10,17 +10,31 @@ from scipy.ndimage import distance_transform_edt
 from protocol.codec import Array
 from simserver.contact.points import TOUCHING
 from simserver.kernels.jit import Ints, Table, inlined, kernel
-from simserver.kernels.maths import clamp, lesser, sincos, wrap_angle
+from simserver.kernels.maths import clamp, sincos, wrap_angle
+from simserver.kernels.rows import Row, accessor
 from simserver.scenery import Scenery
 from simserver.scenery.body import body_at
 from simserver.scenery.solids import HALF_WIDTH, RADIUS
 
 Raster: TypeAlias = Annotated[Array, types.uint8[:, ::1]]
+Cells: TypeAlias = Annotated[Array, types.uint8[::1]]
 
 _CELLS = 1_000_000
 _LONGEST_SIDE = 8192  # cells
 _SLACK = 1.5  # cells; a point is up to √2 / 2 from its cell's centre, and so is a shape
 _STEP = 0.25  # cells between the points that stand for a wall, and the unit of the raster
+
+
+class _Cover(Row):
+    """Three discs in a line that cover a body, widened by how far any part of it has just moved."""
+
+    radius: float  # cells
+    front: float  # the raster's cell under each centre
+    middle: float
+    rear: float
+
+
+_cover_at = accessor(_Cover)
 
 
 class Clearance:
@@ -45,12 +59,15 @@ class Clearance:
 
         cells = np.asarray(distance_transform_edt(free)) - _SLACK - _STEP
         self._raster = np.clip(cells / _STEP, 0, 255).astype(np.uint8)
+        self._covers = _Cover.table(0)
 
     def near(self, table: Array, count: int) -> Array:
         """The rows of the cars whose last move may have met a shape."""
-        rows = np.empty(count, np.int64)
-        x, y = self._low
-        return rows[: _near.compiled(table, self._raster, x, y, self._cell, rows)]
+        if count > self._covers.shape[1]:
+            self._covers = _Cover.table(count)
+        rows, (x, y) = np.empty(count, np.int64), self._low
+        _cover.compiled(table, count, self._raster, x, y, self._cell, self._covers)
+        return rows[: _near.compiled(self._covers, self._raster.ravel(), rows)]
 
     def _in_cells(self, corners: Array) -> Array:
         cells: Array = (corners.reshape(-1, 2, 2) - self._low) / self._cell
@@ -58,30 +75,39 @@ class Clearance:
 
 
 @inlined
-def _room(raster: Array, x: float, y: float) -> float:
-    """In cells. A place outside the raster is no nearer to anything than the raster's edge is."""
-    x, y = clamp(x, 0.0, raster.shape[0] - 1.0), clamp(y, 0.0, raster.shape[1] - 1.0)
-    room: float = raster[int(x), int(y)] * _STEP
-    return room
+def _cell_at(x: float, y: float, raster: Array) -> float:
+    """A place outside the raster is no nearer to anything than the raster's edge is."""
+    columns, rows = raster.shape
+    cell: float = np.floor(clamp(x, 0.0, columns - 1.0)) * rows + clamp(y, 0.0, rows - 1.0)
+    return cell
 
 
 @kernel
-def _near(table: Table, raster: Raster, west: float, south: float, cell: float, rows: Ints) -> int:
-    found, per_metre = 0, 1 / cell
-    for row in range(len(rows)):
-        # Three discs in a line cover the body, and are widened by how far any part of it moved.
-        car = body_at(table, row)
+def _cover(
+    table: Table, count: int, raster: Raster, west: float, south: float, cell: float, covers: Table
+) -> None:
+    per_metre = 1 / cell
+    for row in range(count):
+        car, cover = body_at(table, row), _cover_at(covers, row)
         x, y = (car.x - west) * per_metre, (car.y - south) * per_metre
         third, move_x, move_y = car.length / 3, car.x - car.last_x, car.y - car.last_y
         swing = abs(wrap_angle(car.yaw - car.last_yaw)) * (car.length + car.width) / 2
         move = math.sqrt(move_x * move_x + move_y * move_y) + swing + TOUCHING
-        radius = (math.sqrt(third * third + car.width * car.width) / 2 + move) * per_metre
-        apart, room = third * per_metre, _room(raster, x, y)
-        if room > radius + apart:
-            continue
+        cover.radius = (math.sqrt(third * third + car.width * car.width) / 2 + move) * per_metre
         sin, cos = sincos(car.yaw)
-        room = lesser(room, _room(raster, x + apart * cos, y + apart * sin))
-        room = lesser(room, _room(raster, x - apart * cos, y - apart * sin))
+        ahead_x, ahead_y = third * per_metre * cos, third * per_metre * sin
+        cover.front = _cell_at(x + ahead_x, y + ahead_y, raster)
+        cover.middle = _cell_at(x, y, raster)
+        cover.rear = _cell_at(x - ahead_x, y - ahead_y, raster)
+
+
+@kernel
+def _near(covers: Table, cells: Cells, rows: Ints) -> int:
+    """Apart from `_cover`, so that that loop vectorises and this one's loads overlap."""
+    found = 0
+    for row in range(len(rows)):
+        cover = _cover_at(covers, row)
+        room = min(cells[int(cover.front)], cells[int(cover.middle)], cells[int(cover.rear)])
         rows[found] = row
-        found += not room > radius
+        found += not room * _STEP > cover.radius
     return found
