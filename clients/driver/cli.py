@@ -41,14 +41,14 @@ def drive(
     with contextlib.suppress(KeyboardInterrupt):
         from clients.driver.controls import DriverControls
         from clients.driver.session import CarChoice, Session
-        from clients.viewer.watcher import Watcher
+        from clients.viewer.watcher import Watcher, working
 
         session = Session(server, CarChoice(claim, name, spawn))
         controls = DriverControls(Watcher(server, "driver-view"), look.scene(None), session)
         if terminal:
             from clients.driver.terminal import drive_in_terminal
 
-            with controls.watcher, session:
+            with working(controls.watcher, session):
                 drive_in_terminal(controls)
         else:
             _drive_in_window(controls, look.size or WINDOW_SIZE)
@@ -57,6 +57,7 @@ def drive(
 def _drive_in_window(controls: "DriverControls", size: tuple[int, int]) -> None:
     from clients.driver.gamepad import Gamepads
     from clients.viewer.display import open_window
+    from clients.viewer.watcher import working
 
     window = open_window(controls.title, size, "drive in this terminal with --terminal")
     window.activate()  # with no window manager, nobody else would give it the keys
@@ -68,5 +69,5 @@ def _drive_in_window(controls: "DriverControls", size: tuple[int, int]) -> None:
     controls.read_gamepad = gamepads.wish
     with contextlib.closing(window):
         loop = WindowLoop(window, controls)
-        with controls.watcher, controls.session:
+        with working(controls.watcher, controls.session):
             loop.run()

@@ -66,12 +66,12 @@ def view(
 def _watch(server: ServerOptions, look: Look, follow: str | None) -> None:
     from clients.viewer.controls import Controls
     from clients.viewer.display import open_window
-    from clients.viewer.watcher import Watcher
+    from clients.viewer.watcher import Watcher, working
 
     controls = Controls(Watcher(server, "viewer"), look.scene(follow))
     alternative = "write a picture with --screenshot FILE.png, or a video with --video FILE.gif"
     window = open_window(controls.title, look.size or WINDOW_SIZE, alternative)
     from clients.viewer.window import WindowLoop
 
-    with contextlib.closing(window), controls.watcher:
+    with contextlib.closing(window), working(controls.watcher):
         WindowLoop(window, controls).run()

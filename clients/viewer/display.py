@@ -2,7 +2,7 @@
 
 import os
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from protocol.errors import UserError
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pyglet.window import BaseWindow
 
 _MESA = "on Debian or Ubuntu, install libgl1, libglx-mesa0 and libgl1-mesa-dri"
+_DESTROY_NOTIFY = 17  # an X11 event
 _SOFTWARE = ("llvmpipe", "softpipe", "swrast", "software")
 
 
@@ -26,12 +27,13 @@ def open_window(title: str, size: tuple[int, int], alternative: str) -> "BaseWin
     try:
         screen = pyglet.display.get_display().get_default_screen()
     except Exception as error:  # each platform has its own, as does a missing library
-        raise UserError(f"there is no display ({error}): {alternative}") from None
+        cause = str(error).replace('"None"', os.environ.get("DISPLAY", ""))
+        raise UserError(f"there is no display ({cause}): {alternative}") from None
     try:
-        window = _hidden_window(screen, title, size, samples=4)
-        if is_software(window):  # there, smooth edges make a frame four times as slow
+        window = _hidden_window(screen, title, size, samples=0)
+        if not is_software(window):  # in software, smooth edges make a frame four times as slow
             window.close()
-            window = _hidden_window(screen, title, size, samples=0)
+            window = _hidden_window(screen, title, size, samples=4)
     except Exception as error:
         raise UserError(
             f"this display gives no OpenGL 3.3 window ({error}): {_MESA}; or {alternative}"
@@ -64,7 +66,24 @@ def _hidden_window(
         config = None
     scale = 1.0 if sys.platform == "darwin" else screen.get_scale()  # macOS counts in points
     width, height = min(size[0], screen.width / scale), min(size[1], screen.height / scale)
-    opened: BaseWindow = window.Window(
+    opened: BaseWindow = _window_class()(
         int(width), int(height), title, resizable=True, visible=False, config=config
     )
     return opened
+
+
+def _window_class() -> Any:
+    from pyglet.window import Window
+
+    if sys.platform != "linux":
+        return Window
+    from pyglet.window.xlib import XlibEventHandler, XlibWindow
+
+    class X11Window(XlibWindow):
+        """It also closes when another program destroys it, which pyglet does not notice."""
+
+        @XlibEventHandler(_DESTROY_NOTIFY)
+        def _event_destroyed(self, _event: object) -> None:
+            self.dispatch_event("on_close")
+
+    return X11Window

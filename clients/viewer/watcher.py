@@ -1,10 +1,12 @@
 """The window's connection, in a thread of its own, so that no server can freeze the window."""
 
+import contextlib
 import dataclasses
 import math
 import queue
 import threading
 import time
+from collections.abc import Iterator
 from typing import Any
 
 from clients.sdk import (
@@ -24,6 +26,7 @@ from protocol.address import parse_address
 _POLL = 0.008  # s between looks at the sockets, however fast the server publishes
 _STILL = 0.25  # s without a tick, after which we ask for the state
 _STALE = 1.5  # s without any answer
+_FAREWELL = 0.2  # s
 _REFUSAL_SHOWN = 5.0  # s
 
 
@@ -61,12 +64,23 @@ class Worker(threading.Thread):
     def refused(self, error: RequestError) -> None:
         self._refusal = f"Refused: {error}", time.monotonic()
 
-    def __enter__(self) -> None:
-        self.start()
-
-    def __exit__(self, *_: object) -> None:
+    def stop(self) -> None:
         self._stopping.set()
-        self.join(0.25)  # time to say goodbye, unless the server keeps it waiting
+
+
+@contextlib.contextmanager
+def working(*workers: Worker) -> Iterator[None]:
+    """Run workers. At the end they get a moment to say goodbye, unless a server holds them up."""
+    for worker in workers:
+        worker.start()
+    try:
+        yield
+    finally:
+        for worker in workers:
+            worker.stop()
+        deadline = time.monotonic() + _FAREWELL
+        for worker in workers:
+            worker.join(max(deadline - time.monotonic(), 0))
 
 
 class Watcher(Worker):

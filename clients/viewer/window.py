@@ -1,5 +1,6 @@
 """The window's loop and events. Import this only once `display.open_window` has succeeded."""
 
+import gc
 import signal
 import time
 
@@ -35,6 +36,7 @@ class WindowLoop:
         # An exception that is raised inside the platform's callbacks can be lost.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: self.on_close())
+        gc.freeze()  # or collections stutter over pyglet's many objects, and so does the exit
         pyglet.clock.schedule_once(self._tick, 0)
         pyglet.app.run(None)
         if self._failure is not None:

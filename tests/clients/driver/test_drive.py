@@ -10,6 +10,7 @@ from clients import connect
 from clients.driver.cli import drive
 from clients.driver.session import CarChoice, Session
 from clients.sdk.options import ServerOptions
+from clients.viewer.watcher import working
 from protocol.errors import UserError
 from tests.processes import argv, environment
 from tests.recordings import command, wait_until
@@ -63,7 +64,7 @@ def test_pitfall_30_losing_focus_releases_the_keys(world, start, display):
     assert not reading(sim, "stale")
     display.xdotool("keyup", "Up", "windowfocus", "--sync", window, "keydown", "Up")
     wait_until(lambda: reading(sim, "throttle") == 1)
-    assert driver.finish(signal.SIGINT) == 0, driver.output
+    assert driver.finish(signal.SIGTERM) == 0, driver.output
     wait_until(lambda: not has_car(sim))
 
 
@@ -99,7 +100,7 @@ def test_a_terminal_is_enough_to_take_over_a_car_and_is_left_as_it_was(world, cl
 def test_the_name_is_made_unique_and_recovery_finds_a_free_place_on_the_line(world):
     server, sim = world(track="oval", cars=[{"name": "you", "pose": (50, 0, 0)}])
     session = Session(ServerOptions(server.address, PATIENCE, None), CarChoice())
-    with session:
+    with working(session):
         wait_until(lambda: has_car(sim, "you2"))
         sim.call("teleport", car="you2", pose=[50, 5, 3.0])
         session.recover()
@@ -114,7 +115,7 @@ def test_a_car_that_cannot_be_had_ends_the_drive_with_the_cause(world):
     session = Session(
         ServerOptions(server.address, PATIENCE, None), CarChoice(spawn={"vehicle": "sport"})
     )
-    with session, pytest.raises(UserError, match="did you mean 'sports'"):
+    with working(session), pytest.raises(UserError, match="did you mean 'sports'"):
         wait_until(lambda: not session.is_working())
 
 

@@ -9,7 +9,7 @@ from clients.sdk.options import ServerOptions
 from clients.viewer.camera import Camera
 from clients.viewer.controls import Controls
 from clients.viewer.scene import Scene
-from clients.viewer.watcher import Watcher
+from clients.viewer.watcher import Watcher, working
 from protocol.errors import UserError
 from tests.pictures import texts_of
 from tests.recordings import FIXTURE, wait_until
@@ -22,7 +22,7 @@ def watch(cleanup):
         controls = Controls(
             Watcher(ServerOptions(address, timeout, None), "viewer"), Scene(Camera())
         )
-        cleanup.enter_context(controls.watcher)
+        cleanup.enter_context(working(controls.watcher))
         return controls
 
     return open_viewer
