@@ -29,7 +29,7 @@ class Trial:
         """Spawn cars for a controller, and give their names."""
         world, kind = self.world, load_controller(controller)
         names = world.spawn(sensors=kind.sensors, **spawn)
-        car = Handling(self._params(names[0]))
+        car = Handling(self.params(names[0]))
         brief = Brief(kind, settings_for(kind, settings or {}), line)
         ids = world.ids(names)
         if issubclass(kind, FleetController):
@@ -87,7 +87,7 @@ class Trial:
     def touches(self):
         return [each for each in self.events if each.kind in ("contact", "cone")]
 
-    def _params(self, name):
+    def params(self, name):
         return asdict(self.world.cars.kit(name).vehicle)
 
     def _state(self, name, sensors):
@@ -98,7 +98,7 @@ class Trial:
         world = self.world
         key = world.cars_version, world.info_version, car.width
         if key not in self._dots:
-            traits = [car_traits(self._params(n), world.cars.kit(n).ghost) for n in world.names]
+            traits = [car_traits(self.params(n), world.cars.kit(n).ghost) for n in world.names]
             dots = obstacles_as_bodies(list(world.obstacles.values()), car.width / 2)
             self._dots[key] = np.array(traits), dots
         traits, dots = self._dots[key]

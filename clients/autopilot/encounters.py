@@ -15,11 +15,13 @@ from clients.autopilot.others import Bodies
 from protocol.codec import Array
 from protocol.messages import CarState
 
+UNSAFE = 10.0  # the cost of a danger
 _CLEAR, _ROOMY = 0.2, 0.5  # car widths beside a body: the least, and enough
 _STANDING_GAP = 1.6  # car lengths behind a body that stands, which leaves room to steer round it
 _MOVING_GAP = 0.6
 _DRIFT = 0.7  # s for which a car is expected to go on moving sideways
 _PASSING_TIME = 6.0  # s
+_SAMPLES = np.linspace(0, 1, 7)[:, None, None]  # along a stretch; paths are smooth
 _MOST_CARS = 12  # the nearest are enough, since they keep the rest away
 
 
@@ -69,7 +71,10 @@ def nearby(
     behind = min(int(distance[rows].max() * 1.5 / road.step) + 6, len(road) - count)
     steps = np.arange(-(behind if road.closed else min(behind, station)), count)
     stations = (station + steps) % len(road)
-    nearest = np.abs(all_.place[rows, None] - road.centre[stations]).argmin(axis=1)
+    places = all_.place[rows]
+    nearest = 4 * np.abs(places[:, None] - road.centre[stations[::4]]).argmin(axis=1)
+    nearest += np.rint(road.local(places, stations[nearest]).real / road.step).astype(int)
+    nearest = np.clip(nearest, 0, len(steps) - 1)
     at, bodies = stations[nearest], all_[rows]
     tangent = -1j * road.normal[at]
     local = road.local(bodies.place, at)
@@ -91,75 +96,100 @@ def nearby(
 
 def judge(
     course: Course, candidates: Candidates, near: Nearby, state: CarState, trail: Array
-) -> tuple[Array, Array, Array]:
-    """For each candidate: the speed that is safe now, the share of the way ahead that is blocked,
-    and how far it cuts into another car's room, in car widths. `trail` is the plan's offsets."""
-    car, along = course.car, candidates.along
-    speed, own_speed = near.velocity.real, max(state.vx, 0.0)
-    moving = speed > course.crawl
-    ahead = near.along - near.own_along
-    touching = near.half_length + car.length / 2
-    passed_at = _passed_at(course, candidates, near, own_speed)
-
-    # Room beside each body: candidates × bodies × stations. The car may be off its plan at first.
-    drift = np.clip(near.velocity.imag * _DRIFT, -car.width, car.width) / 2
-    off_plan = (near.own_d - candidates.offsets[0, 0]) * np.exp(-along / (own_speed + car.length))
-    beside = (candidates.offsets + off_plan)[:, None, :] - (near.d + drift)[:, None]
-    needed = near.half_width + np.abs(drift) + car.width / 2
-    room = (np.abs(beside) - needed[:, None]) / car.width
-
-    def least_room(start: Array, end: Array) -> Array:
-        within = (along >= start[..., None]) & (along <= end[..., None])
-        least: Array = np.where(within, room, np.inf).min(axis=2)
-        return least
-
-    slack = course.road.step
-    tail, nose = near.along - near.half_length - slack, near.along + near.half_length + slack
-    until = np.where(moving, passed_at, nose)
-    single_file = np.isinf(until)
-    in_front = ahead > 0
-    blocks = in_front & (single_file | (least_room(tail, until) < _CLEAR))
-    gap = ahead - touching + 2 * np.minimum(speed, 0)  # an oncoming car will be nearer
-    spare = gap - car.length * np.where(moving, _MOVING_GAP, _STANDING_GAP)
-    lead_speed = np.maximum(speed, 0) * np.sqrt(np.minimum(car.braking / near.braking, 1))
-    safe = safe_speed(spare, lead_speed, course.easy_braking, course.headway)
-    limits = np.where(blocks, safe, np.inf).min(axis=1)
-
-    # A lane is judged by the room that it will give once the car is in it.
-    later = least_room(tail + 2 * np.maximum(speed, 0), until)
-    lost = np.clip(1 - (gap + 2 * np.maximum(speed, 0)) / along[-1], 0, 1) * 0.7 + 0.3
-    squeeze = np.clip((_ROOMY - later) / (_ROOMY - _CLEAR), 0, 1) * 0.3 + 0.7 * (later < _CLEAR)
-    held_up = (np.where(single_file, 0, squeeze) * lost * in_front).max(axis=1)
-    held_up += 2 * (blocks & (safe < 0.7 * own_speed - car.walking_pace)).any(axis=1)
-
-    # Cars alongside, and those coming up in another lane
-    faster = np.maximum(speed - own_speed, 0)
-    overrun = faster * (0.5 + (speed + own_speed) / (2 * near.braking))
-    alongside = (ahead < touching + 0.3 * car.length) & (
-        -ahead < touching + moving * 0.3 * car.length + overrun
-    )
-    in_line = np.minimum(np.abs(near.d - near.own_d), np.abs(near.d - trail[near.station]))
-    following = (np.abs(ahead) > touching) & (in_line < near.half_width + car.width / 2)
-    side = np.sign(near.own_d - near.d)
-    room = (beside * side[:, None] - needed[:, None]) / car.width
-    span = np.where(moving, 2 * own_speed + 3 * car.length, nose + car.length / 2)
-    enough = np.minimum(np.where(moving, _ROOMY, _CLEAR), np.maximum(room[0, :, 0], _CLEAR / 2))
-    cut = np.maximum(enough - least_room(np.zeros_like(span), span), 0)
-    return limits, held_up, (cut * (alongside & ~following)).max(axis=1)
+) -> tuple[Array, Array]:
+    """For each candidate, the speed that is safe now, and a cost: up to 1 for being held up, and
+    far more for a danger. `trail` is the present plan's offsets, round the whole lap."""
+    meeting = _Meeting(course, candidates, near, max(state.vx, 0.0))
+    limits, held_up = meeting.following()
+    return limits, held_up + UNSAFE * meeting.cutting_in(trail)
 
 
-def _passed_at(course: Course, candidates: Candidates, near: Nearby, speed: float) -> Array:
-    """m ahead at which each candidate would be clear of each moving body; infinite if never."""
-    car, along = course.car, candidates.along
-    if not course.overtake or near.velocity.real.max() <= course.crawl:
-        return np.full((1, len(near.along)), np.inf)
-    thrust = car.acceleration(speed + 2 * car.walking_pace)
-    speeds = np.minimum(
-        candidates.speeds, np.sqrt(speed * speed + 2 * thrust * (along + along[1] / 2))
-    )
-    times = np.cumsum(along[1] / np.maximum(speeds, 1e-3), axis=1)[:, None, :]
-    gaining = np.maximum(near.acceleration, 0)[:, None]
-    clear_of = (near.along + near.half_length + 1.5 * car.length)[:, None]
-    past = along > clear_of + times * (near.velocity.real[:, None] + gaining * times / 2)
-    past &= times < _PASSING_TIME
-    return np.where(past.any(axis=2), along[past.argmax(axis=2)], np.inf)
+class _Meeting:
+    """Arrays here have a row for each candidate and a column for each body."""
+
+    def __init__(self, course: Course, candidates: Candidates, near: Nearby, speed: float) -> None:
+        self._course, self._candidates, self._near, self._speed = course, candidates, near, speed
+        car = course.car
+        self._moving = near.velocity.real > course.crawl
+        self._ahead = near.along - near.own_along
+        self._touching = near.half_length + car.length / 2
+        self._tail = near.along - near.half_length - course.road.step
+        self._nose = near.along + near.half_length + course.road.step
+        drift = np.clip(near.velocity.imag * _DRIFT, -car.width, car.width) / 2
+        self._d = near.d + drift
+        self._needed = near.half_width + np.abs(drift) + car.width / 2
+        # The car may be off its plan at first.
+        fading = np.exp(-candidates.along / (speed + car.length))
+        self._offsets = candidates.offsets + (near.own_d - candidates.offsets[0, 0]) * fading
+
+    def following(self) -> tuple[Array, Array]:
+        """The speed that leaves room to stop behind what blocks the way, and the cost of that."""
+        course, car, near = self._course, self._course.car, self._near
+        speed = np.maximum(near.velocity.real, 0)
+        until = np.where(self._moving, self._passed_at(), self._nose)
+        single_file, in_front = np.isinf(until), self._ahead > 0
+        blocks = in_front & (single_file | (self._room(self._tail, until) < _CLEAR))
+        gap = self._ahead - self._touching + 2 * np.minimum(near.velocity.real, 0)  # if oncoming
+        spare = gap - car.length * np.where(self._moving, _MOVING_GAP, _STANDING_GAP)
+        lead_speed = speed * np.sqrt(np.minimum(car.braking / near.braking, 1))
+        safe = safe_speed(spare, lead_speed, course.easy_braking, course.headway)
+        limits = np.where(blocks, safe, np.inf).min(axis=1)
+
+        # A lane is judged by the room that it will give once the car is in it.
+        room = self._room(np.minimum(self._tail + 2 * speed, until), until)
+        soon = 0.3 + 0.7 * np.clip(1 - (gap + 2 * speed) / self._candidates.along[-1], 0, 1)
+        squeeze = 0.3 * np.clip((_ROOMY - room) / (_ROOMY - _CLEAR), 0, 1) + 0.7 * (room < _CLEAR)
+        held_up = (np.where(single_file, 0, squeeze) * soon * in_front).max(axis=1)
+        return limits, held_up + 2 * (limits < 0.7 * self._speed - car.walking_pace)
+
+    def cutting_in(self, trail: Array) -> Array:
+        """Car widths taken from the room of a body alongside, or of a car about to come past."""
+        car, near, ahead = self._course.car, self._near, self._ahead
+        speed = near.velocity.real
+        closing = np.maximum(speed - self._speed, 0)
+        overrun = closing * (0.5 + (speed + self._speed) / (2 * near.braking))
+        overlap = self._touching + 0.3 * car.length
+        alongside = (ahead < overlap) & (
+            -ahead < np.where(self._moving, overlap + overrun, self._touching)
+        )
+        apart = np.minimum(np.abs(near.d - near.own_d), np.abs(near.d - trail[near.station]))
+        in_file = (np.abs(ahead) > self._touching) & (apart < near.half_width + car.width / 2)
+        matters = alongside & ~in_file
+        if not matters.any():
+            return np.zeros(len(self._offsets))
+        span = np.where(self._moving, 2 * self._speed + 3 * car.length, self._nose + car.length / 2)
+        now = (np.abs(near.own_d - self._d) - self._needed) / car.width
+        enough = np.clip(now, _CLEAR / 2, np.where(self._moving, _ROOMY, _CLEAR))
+        room = self._room(np.zeros_like(span), span, np.sign(near.own_d - near.d))
+        cut: Array = (np.maximum(enough - room, 0) * matters).max(axis=1)
+        return cut
+
+    def _room(self, start: Array, end: Array, side: Array | None = None) -> Array:
+        """The least room beside each body over a stretch ahead, in car widths; on either side."""
+        along = self._candidates.along
+        first, last = (np.clip(each, 0, along[-1]) / along[1] for each in (start, end))
+        stations = (first + (last - first) * _SAMPLES + 0.5).astype(int)
+        beside = self._offsets[np.arange(len(self._offsets))[:, None], stations] - self._d
+        least, most = beside.min(axis=0), beside.max(axis=0)
+        apart = np.maximum(least, -most) if side is None else np.where(side > 0, least, -most)
+        room: Array = (apart - self._needed) / self._course.car.width
+        return room
+
+    def _passed_at(self) -> Array:
+        """m ahead at which the car would be clear of each moving body; infinite if never."""
+        car, near, rows = self._course.car, self._near, np.flatnonzero(self._moving)
+        passed = np.full((len(self._offsets), len(near.along)), np.inf)
+        if not self._course.overtake or not len(rows):
+            return passed
+        stride = len(self._candidates.along) // 40 + 1
+        along = self._candidates.along[::stride]
+        thrust = car.acceleration(self._speed + 2 * car.walking_pace)
+        flat_out = np.sqrt(self._speed**2 + 2 * thrust * (along + along[1] / 2))
+        speeds = np.maximum(np.minimum(self._candidates.speeds[:, ::stride], flat_out), 1e-3)
+        times = (np.cumsum(along[1] / speeds, axis=1) - along[1] / speeds)[:, None, :]
+        clear_of = (self._nose[rows] + 1.2 * car.length)[:, None]
+        gaining = np.maximum(near.acceleration[rows], 0)[:, None]
+        past = along > clear_of + times * (near.velocity.real[rows, None] + gaining * times / 2)
+        past &= times < _PASSING_TIME
+        passed[:, rows] = np.where(past.any(axis=2), along[past.argmax(axis=2)], np.inf)
+        return passed

@@ -19,8 +19,9 @@ from protocol.codec import Array
 from protocol.messages import Marker, WorldState
 from protocol.track import Track
 
-_MARGIN, _PITCH, _CLEAR = 0.45, 1.55, 0.08  # car widths: to the edge, between lanes, beside a body
-_ROOM_TO_PASS = 1.8  # car lengths left behind something parked
+_MARGIN, _PITCH, _CLEAR = 0.4, 1.45, 0.08  # car widths: to the edge, between lanes, beside a body
+_WIDEST_PITCH = 1.65  # about that of the starting grid's files
+_ROOM_TO_PASS = 2.5  # car lengths left behind something parked
 
 
 class Neighbours(NamedTuple):
@@ -42,8 +43,12 @@ class Lanes:
         self._car = car
         self._road = road = Road(track, line, car, _MARGIN)
         self._crossings = Crossings(road, car)
-        count = int((road.left - road.right).min() / (_PITCH * car.width)) + 1
-        self._offsets = road.lanes(count) if count > 1 else line_offsets(road, car, "center")[None]
+        # Where the road is narrower than this, cars overlap the next lane, and so take turns.
+        count = int(np.percentile(road.left - road.right, 5) / (_PITCH * car.width)) + 1
+        count -= count > 2 and count % 2 == 0  # a middle lane leads between cars left on the grid
+        self._offsets = road.lanes(count, _WIDEST_PITCH * car.width)
+        if count == 1:
+            self._offsets = line_offsets(road, car, "center")[None]
         self._points = road.points(self._offsets)
         limits = np.minimum(road.speed_limit, max_speed)
         self._speeds = np.array([plan_speeds(each, car, grip, limits) for each in self._points])
@@ -73,10 +78,24 @@ class Lanes:
         s = stations * road.step + local.real
         speed = np.maximum((bodies.velocity / tangent).real, 0)
         parked = (np.arange(len(bodies)) >= count) & (speed < 0.2 * self._car.walking_pace)
+        # What is parked shuts only its nearest lane, and those in which a car could not get by.
+        apart = np.abs(self._offsets[:, stations] - local.imag)
+        inside &= ~parked | (apart < reach + 0.6 * self._car.width) | (apart == apart.min(axis=0))
         found = [self._neighbours(row, s, half_length, count) for row in inside]
         ahead, gap_ahead, behind, gap_behind = (np.array(each) for each in zip(*found, strict=True))
-        leaving = self.occupied & (np.arange(len(inside))[:, None] != self.lane)
-        gap_ahead -= (parked[ahead] & ~leaving) * _ROOM_TO_PASS * self._car.length
+        in_own_lane = np.arange(len(inside))[:, None] == self.lane
+        gap_ahead -= (parked[ahead] & in_own_lane) * _ROOM_TO_PASS * self._car.length
+        # A car that is pulling out round something parked need only clear it, not leave its lane.
+        lanes, rows = np.nonzero(self.occupied & ~in_own_lane & parked[ahead])
+        self._hemmed_in = np.zeros(count, bool)
+        if len(rows):
+            along = (s[parked] - s[rows, None]) % (len(road) * road.step)
+            nose = local[rows] + 0.8 * self._car.length * own.facing[rows] / tangent[rows]
+            apart = np.abs(local.imag[parked] - nose.imag[:, None])
+            in_the_way = apart < reach[parked] + 0.6 * self._car.width
+            gaps = np.where(in_the_way, along - half_length[parked], np.inf).min(axis=1)
+            gap_ahead[lanes, rows] = gaps - half_length[rows]
+            self._hemmed_in[rows] = gaps < 1.2 * self._car.length
         self.leaders = Neighbours(gap_ahead, speed[ahead], parked[ahead])
         self.followers = Neighbours(gap_behind, speed[behind], parked[behind])
 
@@ -149,8 +168,8 @@ class Lanes:
     def _recover(self, cars: WorldState, steer: Array, speed: Array) -> None:
         """Take over the few cars that are stuck or face the wrong way."""
         car, bodies = self._car, self._bodies
-        pushing = (cars.contact > 0) & (np.abs(cars.vx) < 0.1 * car.walking_pace) & (speed > 0)
-        self._moved_at[~pushing] = cars.time
+        held = ((cars.contact > 0) & (speed > 0)) | self._hemmed_in
+        self._moved_at[~held | (np.abs(cars.vx) > 0.1 * car.walking_pace)] = cars.time
         off = np.angle(np.exp(1j * cars.yaw) / self._road.normal[self._stations] * 1j)
         stuck = (np.abs(off) > ASTRAY) | (cars.time - self._moved_at > STALLED)
         for row in sorted({*np.flatnonzero(stuck).tolist(), *self._recoveries}):
@@ -163,6 +182,7 @@ class Lanes:
                 steer[row], speed[row] = command.steer, command.speed
             else:
                 del self._recoveries[row]
+                self._moved_at[row] = cars.time
 
 
 class OpenGround:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from clients.autopilot.course import Course
-from clients.autopilot.encounters import Candidates, judge, nearby
+from clients.autopilot.encounters import UNSAFE, Candidates, Nearby, judge, nearby
 from clients.autopilot.others import Bodies
 from clients.autopilot.path import Path, shape_of
 from clients.autopilot.speed_plan import corner_speeds
@@ -21,7 +21,8 @@ _SWERVE = 0.25  # of the grip, for a brisk change of lane
 _GENTLE = 2.2  # times as long a change of lane, which is preferred
 _EASY_BRAKING = 0.4  # of the brakes, to slow for a change of lane
 # Costs, against 1 for the whole of the way ahead being blocked
-_OFF_LINE, _PER_WIDTH_OFF_LINE, _CHANGING, _BRISK, _UNSAFE = 0.05, 0.004, 0.02, 0.01, 10.0
+_OFF_LINE, _PER_WIDTH_OFF_LINE, _CHANGING, _BRISK = 0.05, 0.004, 0.02, 0.01
+_RETHINK = 0.3  # s between thoughts of changing lane, while the present plan is safe
 
 
 class Planner:
@@ -30,6 +31,7 @@ class Planner:
         place = complex(state.x, state.y)
         self.station = int(self._road.stations_of(np.array([place]), np.exp([1j * state.yaw]))[0])
         self.speed_limit = 0.0  # m/s that the traffic allows
+        self._rethink_at = state.time
         self._start(place)
 
     def _start(self, place: complex) -> None:
@@ -49,40 +51,55 @@ class Planner:
         self._adopt(math.ceil(fading.sum()))
 
     def update(self, state: CarState, others: Bodies) -> None:
-        course, road, car = self._course, self._road, self._car
+        course, road = self._course, self._road
         self._forget_the_way_behind()
         speed = max(state.vx, 0.0)
-        stopping = speed * speed / (2 * course.easy_braking) + speed * (course.headway + 1)
-        reach = max(stopping, 6 * speed) + 12 * car.length
-        count = min(int(reach / road.step), len(road) * 2 // 3)
-        if not road.closed:
-            count = max(min(count, len(road) - 1 - self.station), 3)
-        near = nearby(course, self.station, count, state, others)
-        self.speed_limit = math.inf
+        ahead = self._stations_in_sight(speed)
+        near = nearby(course, self.station, len(ahead), state, others)
+        present = Candidates(
+            np.arange(len(ahead)) * road.step, self._offsets[None, ahead], self._speeds[None, ahead]
+        )
+        limit = cost = 0.0
+        if near is None:
+            limit = math.inf
+        else:
+            limit, cost = (each[0] for each in judge(course, present, near, state, self._offsets))
+        could_be_better = (cost > 0 or self._lane != 0) and state.time >= self._rethink_at
+        if could_be_better or cost > 1:
+            self._rethink_at = state.time + _RETHINK
+            limit = self._choose(ahead, state, near)
         if course.crossings:
             here = np.array([self.station]), np.array([speed])
-            self.speed_limit = float(course.crossings.speed_limits(*here, others)[0])
-        if near is None and self._lane == 0:
-            return
+            limit = min(limit, course.crossings.speed_limits(*here, others)[0])
+        self.speed_limit = float(limit)
 
-        ahead = (self.station + np.arange(count)) % len(road)
+    def _stations_in_sight(self, speed: float) -> Array:
+        course, road = self._course, self._road
+        stopping = speed * speed / (2 * course.easy_braking) + speed * (course.headway + 1)
+        reach = max(stopping, 6 * speed) + 12 * self._car.length
+        count = min(int(reach / road.step), len(road) * 2 // 3)
+        if not road.closed:
+            count = max(min(count, len(road) - 1 - self.station), 5)
+        return (self.station + np.arange(count)) % len(road)
+
+    def _choose(self, ahead: Array, state: CarState, near: Nearby | None) -> float:
+        """Take the cheapest candidate, and give the speed that is safe on it."""
+        course, speed = self._course, max(state.vx, 0.0)
         lanes, spans, candidates = self._candidates(ahead, speed)
-        cost = np.where(lanes == 0, 0, _OFF_LINE)
         apart = np.abs(course.lanes[lanes, self.station] - self._offsets[self.station])
-        cost += _PER_WIDTH_OFF_LINE * apart / car.width * (lanes != 0)
+        cost = (lanes != 0) * (_OFF_LINE + _PER_WIDTH_OFF_LINE * apart / self._car.width)
         cost[1:] += _CHANGING
         cost[1 : 1 + len(course.lanes)] += _BRISK
-        too_fast = candidates.speeds[:, 0] < np.minimum(speed, candidates.speeds[0, 0]) * 0.97
-        cost += _UNSAFE * (too_fast | (candidates.speeds[:, 0] <= 0))
+        allowed = candidates.speeds[:, 0]
+        cost += UNSAFE * ((allowed < 0.97 * min(speed, allowed[0])) | (allowed <= 0))
         limits = np.full(len(lanes), np.inf)
         if near is not None:
-            limits, held_up, crowding = judge(course, candidates, near, state, self._offsets)
-            cost += held_up + _UNSAFE * crowding
-        best = int(np.argmin(cost))
-        self.speed_limit = min(self.speed_limit, float(limits[best]))
-        if best:
+            limits, trouble = judge(course, candidates, near, state, self._offsets)
+            cost += trouble
+        if best := int(np.argmin(cost)):
             self._switch(int(lanes[best]), ahead, candidates.offsets[best], candidates.speeds[best])
-            self._adopt(math.ceil(spans[best] / road.step))
+            self._adopt(math.ceil(spans[best] / self._road.step))
+        return float(limits[best])
 
     def _candidates(self, ahead: Array, speed: float) -> tuple[Array, Array, Candidates]:
         """Each one's lane, the length of its move, and its shape. The first is the present plan."""

@@ -94,19 +94,19 @@ class Road:
         """Places as along + i·left, from their stations."""
         return (places - self.centre[stations]) * 1j / self.normal[stations]
 
-    def eased(self, offsets: Array, lengths: float = 1.0) -> Array:
-        """Offsets moved to within the room, and smoothed over so many car lengths."""
-        sigma = lengths * self._car.length / self.step
-        for share in (1, 1, 1, 0.7, 0.7, 0.5):
-            inside = np.clip(offsets, self.right, self.left)
-            offsets = gaussian_filter1d(inside, share * sigma, mode="wrap")
-        return offsets
-
-    def lanes(self, count: int) -> Array:
-        """The offsets of lines that share the room evenly, from right to left."""
+    def lanes(self, count: int, pitch: float = math.inf) -> Array:
+        """The offsets of lines from right to left, spread over the room, or `pitch` m apart."""
         count = min(count, _MOST_LANES)
-        shares = np.linspace(0, 1, count) if count > 1 else [0.5]
-        return np.array([self.eased(self.right + f * (self.left - self.right), 2) for f in shares])
+        apart = np.minimum((self.left - self.right) / max(count - 1, 1), pitch)
+        places = np.arange(count) - (count - 1) / 2
+        return np.array([self._eased((self.left + self.right) / 2 + k * apart) for k in places])
+
+    def _eased(self, offsets: Array) -> Array:
+        """Smoothed over a car's length or two, and kept within the room."""
+        for lengths in (2, 2, 2, 1.4, 1.4, 1):
+            inside = np.clip(offsets, self.right, self.left)
+            offsets = gaussian_filter1d(inside, lengths * self._car.length / self.step, mode="wrap")
+        return offsets
 
     def _room(self, side: int, start: Array, edge: Array, keep_off: float) -> Array:
         """How far to one side the car's centre can go."""

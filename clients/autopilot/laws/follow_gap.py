@@ -12,14 +12,15 @@ import numpy as np
 
 from clients.autopilot.controller import PLAN_COLOR, Controller, Positive, Share
 from clients.autopilot.places import as_pairs
+from clients.autopilot.speed_plan import spare_grip
 from protocol.codec import Array
 from protocol.commands import Command
 from protocol.messages import Marker, SteppedState
 from protocol.sensors import Scan
 
-_THETA = np.linspace(-1.55, 1.55, 125)  # rad; the directions tried
+_THETA = np.linspace(-1.75, 1.75, 141)  # rad; the directions tried
 _WAYS = np.exp(-1j * _THETA)[:, None].astype(np.complex64)
-_BACKING = 2.0  # s of reversing out of a dead end
+_BACKING = 1.0  # car lengths of reversing out of a dead end
 
 
 class FollowGap(Controller):
@@ -54,7 +55,7 @@ class FollowGap(Controller):
         points = _returns(scan, horizon, car.width / 3)
         free = np.minimum(_free_distances(points, settings.radius * car.width), horizon)
         # Among equally long ways, and at a junction, keep straight on.
-        best = int(np.argmax(free * np.cos(_THETA / 2) ** 4 * np.cos((_THETA - self._theta) / 3)))
+        best = int(np.argmax(free * np.cos(_THETA / 2) * np.cos((_THETA - self._theta) / 3)))
         self._theta = float(_THETA[best])
         self._goal = cmath.rect(free[best], self._theta)
 
@@ -63,21 +64,26 @@ class FollowGap(Controller):
         curvature = min(max(2 * math.sin(self._theta) / reach, -sharpest), sharpest)
         room = _free_arc(points, curvature, 0.62 * car.width, reach) - 0.6 * car.length
         if room < 0.1 * car.length and v < car.walking_pace and scan.time > self._backing_until + 1:
-            self._backing_until = scan.time + _BACKING
+            self._backing_until = scan.time + _BACKING * car.length / car.walking_pace
         if scan.time < self._backing_until:
             self._v = 0.0
             return Command(-math.copysign(car.max_steer, self._theta), speed=-car.walking_pace)
 
         braking = settings.grip * car.braking
         wanted = min(
-            math.sqrt(2 * braking * max(min(0.7 * free[best], room), 0)),
+            math.sqrt(2 * braking * max(0.7 * free[best] - 3 * car.length, 0.3 * car.length)),
+            math.sqrt(2 * braking * max(room, 0)),
             math.sqrt(settings.grip * car.grip / max(abs(curvature), 1e-6)),
             settings.max_speed or math.inf,
             car.top_speed,
         )
-        thrust = min(car.acceleration(v), settings.grip * car.grip)
-        self._v = min(max(wanted, v - 1.6 * braking * elapsed), v + thrust * elapsed)
-        curvature = math.copysign(min(abs(curvature), 0.8 * car.grip / max(v * v, 1e-6)), curvature)
+        most = 1.4 * settings.grip  # of the grip, for steering and pedals together
+        curvature = math.copysign(
+            min(abs(curvature), most * car.grip / max(v * v, 1e-6)), curvature
+        )
+        thrust, slowing = spare_grip(car, curvature * v * v, 1.2 * most)
+        thrust = min(thrust, car.acceleration(v), settings.grip * car.grip)
+        self._v = min(max(wanted, v - slowing * elapsed), v + thrust * elapsed)
         return Command(car.steer_for(curvature, v), speed=self._v)
 
 

@@ -72,11 +72,17 @@ class Traffic(FleetController):
         cars = np.arange(len(v))
         new = np.clip(way.lane + (1 if self._calls % 2 else -1), 0, len(in_lane) - 1)
         speed, gap = way.followers.speed[new, cars], way.followers.gap[new, cars]
-        safe = self._a * self._crowding(speed, speed - v, gap) < self._b
         gain = in_lane[new, cars] - in_lane[way.lane, cars]
-        wanted = (gain > _GAIN * self._a) & (in_lane[new, cars] > -self._b)
-        if not self.settings.overtake:
-            wanted &= way.leaders.parked[way.lane, cars]
+        wanted = (gain > _GAIN * self._a) & self.settings.overtake & (way.occupied.sum(axis=0) == 1)
+        # Something parked may fill several lanes, so make for the nearest that is open.
+        shut = way.leaders.parked & (way.leaders.gap < 8 * (self.car.length + v))
+        beyond = way.leaders.gap > way.leaders.gap[way.lane, cars] + 2 * self.car.length
+        distance = np.abs(np.arange(len(in_lane))[:, None] - way.lane)
+        way_out = np.where(~shut | beyond, distance, len(in_lane) + distance).argmin(axis=0)
+        escaping = shut[way.lane, cars] & ((way_out - way.lane) * (new - way.lane) > 0)
+        wanted = escaping | (wanted & ~shut[new, cars])
+        b_safe = np.where(escaping, 3, 1) * self._b
+        safe = self._a * self._crowding(speed, speed - v, gap) < b_safe
+        safe &= (in_lane[new, cars] > -b_safe) | (escaping & shut[new, cars])
         its_turn = (ids + self._calls // 2) % (_TURNS // 2) == 0
-        settled = way.occupied.sum(axis=0) == 1
-        way.lane = np.where(safe & wanted & its_turn & settled, new, way.lane)
+        way.lane = np.where(safe & wanted & its_turn, new, way.lane)
