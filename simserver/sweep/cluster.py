@@ -22,7 +22,9 @@ def run_on_cluster(
     """Results as they come. Closing this cancels the rest."""
     import distributed
 
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we tell of faults, in one line
     try:
+        distributed.comm.get_address_host_port(scheduler)  # or a half-made client hangs at exit
         client = distributed.Client(scheduler, timeout=_CONNECT_TIME, set_as_default=False)
     except (OSError, ValueError) as error:
         raise UserError(
@@ -52,8 +54,8 @@ def run_on_cluster(
                 yield Result(number, "failed", WORKER_DIED)
             except Exception as error:  # the cluster's fault, so no result of the run's
                 raise UserError(
-                    f"the cluster could not do run {number}: {error}; check that the scheduler is "
-                    "up and that it and each worker have this car-simserver, then run this again"
+                    f"the cluster could not do run {number}: {error}\nCheck that the scheduler is "
+                    "up, and that it and each worker have this car-simserver; then run this again."
                 ) from None
             submit(1)
     finally:

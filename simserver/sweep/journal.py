@@ -26,7 +26,7 @@ class Journal:
         self.results: dict[int, Result] = {}
         header = f"simserver sweep {fingerprint}".encode()
         content = read_bytes(self.path, _MOST_BYTES) if self.path.exists() and not force else b""
-        if not content:
+        if b"\n" not in content:  # no results to keep
             if table.exists() and not force:
                 raise UserError(f"{table} exists; {_REMEDY}")
             with writing(table):

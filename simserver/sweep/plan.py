@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
@@ -47,7 +47,7 @@ _FORCED: dict[str, Any] = {
 
 
 class SweepFile(Strict, frozen=True, kw_only=True):
-    scenario: str
+    scenario: Annotated[str, msgspec.Meta(min_length=1)]
     grid: dict[str, Any] = {}  # noqa: RUF012 (msgspec copies empty defaults)
     files: tuple[str, ...] = ()  # that clients need and their commands do not name
     duration: Seconds | None = None  # simulated s, in place of the scenario's
@@ -99,6 +99,8 @@ def load_plan(
     """From a sweep file, or from a scenario, under the flags. Mistakes show now, before any run."""
     is_sweep = read_toml(path, dict[str, Any]).keys() & {"scenario", "grid"}
     sweep = read_toml(path, SweepFile) if is_sweep else SweepFile(scenario=path.name)
+    if timeout is not None:
+        sweep = convert(msgspec.structs.asdict(sweep) | {"timeout": timeout}, SweepFile)
     scenario_path = path.parent / sweep.scenario.replace("\\", "/")
     scenario = load_scenario(
         scenario_path, duration=sweep.duration if duration is None else duration
@@ -124,8 +126,7 @@ def load_plan(
         *files.matching(sweep.files + more_files, path.parent),
     ]
     bundle = Bundle(tracks, *files.gather(needed, scenario_path.parent))
-    timeout = sweep.timeout if timeout is None else convert(timeout, Seconds)
-    return Plan(scenario, grid, bundle, path.parent, timeout)
+    return Plan(scenario, grid, bundle, path.parent, sweep.timeout)
 
 
 def _each_value(grid: Grid) -> Iterator[tuple[str, Any]]:

@@ -11,7 +11,10 @@ from tests.simserver.sweep.sweeps import is_alive, noted, read_table, wait_until
 
 def test_the_autopilots_laps_make_a_table(tmp_path):
     write_sweep(
-        tmp_path, "", ["simclient", "autopilot", "--laps", "1"], scenario='track = "indoor"'
+        tmp_path,
+        "",
+        ["simclient", "autopilot", "--laps", "1"],
+        scenario='track = "indoor"\nrate = 50',
     )
     flags = ("--grid", "params.friction=0.5,1", "--workers", "1")
     done = run("simserver", "sweep", "race.toml", "out.csv", *flags, cwd=tmp_path)
@@ -25,6 +28,13 @@ def test_the_autopilots_laps_make_a_table(tmp_path):
     )
     # Cornering speed goes with the root of the friction, and the straights narrow the gap.
     assert 1.1 < float(slippery["best_lap"]) / float(dry["best_lap"]) < 1.5
+
+
+def test_a_bad_scheduler_address_gets_one_line(tmp_path):
+    file = write_sweep(tmp_path, "", "+a|1")
+    done = run("simserver", "sweep", file, tmp_path / "out.csv", "--scheduler", "127.0.0.1")
+    assert done.returncode == 1 and "`dask scheduler` printed" in done.stderr
+    assert "Traceback" not in done.stderr
 
 
 def hanging_sweep(folder, grid=""):

@@ -55,5 +55,6 @@ def test_nothing_is_overwritten_or_mixed_unasked(tmp_path):
     with pytest.raises(UserError, match="another sweep"):
         Journal(table, "two", force=False)
     assert Journal(table, "two", force=True).results == {}
+    assert Journal(table, "three", force=False).results == {}  # there was nothing to lose
     with pytest.raises(UserError, match="cannot write"):
         Journal(tmp_path / "gone" / "t.csv", "one", force=False)
