@@ -22,14 +22,19 @@ _SCALES = (1e-4, 5e3)  # points a metre
 class Camera:
     """`follow` keeps north up, `chase` keeps the car's nose up, and `track` shows everything."""
 
-    def __init__(self, mode: Mode = "follow", zoom: float = 1.0) -> None:
+    def __init__(self, mode: Mode = "follow", zoom: float = 1.0, at: complex | None = None) -> None:
         self.mode, self.zoom = mode, zoom
+        self._at = at  # a place to stay over, until a mode is chosen
         self.view = View(1 + 1j)
         self._target: object = None  # what the view was last tied to
         self._offset = 0j  # from that target to the centre
 
+    @property
+    def is_following(self) -> bool:
+        return self.mode in ("follow", "chase") and self._at is None
+
     def set_mode(self, mode: Mode) -> None:
-        self.mode, self.zoom = mode, 1.0
+        self.mode, self.zoom, self._at = mode, 1.0, None
 
     def cycle(self) -> None:
         following = CYCLE.index(self.mode) + 1 if self.mode in CYCLE else 0
@@ -44,7 +49,7 @@ class Camera:
         """Zoom, keeping the followed car or else the place at `about` where it is."""
         view = self.view
         factor = float(np.clip(view.scale * factor, *_SCALES)) / view.scale
-        if self.mode in ("follow", "chase") and isinstance(self._target, int):
+        if self.is_following and self._target != "track":
             self.zoom = float(np.clip(self.zoom * factor, 1e-3, 1e2))
             return
         pivot = view.center if about is None else view.to_world(about)
@@ -70,9 +75,12 @@ class Camera:
             self._target, self.view = "free", View(size, view.center, view.scale, view.turn)
             return self.view
         target: object
-        if subject is None or self.mode == "track":
+        offset, turn = 0j, 0.0
+        if self._at is not None:
+            target, anchor = "place", self._at
+            scale = min(size.real, size.imag) / (_SPAN * stage.car_length)
+        elif subject is None or self.mode == "track":
             target, (anchor, scale) = "track", _whole(size, stage, cars, clearings)
-            offset, turn = 0j, 0.0
         else:
             target, anchor = subject.info.id, subject.place
             offset, scale = self._around(size, subject, span)

@@ -124,7 +124,7 @@ class Controls:
 
     def choose(self, name: str) -> None:
         self.scene.wanted = name
-        if self.scene.camera.mode in ("free", "track"):
+        if not self.scene.camera.is_following:
             self.scene.camera.set_mode("follow")
 
     def _next_car(self, step: int) -> None:

@@ -1,5 +1,6 @@
 """The options that `view` and `drive` share: what the picture shows."""
 
+import contextlib
 import functools
 import math
 import re
@@ -11,6 +12,7 @@ import click
 
 from clients.viewer.overlays import OVERLAYS, USUAL
 from protocol.errors import unknown
+from protocol.values import WORLD_EXTENT
 
 if TYPE_CHECKING:
     from clients.viewer.camera import Mode
@@ -33,6 +35,7 @@ class Number(click.FloatRange):
 class Look:
     size: tuple[int, int] | None
     camera: "Mode"
+    at: complex | None
     zoom: float
     shown: frozenset[str]
 
@@ -40,7 +43,7 @@ class Look:
         from clients.viewer.camera import Camera
         from clients.viewer.scene import Scene
 
-        return Scene(Camera(self.camera, self.zoom), wanted, self.shown)
+        return Scene(Camera(self.camera, self.zoom, self.at), wanted, self.shown)
 
 
 def _size(_ctx: click.Context, _param: click.Parameter, text: str | None) -> tuple[int, int] | None:
@@ -52,6 +55,16 @@ def _size(_ctx: click.Context, _param: click.Parameter, text: str | None) -> tup
             f"write it as 1280x720, each side from {_SIDES[0]} to {_SIDES[-1]}"
         )
     return int(match[1]), int(match[2])
+
+
+def _place(_ctx: click.Context, _param: click.Parameter, text: str | None) -> complex | None:
+    if text is None:
+        return None
+    with contextlib.suppress(ValueError):
+        x, y = map(float, text.split(","))
+        if abs(x) <= WORLD_EXTENT and abs(y) <= WORLD_EXTENT:
+            return complex(x, y)
+    raise click.BadParameter("write it as 120,-45.5, in metres")
 
 
 def _overlays(_ctx: click.Context, _param: click.Parameter, given: tuple[str, ...]) -> set[str]:
@@ -73,6 +86,7 @@ def look_options(camera: "Mode") -> Callable[[Callable[..., None]], Callable[...
             show_default=True,
             help="North up, the car's nose up, or the whole track.",
         )
+        @click.option("--at", metavar="X,Y", callback=_place, help="Hold the camera over a place.")
         @click.option(
             "--zoom",
             type=Number(1e-3, 100),
@@ -94,6 +108,7 @@ def look_options(camera: "Mode") -> Callable[[Callable[..., None]], Callable[...
         def with_options(
             size: tuple[int, int] | None,
             camera: "Mode",
+            at: complex | None,
             zoom: float,
             show: set[str],
             hide: set[str],
@@ -101,7 +116,7 @@ def look_options(camera: "Mode") -> Callable[[Callable[..., None]], Callable[...
         ) -> None:
             shown = frozenset(OVERLAYS) if "all" in show else USUAL
             shown = (frozenset() if "all" in hide else shown - hide) | (show - {"all"})
-            command(look=Look(size, camera, zoom, shown), **others)
+            command(look=Look(size, camera, at, zoom, shown), **others)
 
         return with_options
 

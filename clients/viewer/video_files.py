@@ -8,7 +8,7 @@ from PIL import GifImagePlugin, Image
 
 from protocol.codec import Array
 
-_COLORS = 127  # and one for "as before"; fewer colours pack better
+_COLORS = 255  # and one more for "as before"
 
 
 def gif_palette(samples: Iterable[Image.Image]) -> Image.Image:

@@ -59,10 +59,12 @@ def test_a_gif_lasts_as_long_as_was_asked_and_replaces_nothing_unasked(serve, tm
     with pytest.raises(UserError, match="--force"):
         film(server, path)
     assert path.read_text() == "precious"
-    film(server, path, "--force", "--hide", "all")
+    red = server.world.state("red")
+    film(server, path, "--force", "--hide", "all", "--at", f"{red.x},{red.y - 3}")
     durations = [frame.info["duration"] for frame in ImageSequence.Iterator(Image.open(path))]
     assert (len(durations), sum(durations)) == (6, 400)
-    assert len(where(Image.open(path).convert("RGB"), RED, tolerance=25)) > 20
+    car = where(Image.open(path).convert("RGB"), RED, tolerance=25)
+    assert car.mean() == pytest.approx(80 + 40j, abs=3)  # 3 m up, where 120 pixels are 18 m
 
 
 def test_an_mp4_has_every_frame(serve, tmp_path):
@@ -101,7 +103,12 @@ def test_a_mistake_names_its_remedy_and_leaves_no_file(serve, tmp_path, monkeypa
 
 @pytest.mark.parametrize(
     ("flag", "value", "remedy"),
-    [("--size", "9x9", "1280x720"), ("--show", "force", "'forces'"), ("--zoom", "nan", "a number")],
+    [
+        ("--size", "9x9", "1280x720"),
+        ("--show", "force", "'forces'"),
+        ("--zoom", "nan", "a number"),
+        ("--at", "1,nan", "in metres"),
+    ],
 )
 def test_a_bad_option_is_explained(flag, value, remedy):
     result = command(view, flag, value)
