@@ -9,6 +9,8 @@ import statistics
 import time
 from collections.abc import Iterator
 
+import msgspec
+
 from clients.viewer.camera import Camera
 from clients.viewer.display import open_window
 from clients.viewer.model import Model
@@ -16,6 +18,8 @@ from clients.viewer.scene import Scene, density_for
 from protocol import topics
 from protocol.codec import pack
 from protocol.messages import Settings, WorldCars, WorldInfo
+from simserver import World
+from simserver.world import readout
 
 SIZE = (1280, 720)
 _WARM_UP = 10  # frames
@@ -60,11 +64,6 @@ def frame_times(cars: int = 1000, frames: int = 100) -> dict[str, dict[str, floa
 
 def _traffic(cars: int) -> Iterator[list[tuple[str, bytes, float]]]:
     """Each frame's messages, from cars that circle on the open plane."""
-    import msgspec
-
-    from simserver import World
-    from simserver.world import readout
-
     world = World("open")
     world.spawn(vehicle="sports", speed=10.0, count=cars)
     followed = world.names[0]

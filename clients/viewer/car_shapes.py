@@ -53,8 +53,13 @@ _HELMET = _mirrored(0.0 + 0.03j, -0.03 + 0.07j, -0.07 + 0.07j, -0.1 + 0.03j)
 _RAIN_LIGHT = _mirrored(-0.47 + 0.08j, -0.51 + 0.08j)
 
 _TYRE = _mirrored(0.5 + 0.3j, 0.42 + 0.5j, -0.42 + 0.5j, -0.5 + 0.3j)
-_DART = _mirrored(0.5 + 0.2j, 0.25 + 0.5j, -0.5 + 0.5j)
-_WINDSCREEN = _mirrored(0.22 + 0.3j, 0.02 + 0.38j)
+_DART = np.array(  # a distant car's rim, body and windscreen
+    [
+        _mirrored(0.56 + 0.26j, 0.28 + 0.64j, -0.56 + 0.64j),
+        _mirrored(0.5 + 0.2j, 0.25 + 0.5j, -0.5 + 0.5j),
+        _mirrored(0.23 + 0.15j, 0.18 + 0.34j, 0.04 + 0.36j),
+    ]
+)
 
 
 def wheel_angles(steer: Array, wheelbase: Array, track: Array) -> Array:
@@ -71,14 +76,15 @@ class _Workshop:
         self.layer, self.bodies, self.centers, self.axes = layer, bodies, centers, axes
 
     def add(self, part: Array, paint: Paint, shift: Array | float = 0.0, grow: float = 0.0) -> None:
-        """`grow` is a rim round the part, in car widths."""
+        """`paint` is for all, each car or each copy. `grow` is a rim, in car widths."""
         copies, bodies = np.atleast_2d(part), self.bodies
         along = (bodies.length + 2 * grow * bodies.width) * self.axes
         across = 1j * bodies.width * (1 + 2 * grow) * self.axes
         corners = np.multiply.outer(along, copies.real) + np.multiply.outer(across, copies.imag)
         corners += (self.centers + shift)[:, None, None]
         if isinstance(paint, np.ndarray):
-            paint = np.repeat(paint, len(copies), axis=0)
+            by_car = paint if paint.ndim == 3 else np.repeat(paint[:, None], len(copies), axis=1)
+            paint = by_car.reshape(-1, 4)
         self.layer.polygons(corners.reshape(-1, copies.shape[1]), paint)
 
     def add_wheels(self, steer: Array, color: palette.Color, axles: bool) -> None:
@@ -133,12 +139,10 @@ def draw_chassis(layer: Layer, bodies: Bodies, centers: Array, axes: Array, stee
 
 
 def draw_distant_cars(layer: Layer, bodies: Bodies, centers: Array, axes: Array) -> None:
-    """Three parts each, for cars too small to show more."""
-    if len(centers):
-        shop = _Workshop(layer, bodies, centers, axes)
-        shop.add(_DART, palette.TYRE, grow=0.14)
-        shop.add(_DART, bodies.colors)
-        shop.add(_WINDSCREEN, palette.GLASS)
+    """One batch, car by car, since cars that are enlarged to be seen overlap in a queue."""
+    colors = np.empty((len(centers), len(_DART), 4), np.uint8)
+    colors[:, 0], colors[:, 1], colors[:, 2] = palette.TYRE, bodies.colors, palette.GLASS
+    _Workshop(layer, bodies, centers, axes).add(_DART, colors)
 
 
 def _coupe(shop: _Workshop, lights: Array) -> None:

@@ -14,6 +14,7 @@ SKID_SECONDS = 30.0
 
 _PERIOD = 0.05  # simulated s between samples
 _TRAIL_SAMPLES = 60
+_MOST_CARS = 500  # that leave marks
 _MOST_SKIDS = 3000
 _SLIDING = 0.14  # rad of slip angle from which a tyre marks the road
 _SPINNING = 0.25  # slip ratio, likewise
@@ -46,24 +47,27 @@ class History:
         """Some cars' places from now back into the past, NaN where they are not known."""
         return np.column_stack([cars.places[rows], self._recall(self._trails, cars.state.id[rows])])
 
-    def record(self, cars: Cars, subject: Subject | None) -> None:
+    def record(self, cars: Cars, subject: Subject | None, looking_at: complex) -> None:
+        if cars.state.episode != self._episode or cars.state.time < self._time:
+            self._begin(cars.state.episode)
+        elapsed = cars.state.time - self._time
+        if elapsed >= _PERIOD - 1e-9:
+            self._time = cars.state.time
+            self._trace(cars.nearest(looking_at, _MOST_CARS), subject, elapsed)
+            if subject is not None:
+                self._read(cars, subject)
+
+    def _trace(self, cars: Cars, subject: Subject | None, elapsed: float) -> None:
         state = cars.state
-        if state.episode != self._episode or state.time < self._time:
-            self._begin(state.episode)
-        elapsed = state.time - self._time
-        if elapsed < _PERIOD - 1e-9:
-            return
         trails, before = self._recall(self._trails, state.id), self._recall(self._wheels, state.id)
         speeds = np.hypot(state.vx, state.vy)
         # A car that was put somewhere else, or that we did not see on its way, leaves no line.
         jumped = np.abs(cars.places - trails[:, 0]) > (2 * speeds + 5) * min(elapsed, 0.5)
         trails[jumped] = before[jumped] = np.nan
-        self._time, self._ids = state.time, state.id
+        self._ids = state.id
         self._trails = np.column_stack([cars.places, trails[:, :-1]])
         self._wheels = _wheel_places(cars)
         self._mark_skids(cars, subject, before)
-        if subject is not None:
-            self._read(cars, subject)
 
     def _recall(self, table: Array, ids: Array) -> Array:
         rows, known = find(ids, self._ids)
@@ -77,9 +81,10 @@ class History:
         front = (velocity + 1j * state.yaw_rate * bodies.front) * np.exp(-1j * state.steer)
         axles = np.column_stack([front, velocity - 1j * state.yaw_rate * bodies.rear])
         slip = np.arctan2(np.abs(axles.imag), np.abs(axles.real) + 0.5) / _SLIDING
-        if subject is not None:  # only its telemetry tells of wheelspin and locked wheels
+        # Only the chosen car's telemetry tells of wheelspin and locked wheels.
+        if subject is not None and (row := cars.row_of(subject.info.name)) is not None:
             ratios = [subject.reading(f"slip_ratio_{axle}") or 0.0 for axle in ("front", "rear")]
-            slip[subject.row] = np.maximum(slip[subject.row], np.abs(ratios) / _SPINNING)
+            slip[row] = np.maximum(slip[row], np.abs(ratios) / _SPINNING)
         slip = np.repeat(slip, 2, axis=1)
         marking = (slip > 1) & (np.abs(self._wheels - before) > 0.01 * bodies.length[:, None])
         if marking.any():

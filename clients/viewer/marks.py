@@ -58,6 +58,8 @@ def tag(layer: Layer, place: complex, text: str, color: palette.Color, size: flo
 def names(layer: Layer, view: View, cars: Cars, first: int | None) -> None:
     """Labels that would cover one another are left out, but never `first`'s."""
     rows = nearest_in_view(view, cars, _MOST_NAMES)
+    if first is not None and view.shows(view.to_screen(cars.places[[first]])).all():
+        rows = np.union1d(rows, [first])
     rows = rows[np.lexsort((cars.state.id[rows], rows != first))]
     upright = np.abs((cars.headings[rows] * view.factor).imag)  # points a metre of its length
     height = upright * cars.bodies.length[rows] + (view.scale - upright) * cars.bodies.width[rows]

@@ -43,14 +43,18 @@ def find(ids: Array, among: Array) -> tuple[Array, Array]:
     return rows, among[rows] == ids
 
 
+def _some(state: WorldState, rows: Array) -> WorldState:
+    columns = {name: getattr(state, name)[rows] for name in STATE_COLUMNS}
+    return WorldState(state.episode, state.tick, state.time, **columns)
+
+
 class Cars:
     """The cars that are both in a state and in the roster, which travel separately."""
 
     def __init__(self, state: WorldState, roster: Roster) -> None:
         rows, known = find(state.id, roster.ids)
         if not known.all():
-            columns = {name: getattr(state, name)[known] for name in STATE_COLUMNS}
-            state = WorldState(state.episode, state.tick, state.time, **columns)
+            state = _some(state, known)
         self.state = state
         self._roster, self._rows = roster, rows[known]
         self.bodies = roster.bodies.rows(self._rows)
@@ -59,6 +63,12 @@ class Cars:
 
     def __len__(self) -> int:
         return len(self.places)
+
+    def nearest(self, place: complex, most: int) -> "Cars":
+        if len(self) <= most:
+            return self
+        rows = np.argpartition(np.abs(self.places - place), most)[:most]
+        return Cars(_some(self.state, rows), self._roster)
 
     def info(self, row: int) -> CarInfo:
         return self._roster.cars[int(self._rows[row])]

@@ -69,11 +69,11 @@ class Scene:
                 self.camera.forget()
             cars = self.targets.cars = Cars(state, model.roster)
             subject = self._subject(model, cars)
-            self.history.record(cars, subject)
             clearings = self._clearings(size, subject)
             view = self.camera.look(
                 size, stage, cars, subject, self._close_up(), clearings, elapsed
             )
+            self.history.record(cars, subject, view.center)
             frame = Frame(pixels, density, view, stage.ground.background)
             frame.ground = stage.ground.layer, stage.obstacles
             stage.draw_backdrop(frame.backdrop, view)

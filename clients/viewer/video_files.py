@@ -78,5 +78,7 @@ def write_mp4(path: Path, images: Iterable[Image.Image], fps: float, size: tuple
     try:
         for image in images:
             writer.send(image.tobytes())
+    except KeyboardInterrupt as interrupt:
+        writer.throw(interrupt)  # which ends ffmpeg at once, where closing would wait for it
     finally:
         writer.close()

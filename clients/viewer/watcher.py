@@ -149,9 +149,9 @@ class Watcher(Worker):
             self._heard = time.monotonic()
 
     def _send_requests(self, simulation: Simulation) -> None:
-        while not self._requests.empty():
-            op, fields = self._requests.get()
-            if op == "seek" and not self._requests.empty():
+        waiting = [self._requests.get() for _ in range(self._requests.qsize())]
+        for index, (op, fields) in enumerate(waiting):
+            if op == "seek" and any(later == "seek" for later, _ in waiting[index + 1 :]):
                 continue  # a drag along the time bar has moved on
             try:
                 simulation.call(op, **fields)

@@ -73,7 +73,7 @@ def test_the_number_of_batches_does_not_grow_with_the_cars():
         world = World("open")
         world.spawn(count=cars)
         frame = frame_of(model_of(world), camera="track", size=(200, 200))
-        assert len(shapes_of(frame, palette.GLASS)[0]) == cars
+        assert len(shapes_of(frame, palette.TYRE)[0]) == 3 * cars
         return sum(len(layer.shapes) for layer in frame.layers)
 
     assert batches(1000) == batches(100)
