@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from protocol.errors import UserError
 
 if TYPE_CHECKING:
-    from pyglet.display import Screen
+    from pyglet.display.base import Screen
     from pyglet.window import BaseWindow
 
 _MESA = "on Debian or Ubuntu, install libgl1, libglx-mesa0 and libgl1-mesa-dri"

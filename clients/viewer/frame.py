@@ -199,7 +199,7 @@ class View:
     def to_world(self, screen: complex) -> complex:
         return (screen - self.size / 2).conjugate() / self.factor + self.center
 
-    def shows(self, screen: Array, margin: ArrayLike = 0.0) -> Array:
+    def shows(self, screen: Array, margin: Array | float = 0.0) -> Array:
         offset, half = screen - self.size / 2, self.size / 2
         within: Array = (np.abs(offset.real) - half.real < margin) & (
             np.abs(offset.imag) - half.imag < margin

@@ -104,8 +104,8 @@ def test_a_click_on_a_replays_time_bar_seeks(watch, start):
     controls = watch(replay.line_with("ready tcp://").split()[1])
     wait_for_text(controls, "replay")
     model, bar = controls.watcher.model, controls.scene.targets.time_bar
-    controls.click(bar.middle)
+    controls.click(bar.middle + 0.4 * bar.width)
     wait_until(lambda: model.playback.position > 0)
-    assert model.playback.position == pytest.approx(model.playback.duration / 2, abs=0.05)
+    assert model.playback.position == pytest.approx(0.9 * model.playback.duration, abs=0.05)
     controls.click(controls.scene.targets.button.middle)
     wait_until(lambda: model.playback.position == model.playback.duration)

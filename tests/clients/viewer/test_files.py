@@ -53,18 +53,19 @@ def film(server, path, *flags):
     return command(view, "--server", server.address, "--video", path, *short, *flags)
 
 
-def test_a_gif_lasts_as_long_as_was_asked_and_replaces_nothing_unasked(serve, tmp_path):
+def test_a_gif_lasts_as_long_as_was_asked_and_replaces_nothing_unasked(serve, wire, tmp_path):
     server, path = serve(cars=CARS), tmp_path / "race.gif"
     path.write_text("precious")
     with pytest.raises(UserError, match="--force"):
         film(server, path)
     assert path.read_text() == "precious"
-    red = server.world.state("red")
-    film(server, path, "--force", "--hide", "all", "--at", f"{red.x},{red.y - 3}")
+    red = wire(server).get("/cars/red/state")
+    film(server, path, "--force", "--hide", "all", "--at", f"{red['x']},{red['y'] - 3}")
     durations = [frame.info["duration"] for frame in ImageSequence.Iterator(Image.open(path))]
     assert (len(durations), sum(durations)) == (6, 400)
     car = where(Image.open(path).convert("RGB"), RED, tolerance=25)
-    assert car.mean() == pytest.approx(80 + 40j, abs=3)  # 3 m up, where 120 pixels are 18 m
+    middle = complex(car.real.min() + car.real.max(), car.imag.min() + car.imag.max()) / 2
+    assert middle == pytest.approx(80 + 40j, abs=3)  # 3 m up, where 120 pixels are 18 m
 
 
 def test_an_mp4_has_every_frame(serve, tmp_path):
