@@ -54,7 +54,7 @@ class Trial:
                 ]
 
         self._drivers.append((ticks + self._delay, drive))
-        return names
+        return list(names)
 
     def run(self, seconds, until=lambda: False):
         world = self.world

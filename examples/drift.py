@@ -13,10 +13,11 @@ from clients.autopilot import Command, Controller
 class Drift(Controller):
     class Settings(Controller.Settings, frozen=True):
         sideslip: float = 25.0  # degrees
-        speed: float = 11.0  # m/s
+        speed: float = 12.0  # m/s
 
     def start(self):
         self.sliding = False
+        self.trim = 0.0  # rad; the integral of the error, which takes up what the gains leave
 
     def control(self, state):
         car, settings = self.car, self.settings
@@ -27,10 +28,12 @@ class Drift(Controller):
 
         beta = math.atan2(state.vy, state.vx)
         too_straight = beta + math.radians(settings.sideslip)
+        self.trim = min(max(self.trim + 0.3 * too_straight * self.period, -0.2), 0.2)
+        too_straight += self.trim
         path_turning = (state.ay * math.cos(beta) - state.ax * math.sin(beta)) / v
         yaw_rate = path_turning + 2.0 * too_straight
         # Steering is measured from where the front axle is going, which gives the opposite lock.
         front_course = math.atan2(state.vy + state.yaw_rate * car.cg_to_front, state.vx)
-        front_slip = min(max(0.06 + 0.3 * (yaw_rate - state.yaw_rate), -0.1), 0.15)
-        throttle = 0.5 + 1.5 * too_straight + 0.03 * (settings.speed - v)
+        front_slip = min(max(0.14 + 0.4 * (yaw_rate - state.yaw_rate), -0.1), 0.25)
+        throttle = 0.5 + 1.5 * too_straight + 0.06 * (settings.speed - v)
         return Command(steer=front_course + front_slip, throttle=throttle, gear=1)

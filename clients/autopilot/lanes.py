@@ -21,6 +21,7 @@ from protocol.track import Track
 
 _MARGIN, _PITCH, _CLEAR = 0.4, 1.45, 0.08  # car widths: to the edge, between lanes, beside a body
 _WIDEST_PITCH = 1.65  # about that of the starting grid's files
+_FEW = 60  # cars; more need every lane that fits
 _ROOM_TO_PASS = 2.5  # car lengths left behind something parked
 
 
@@ -37,7 +38,9 @@ def _own_bodies(cars: WorldState, car: Handling) -> Bodies:
 
 
 class Lanes:
-    def __init__(self, track: Track, car: Handling, grip: float, max_speed: float) -> None:
+    def __init__(
+        self, track: Track, car: Handling, cars: int, grip: float, max_speed: float
+    ) -> None:
         line = Centerline.of(track)
         assert line is not None
         self._car = car
@@ -45,7 +48,8 @@ class Lanes:
         self._crossings = Crossings(road, car)
         # Where the road is narrower than this, cars overlap the next lane, and so take turns.
         count = int(np.percentile(road.left - road.right, 5) / (_PITCH * car.width)) + 1
-        count -= count > 2 and count % 2 == 0  # a middle lane leads between cars left on the grid
+        if cars <= _FEW and count > 2 and count % 2 == 0:
+            count -= 1  # a middle lane leads between cars that were left on the grid
         self._offsets = road.lanes(count, _WIDEST_PITCH * car.width)
         if count == 1:
             self._offsets = line_offsets(road, car, "center")[None]
@@ -94,8 +98,8 @@ class Lanes:
             apart = np.abs(local.imag[parked] - nose.imag[:, None])
             in_the_way = apart < reach[parked] + 0.6 * self._car.width
             gaps = np.where(in_the_way, along - half_length[parked], np.inf).min(axis=1)
-            gap_ahead[lanes, rows] = gaps - half_length[rows]
-            self._hemmed_in[rows] = gaps < 1.2 * self._car.length
+            gap_ahead[lanes, rows] = gaps - 0.2 * self._car.length  # so it goes right up to it
+            self._hemmed_in[rows] = gaps < 0.8 * self._car.length
         self.leaders = Neighbours(gap_ahead, speed[ahead], parked[ahead])
         self.followers = Neighbours(gap_behind, speed[behind], parked[behind])
 

@@ -43,7 +43,7 @@ class Road:
         if not self.closed:  # the arrays still wrap, but no car gets as far as the seam
             tangent = np.gradient(self.centre)
             self.curvature[[0, -1]] = 0
-            self.speed_limit[-math.ceil(_RUN_OUT * car.length / self.step) :] = 0
+            self.speed_limit[-math.ceil((_RUN_OUT + 1) * car.length / self.step) :] = 0
         self.normal: Array = 1j * tangent / np.abs(tangent)
         self.tree = KDTree(as_pairs(self.centre))
 

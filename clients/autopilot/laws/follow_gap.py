@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from clients.autopilot.controller import PLAN_COLOR, Controller, Positive, Share
+from clients.autopilot.fences import fences
 from clients.autopilot.places import as_pairs
 from clients.autopilot.speed_plan import spare_grip
 from protocol.codec import Array
@@ -20,6 +21,7 @@ from protocol.sensors import Scan
 
 _THETA = np.linspace(-1.75, 1.75, 141)  # rad; the directions tried
 _WAYS = np.exp(-1j * _THETA)[:, None].astype(np.complex64)
+_CONE_RADIUS = 0.95  # ρ in a lane of cones, which is narrow
 _BACKING = 1.0  # car lengths of reversing out of a dead end
 
 
@@ -53,7 +55,11 @@ class FollowGap(Controller):
         car, settings, v = self.car, self.settings, self._v
         horizon = min(settings.horizon * car.length, scan.range_max)
         points = _returns(scan, horizon, car.width / 3)
-        free = np.minimum(_free_distances(points, settings.radius * car.width), horizon)
+        rho = settings.radius * car.width
+        if not len(self.track.walls) and len(self.track.cones):  # the gaps between cones are no way
+            points = fences(points, car.width / 3)
+            rho, horizon = min(rho, _CONE_RADIUS * car.width), min(horizon, 3 * car.length)
+        free = np.minimum(_free_distances(points, rho), horizon)
         # Among equally long ways, and at a junction, keep straight on.
         best = int(np.argmax(free * np.cos(_THETA / 2) * np.cos((_THETA - self._theta) / 3)))
         self._theta = float(_THETA[best])

@@ -36,12 +36,13 @@ class Traffic(FleetController):
         self._a = min(settings.grip * car.grip / 2, car.acceleration(0))
         self._b = settings.grip * car.braking / 2
         self._calls = 0
-        self._way: Lanes | OpenGround = OpenGround(car, self._v_0)
-        if self.track.centerline is not None:
-            self._way = Lanes(self.track, car, settings.grip, self._v_0)
+        self._way: Lanes | OpenGround | None = None
 
     def control(self, cars: WorldState, others: Bodies) -> dict[str, Array]:
-        way, v = self._way, np.maximum(cars.vx, 0)
+        if self._way is None and self.track.centerline is not None:
+            self._way = Lanes(self.track, self.car, len(cars.id), self.settings.grip, self._v_0)
+        way = self._way = self._way or OpenGround(self.car, self._v_0)
+        v = np.maximum(cars.vx, 0)
         way.update(cars, others)
         # Drivers differ, so that there is someone to overtake.
         v_0 = way.speed_limits * (1 - 0.2 * (cars.id * 0.618 % 1) * (len(cars.id) > 1))
@@ -54,7 +55,7 @@ class Traffic(FleetController):
         return way.commands(cars, np.maximum(speed, 0))
 
     def markers(self) -> list[Marker]:
-        return self._way.markers()
+        return self._way.markers() if self._way else []
 
     def _idm(self, v: Array, v_0: Array, ahead: Neighbours) -> Array:
         free = 1 - np.minimum(v / np.maximum(v_0, 1e-6), 10) ** 4
