@@ -178,7 +178,7 @@ def triangles(area: BaseGeometry) -> Array:
     try:
         pieces = shapely.get_parts(shapely.constrained_delaunay_triangles(area))
     except shapely.errors.GEOSException:  # it can fail to join holes that touch
-        pieces = shapely.get_parts(shapely.delaunay_triangles(area.segmentize(area.length / 2e4)))
+        pieces = shapely.get_parts(shapely.delaunay_triangles(area.segmentize(area.length / 4e3)))
         pieces = pieces[
             shapely.contains_xy(area, shapely.get_coordinates(shapely.centroid(pieces)))
         ]

@@ -16,6 +16,7 @@ from clients.viewer.roster import Cars, Subject
 from clients.viewer.stage import Stage
 
 _MARGIN = 14.0  # points round and between panels
+_ONE_COLUMN, _TWO_COLUMNS = 420.0, 840.0  # the widths in points that panels need
 
 
 @dataclass
@@ -109,7 +110,7 @@ class Scene:
 
     def _clearings(self, size: complex, subject: Subject | None) -> list[Rect]:
         """The parts of the screen that the large panels leave free."""
-        if subject is None or "hud" not in self.shown or size.real < 900:
+        if subject is None or "hud" not in self.shown or size.real <= _TWO_COLUMNS:
             return [Rect(0, 0, size.real, size.imag)]
         side = standings.BOARD_WIDTH + _MARGIN
         corner = hud.HUD_SIZE + _MARGIN * (1 + 1j)
@@ -165,11 +166,11 @@ class Scene:
             button, bar = notices.draw_time_bar(layer, rect, playback, model.paused)
             self.targets.button, self.targets.time_bar = button, bar
             bottom -= _MARGIN
-        left = _Column(_MARGIN, 0.0, bottom if size.real > 420 else 0.0)
-        right = _Column(size.real - _MARGIN, 1.0, bottom if size.real > 680 else 0.0)
+        left = _Column(_MARGIN, 0.0, bottom if size.real > _ONE_COLUMN else 0.0)
+        right = _Column(size.real - _MARGIN, 1.0, bottom if size.real > _TWO_COLUMNS else 0.0)
         if subject and "hud" in shown and (place := left.from_bottom(hud.HUD_SIZE)):
             hud.draw_hud(layer, place, cars, subject)
-        if "board" in shown:
+        if "board" in shown and size.real > _TWO_COLUMNS:
             room = Rect(_MARGIN, _MARGIN, standings.BOARD_WIDTH, left.room)
             self.targets.rows = standings.draw_board(layer, room, cars, chosen, stage.track.closed)
         if subject and "forces" in shown and (place := right.from_bottom(forces.PANEL_SIZE)):
@@ -184,7 +185,8 @@ class Scene:
 
     def _notices(self, layer: Layer, size: complex, model: Model, time: float) -> None:
         top = complex(size.real / 2, _MARGIN)
-        room = max(size.real - 2 * (standings.BOARD_WIDTH + 2 * _MARGIN), 280)
+        beside = standings.BOARD_WIDTH + _MARGIN if size.real > _TWO_COLUMNS else 0.0
+        room = size.real - 2 * (beside + _MARGIN)
         listed = self.messages
         if "hud" in self.shown:
             status = notices.status_line(model, time) + (f"  ·  {self.hint}" if self.hint else "")

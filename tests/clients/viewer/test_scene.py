@@ -2,12 +2,14 @@ import math
 
 import numpy as np
 import pytest
+import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
 from clients.viewer import palette, turning
 from clients.viewer.camera import Camera
 from clients.viewer.frame import View
+from clients.viewer.ground import triangles
 from clients.viewer.model import read_markers
 from clients.viewer.overlays import OVERLAYS
 from clients.viewer.pillow_painter import PillowPainter
@@ -41,6 +43,15 @@ def test_the_whole_centre_line_is_in_view_and_on_asphalt(name):
     ]
     grey = (np.ptp(along, axis=1) < 25) & (along.max(axis=1) < 110)
     assert grey.mean() > 0.97  # the rest is the start line
+
+
+def test_ground_is_still_filled_where_the_exact_triangulation_fails(monkeypatch):
+    def fail(_area):
+        raise shapely.errors.GEOSException("Unable to find a valid join")
+
+    monkeypatch.setattr(shapely, "constrained_delaunay_triangles", fail)
+    a, b, c = triangles(shapely.box(0, 0, 10, 10) - shapely.box(2, 2, 6, 5)).T
+    assert np.abs(((b - a).conj() * (c - a)).imag).sum() / 2 == pytest.approx(100 - 12)
 
 
 def test_cones_stand_in_their_places_in_their_colours():
