@@ -9,6 +9,7 @@ import numpy as np
 from clients.autopilot.handling import Handling
 from clients.autopilot.others import Bodies
 from clients.autopilot.road import Road
+from clients.autopilot.speed_plan import safe_speed
 from protocol.codec import Array
 
 _BRAKING = 4.0  # m/s² that every car is reckoned to have
@@ -49,8 +50,7 @@ class Crossings:
             their_slack = _slack(theirs, np.abs(moving.velocity)).min()
             gives_way = (their_slack <= _slack(to_go, speeds)) & (to_go > -car.length / 2)
             braking = min(_BRAKING, 0.6 * car.braking)
-            lost = braking * _REACTION
-            safe = np.sqrt(lost * lost + 2 * braking * np.maximum(to_go - car.length, 0)) - lost
+            safe = safe_speed(to_go - car.length, 0.0, braking, _REACTION)
             limits = np.where(gives_way, np.minimum(limits, safe), limits)
         return limits
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from clients.autopilot.course import Course
 from clients.autopilot.others import Bodies
+from clients.autopilot.speed_plan import safe_speed
 from protocol.codec import Array
 from protocol.messages import CarState
 
@@ -46,14 +47,6 @@ class Nearby:
     velocity: Array  # along + i·left
     acceleration: Array
     braking: Array
-
-
-def safe_speed(gap: Array, lead_speed: Array, braking: float, headway: float) -> Array:
-    """The speed from which, `headway` s late, a car still stops behind one that brakes as hard."""
-    lost = braking * headway
-    room = np.maximum(lost * lost + lead_speed * lead_speed + 2 * braking * gap, 0)
-    speed: Array = np.maximum(np.sqrt(room) - lost, 0)
-    return speed
 
 
 def nearby(

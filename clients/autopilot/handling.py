@@ -8,6 +8,7 @@ import numpy as np
 from protocol.codec import Array
 
 GRAVITY = 9.81  # m/s²
+SPEED_RESPONSE = 0.1  # s in which a car's own speed control would close a gap
 _BELOW_CRITICAL = 0.75  # of the speed at which an oversteering car turns unstable
 _MOST_GRIP = 0.97  # of a brush tyre's force; the last of it takes much more slip
 _SPEEDS = np.linspace(0, 150, 601)  # m/s at which the drive is tabulated

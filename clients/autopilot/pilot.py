@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from clients.autopilot.controller import PLAN_COLOR, LineFollower
 from clients.autopilot.course import Course
+from clients.autopilot.handling import SPEED_RESPONSE
 from clients.autopilot.others import Bodies
 from clients.autopilot.path import Plan, wrapped
 from clients.autopilot.places import as_pairs
@@ -17,7 +18,6 @@ from clients.autopilot.speed_plan import spare_grip
 from protocol.commands import Command
 from protocol.messages import CarState, Marker
 
-_RESPONSE = 0.1  # s in which a car's own speed control closes a gap
 _PATIENCE = 3.0  # s behind something that stands too near to steer round, before backing off
 _FORGETTING = 6.0  # s over which a late command is forgotten
 
@@ -95,7 +95,7 @@ class Pilot:
     def _speed(self, state: CarState, s: float, d: float) -> float:
         car, planner = self._car, self._planner
         speed = max(math.copysign(math.hypot(state.vx, state.vy), state.vx), 0)
-        lag = max(_RESPONSE, 2 * self._law.period) + self._law.period / 2
+        lag = max(SPEED_RESPONSE, 2 * self._law.period) + self._law.period / 2
         late = self._interval - self._law.period
         planned = min(
             planner.path.speed(s + speed * ahead) for ahead in (lag, 1.4 * lag + 2 * late)

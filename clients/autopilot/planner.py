@@ -41,9 +41,8 @@ class Planner:
         d = np.clip(d, road.right_edge[self.station], road.left_edge[self.station])
         self._lane = int(np.argmin(np.abs(course.lanes[:, self.station] - d)))
         shift = d - course.lanes[self._lane, self.station]
-        away = np.abs(
-            (np.arange(len(road)) - self.station + len(road) // 2) % len(road) - len(road) // 2
-        )
+        onward = (np.arange(len(road)) - self.station) % len(road)
+        away = np.minimum(onward, len(road) - onward)
         fading = 1 - _smooth_step(away * road.step / (4 * self._car.length + 4 * abs(shift)))
         self._offsets = course.lanes[self._lane] + shift * fading
         slow = np.where(fading > 0, 5 * self._car.walking_pace, np.inf)
@@ -59,10 +58,8 @@ class Planner:
         present = Candidates(
             np.arange(len(ahead)) * road.step, self._offsets[None, ahead], self._speeds[None, ahead]
         )
-        limit = cost = 0.0
-        if near is None:
-            limit = math.inf
-        else:
+        limit, cost = math.inf, 0.0
+        if near is not None:
             limit, cost = (each[0] for each in judge(course, present, near, state, self._offsets))
         could_be_better = (cost > 0 or self._lane != 0) and state.time >= self._rethink_at
         if could_be_better or cost > 1:

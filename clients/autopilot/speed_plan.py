@@ -34,6 +34,14 @@ def spare_grip(car: Handling, cornering: float, grip: float) -> tuple[float, flo
     return min(circle, unloading), min(circle, _TRAIL_BRAKING * unloading, grip * car.braking)
 
 
+def safe_speed(gap: Array, lead_speed: Array | float, braking: float, headway: float) -> Array:
+    """The speed from which, `headway` s late, a car still stops behind one that brakes as hard."""
+    lost = braking * headway
+    room = np.maximum(lost * lost + lead_speed * lead_speed + 2 * braking * gap, 0)
+    speed: Array = np.maximum(np.sqrt(room) - lost, 0)
+    return speed
+
+
 def plan_speeds(points: Array, car: Handling, grip: float, limits: Array | float) -> Array:
     """m/s at each point of a flying lap, and nowhere above `limits`."""
     steps, curvatures = shape_of(points)

@@ -1,6 +1,6 @@
 """Model-predictive steering: the best N steering angles, of which the first is used.
 
-    minimise Σ (e/e_0)² + (τ·ė/e_0)² + ((δ − δ_κ)² + ρ·Δδ²)/δ_0²    within the steering's lock and rate
+    minimise Σ (e/e_0)² + (τ·ė/e_0)² + ((δ − δ_κ)² + ρ·Δδ²)/δ_0²    within the lock and its rate
 
 δ_κ is the angle that holds the path's curvature κ, and δ_0 about the angle that takes all the grip.
 The model is the single-track car about its path, from R. Rajamani, "Vehicle Dynamics and Control"

@@ -12,14 +12,15 @@ import math
 import numpy as np
 
 from clients.autopilot.controller import FleetController, Positive, Share
-from clients.autopilot.lanes import Lanes, Neighbours, OpenGround
+from clients.autopilot.handling import SPEED_RESPONSE
+from clients.autopilot.lanes import Lanes, Neighbours
+from clients.autopilot.open_ground import OpenGround
 from clients.autopilot.others import Bodies
 from protocol.codec import Array
 from protocol.messages import Marker, WorldState
 
 _GAIN = 0.15  # of a; what a change of lane must bring
 _TURNS = 8  # each car thinks of changing lane once in so many calls, each side in turn
-_RESPONSE = 0.1  # s in which a car's own speed control closes a gap
 
 
 class Traffic(FleetController):
@@ -51,7 +52,7 @@ class Traffic(FleetController):
             self._change_lanes(way, in_lane, v, cars.id)
         acceleration = np.where(way.occupied, in_lane, np.inf).min(axis=0)
         braking = 0.8 * self.car.braking
-        speed = v + np.maximum(acceleration, -braking) * (_RESPONSE + self.period / 2)
+        speed = v + np.maximum(acceleration, -braking) * (SPEED_RESPONSE + self.period / 2)
         return way.commands(cars, np.maximum(speed, 0))
 
     def markers(self) -> list[Marker]:

@@ -14,19 +14,6 @@ from protocol.errors import UserError
 from tests.paths import ROOT
 from tests.processes import run
 
-OWN_LAW = """
-from clients.autopilot import LineFollower
-
-class Mine(LineFollower):
-    class Settings(LineFollower.Settings, frozen=True):
-        gain: float = 0.0
-
-    def steer(self, state, plan):
-        from cmath import phase, rect
-        goal = plan.path.point(plan.s + 1) - complex(state.x, state.y)
-        return self.settings.gain * phase(goal * rect(1, -state.yaw))
-"""
-
 
 def invoke(server, *flags):
     return CliRunner().invoke(autopilot, ["--server", server.address, *flags])
@@ -61,10 +48,11 @@ def test_it_publishes_its_plan_survives_a_reset_and_ends_on_a_signal(serve, star
     assert pilot.finish(signal.SIGTERM) == 0
 
 
-def test_a_controller_of_ones_own_runs_from_the_current_folder(serve, tmp_path):
-    (tmp_path / "mine.py").write_text(OWN_LAW)
-    server = serve(track="indoor", lockstep=True, duration=60)
-    flags = "--controller", "mine:Mine", "--set", "gain=0.7", "--set", "max_speed=4", "--laps", 1
+def test_the_manuals_controller_runs_from_the_current_folder(serve, tmp_path):
+    manual = (ROOT / "docs" / "autopilots.md").read_text(encoding="utf-8")
+    (tmp_path / "mine.py").write_text(re.search(r"```python\n(.*?)```", manual, re.S)[1])
+    server = serve(track="oval", lockstep=True, duration=90)
+    flags = "--controller", "mine:Mine", "--set", "gain=0.15", "--set", "grip=0.5", "--laps", 1
     done = run("simclient", "autopilot", "--server", server.address, *flags, cwd=tmp_path)
     assert (done.returncode, done.stdout[:11]) == (0, "car1 lap 1:"), done.stderr
 
@@ -81,7 +69,7 @@ def test_every_car_of_a_fleet_finishes_its_laps(serve):
     assert len({line.split()[0] for line in result.stdout.splitlines()}) == 14
 
 
-def test_a_thousand_cars_move_off(serve, wire):
+def test_a_thousand_cars_move_off(serve):
     server = serve(track="open", lockstep=True, duration=3)
     assert invoke(server, "--cars", "1000").exit_code == 0
     assert (server.world.columns().vx > 1).sum() == 1000

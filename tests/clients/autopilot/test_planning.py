@@ -8,11 +8,10 @@ from msgspec.structs import asdict
 
 from clients.autopilot.controller import LineFollower
 from clients.autopilot.course import Course
-from clients.autopilot.encounters import safe_speed
 from clients.autopilot.handling import Handling
 from clients.autopilot.path import Path, shape_of
 from clients.autopilot.places import as_pairs
-from clients.autopilot.speed_plan import plan_speeds
+from clients.autopilot.speed_plan import plan_speeds, safe_speed
 from protocol.centerline import Centerline
 from protocol.errors import UserError
 from simserver.physics import resolve
