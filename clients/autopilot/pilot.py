@@ -115,8 +115,9 @@ class Pilot:
 
     def _is_stuck(self, pose: Pose, plan: Plan) -> bool:
         car, course = self._car, self._course
-        if abs(wrapped(plan.path.heading(plan.s) - pose.yaw)) > ASTRAY:
-            return abs(plan.d) < 2 * car.width
+        way_back = plan.path.heading(plan.s) - math.atan(plan.d / (5 * car.length)) / 2
+        if abs(wrapped(way_back - pose.yaw)) > ASTRAY:
+            return True
         if abs(pose.speed) > 0.3 * course.crawl:
             self._moved_at = self._wanted_at = pose.time
         elif plan.speed < course.crawl:

@@ -34,7 +34,7 @@ class Traffic(FleetController):
     def start(self) -> None:
         car, settings = self.car, self.settings
         self._v_0 = min(settings.max_speed or 18 * car.walking_pace, car.top_speed)
-        self._a = min(settings.grip * car.grip / 2, car.acceleration(0))
+        self._a = max(min(settings.grip * car.grip / 2, car.acceleration(0)), 1e-6)
         self._b = settings.grip * car.braking / 2
         self._calls = 0
         self._way: Lanes | OpenGround | None = None

@@ -22,7 +22,7 @@ def invoke(server, *flags):
 def test_a_race_in_lockstep_is_the_same_every_time(serve, start):
     def race():
         cars = [{"name": "red"}, {"name": "blue"}]
-        server = serve(track="indoor", lockstep=True, wait_for=2, cars=cars)
+        server = serve(track="indoor", lockstep=True, rate=50, wait_for=2, cars=cars)
         flags = "simclient", "autopilot", "--server", server.address
         red = start(*flags, "--claim", "red", "--laps", 1, "--controller", "stanley")
         blue = start(*flags, "--claim", "blue", "--laps", 1, "--line", "optimal")
@@ -64,7 +64,7 @@ def test_unfinished_laps_are_a_failure_but_the_servers_end_is_not(serve):
 
 
 def test_every_car_of_a_fleet_finishes_its_laps(serve):
-    result = invoke(serve(track="indoor", lockstep=True), "--cars", "14", "--laps", "1")
+    result = invoke(serve(track="indoor", lockstep=True, rate=25), "--cars", "14", "--laps", "1")
     assert result.exit_code == 0
     assert len({line.split()[0] for line in result.stdout.splitlines()}) == 14
 

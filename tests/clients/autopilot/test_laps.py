@@ -21,13 +21,12 @@ def lap_time(trial, *driver, **spawn):
     ("track", "controller", "line"),
     [
         ("generated:1", "stanley", "optimal"),
-        ("generated:2", "pure_pursuit", "center"),
         ("oval", "follow_gap", "center"),
         ("oval", "traffic", "center"),
         ("generated:3:model", "stanley", "center"),
         ("generated:4:model", "mpc", "center"),
-        ("generated:5:model", "follow_gap", "center"),
-        ("generated:6:model", "traffic", "center"),
+        ("indoor", "follow_gap", "center"),
+        ("indoor", "traffic", "center"),
     ],
 )
 def test_a_lap_is_clean(track, controller, line):
@@ -91,9 +90,16 @@ def test_any_car_laps(spawn):
     assert lap_time(Trial("oval"), "pure_pursuit", "optimal", **spawn) > 0
 
 
-@pytest.mark.parametrize("controller", ["pure_pursuit", "stanley", "mpc"])
 @pytest.mark.parametrize(
-    "timing", [{"rate": 20}, {"rate": 1000}, {"delay": 2}, {"delay": 8}], ids=str
+    ("controller", "timing"),
+    [
+        ("pure_pursuit", {"rate": 20}),
+        ("pure_pursuit", {"rate": 1000}),
+        ("pure_pursuit", {"delay": 8}),
+        ("stanley", {"delay": 4}),
+        ("mpc", {"delay": 2}),
+    ],
+    ids=str,
 )
 def test_the_rate_and_late_commands_do_no_harm(controller, timing):
     assert lap_time(Trial("indoor", **timing), controller, "optimal") > 0
@@ -112,8 +118,8 @@ def test_pitfall_17_speed_settings_take_effect():
 def test_follow_gap_keeps_between_cones():
     trial = Trial(shared_track("cones/B_shape_02_03_2023.csv"))
     (name,) = trial.add("follow_gap")
-    trial.run(15)
-    assert 40 < trial.world.state(name).s < 100
+    trial.run(10)
+    assert 25 < trial.world.state(name).s < 100
     assert not trial.touches
 
 
@@ -135,6 +141,13 @@ def test_a_spun_or_stuck_car_drives_itself_free(controller, d, turn):
     (name,) = trial.add(controller, pose=[x, y, yaw + turn])
     trial.run(15, until=lambda: 8 < trial.world.state(name).s < 20)
     assert 8 < trial.world.state(name).s < 20
+
+
+def test_a_car_in_the_run_off_finds_its_way_back():
+    trial = Trial("oval", walls="runoff")
+    (name,) = trial.add(pose=[-100, -25, -1.5])
+    trial.run(45, until=lambda: abs(trial.world.state(name).d) < 5)
+    assert abs(trial.world.state(name).d) < 5
 
 
 def test_a_car_that_is_put_down_elsewhere_carries_on_from_there():

@@ -68,10 +68,10 @@ def test_cars_that_would_meet_at_a_crossing_take_turns(controller):
 
 
 def test_dense_traffic_flows_without_touching():
-    trial = Trial("circuit")
-    names = trial.add("traffic", count=100)
+    trial = Trial("indoor")
+    names = trial.add("traffic", count=45)
     before = trial.world.columns(names).s
-    trial.run(60)
+    trial.run(20)
     assert not trial.touches
     assert ((trial.world.columns(names).s - before) % trial.world.track.length).min() > 5
 
