@@ -1,4 +1,4 @@
-"""The logger's throughput, beside a bare mcap writer: `python -m benchmarks.logger`.
+"""The logger's throughput, beside a bare mcap writer.
 
 The logger records a lockstep server over loopback, so it also receives each message, reads its
 stamp and looks for gaps. The bare writer is handed the same messages from memory. Both are timed
@@ -6,7 +6,6 @@ in CPU seconds of this process, so that the server's own speed does not count.
 """
 
 import contextlib
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -35,11 +34,6 @@ class Throughput(NamedTuple):
     messages: float
     megabytes: float  # of payloads
     bare_messages: float
-    read_messages: float  # by `protocol.recording.Recording`
-
-    @property
-    def ratio(self) -> float:
-        return self.messages / self.bare_messages
 
 
 def logger_throughput(seconds: float = 5.0, count: int = 100, **spawn: Any) -> Throughput:
@@ -47,14 +41,10 @@ def logger_throughput(seconds: float = 5.0, count: int = 100, **spawn: Any) -> T
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "logger.mcap")
         logger_time = _record(path, seconds, count, spawn)
-        started = time.process_time()
         records = list(Recording(path))
-        read_time = time.process_time() - started
         bare_time = _write_bare(Path(folder, "bare.mcap"), records)
     messages, megabytes = len(records), sum(len(each.payload) for each in records) / 1e6
-    return Throughput(
-        messages / logger_time, megabytes / logger_time, messages / bare_time, messages / read_time
-    )
+    return Throughput(messages / logger_time, megabytes / logger_time, messages / bare_time)
 
 
 @contextlib.contextmanager
@@ -95,18 +85,3 @@ def _write_bare(path: Path, records: list[Record]) -> float:
             writer.add_message(channels[record.topic], record.log_time, record.payload, 0)
         writer.finish()  # type: ignore[no-untyped-call]
     return time.process_time() - started
-
-
-def main() -> None:
-    for name, load in LOADS.items():
-        runs = [logger_throughput(**load) for _ in range(3)]
-        middle = Throughput(*map(statistics.median, zip(*runs, strict=True)))
-        print(
-            f"{name}: {middle.messages:,.0f} messages/s ({middle.megabytes:.0f} MB/s), "
-            f"{middle.ratio:.2f} of a bare writer's {middle.bare_messages:,.0f}; "
-            f"read back at {middle.read_messages:,.0f}"
-        )
-
-
-if __name__ == "__main__":
-    main()

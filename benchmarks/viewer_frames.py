@@ -1,4 +1,4 @@
-"""The viewer's frame time with many cars: `python benchmarks/viewer_frames.py`.
+"""The viewer's frame time with many cars.
 
 It needs a display; on a machine with none, run it under `xvfb-run`.
 """
@@ -79,8 +79,3 @@ def _traffic(cars: int) -> Iterator[list[tuple[str, bytes, float]]]:
         messages[topics.STATE] = world.columns()
         yield [(topic, pack(message), world.stamp[2]) for topic, message in messages.items()]
         messages = {}
-
-
-if __name__ == "__main__":
-    for camera, parts in frame_times().items():
-        print(f"{camera:7} viewer {parts['viewer']:5.1f} ms   renderer {parts['renderer']:5.1f} ms")

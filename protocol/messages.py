@@ -177,6 +177,7 @@ class Playback(msgspec.Struct):
     position: float  # s from the start of the recording
     duration: float
     loop: bool
+    speed: float | None = 1.0  # times real time; None for as fast as it can
 
 
 class Diagnostics(Message):

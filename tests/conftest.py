@@ -5,6 +5,7 @@ import threading
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.display import display  # noqa: F401 (a fixture for every test)
 from tests.processes import Process
 from tests.wire import PATIENCE, Wire
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from PIL import ImageGrab
 
+from tests import needs
 from tests.wire import PATIENCE
 
 _PROGRAMS = {"Xvfb": "xvfb", "xdotool": "xdotool"}
@@ -43,8 +44,7 @@ def display():
     missing = [package for program, package in _PROGRAMS.items() if not shutil.which(program)]
     missing += [pack for name, pack in _LIBRARIES.items() if not ctypes.util.find_library(name)]
     if missing:
-        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
-        give_up(f"window tests need the Debian packages {' '.join(missing)}")
+        needs.missing(f"the Debian packages {' '.join(missing)}")
     command = ["Xvfb", "-displayfd", "1", "-screen", "0", "800x600x24", "-nolisten", "tcp"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([*command, "-noreset"], text=True, **pipes) as server:

@@ -48,7 +48,6 @@ class Controls:
         scene.time_bar, scene.hint = True, "H for help"
         self._panning: set[str] = set()
         self._scrubbing = False
-        self._speed = 1.0  # times real time
         self._drawn = -math.inf
         self.actions: dict[str, Callable[[], None]] = {
             "C": scene.camera.cycle,
@@ -141,10 +140,9 @@ class Controls:
 
     def _change_speed(self, factor: float) -> None:
         model = self.watcher.model
-        if model.settings is not None and model.playback is None:  # a replay's is the recorded one
-            self._speed = model.settings.speed or 1 / factor
-        self._speed = min(max(self._speed * factor, 1 / 64), 64)
-        self.watcher.request("set_speed", factor=self._speed)
+        if pace := model.playback or model.settings:  # a replay's settings are the recorded ones
+            speed = pace.speed * factor if pace.speed else 1.0
+            self.watcher.request("set_speed", factor=min(max(speed, 1 / 64), 64))
 
     def _skip(self, seconds: float) -> None:
         if playback := self.watcher.model.playback:

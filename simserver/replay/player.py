@@ -168,7 +168,9 @@ class Player(Service):
             waiting_for=[],
             paused=not self._ticks_to_play,
             dropped_peers=self.topics.dropped + self.desk.dropped,
-            playback=Playback(tape.position / tape.rate, tape.length / tape.rate, self._loops),
+            playback=Playback(
+                tape.position / tape.rate, tape.length / tape.rate, self._loops, self._pacer.speed
+            ),
             n=self.topics.counts.get(topics.DIAGNOSTICS, 0),
         )
 

@@ -52,7 +52,7 @@ def test_it_waits_at_the_end_and_says_so(replay, wire):
     client = wire(replay(paused=False))
     report = client.listen("/diagnostics").until(paused=True)
     end = LAST_TICK / RATE
-    assert report["playback"] == {"position": end, "duration": end, "loop": False}
+    assert report["playback"] == {"position": end, "duration": end, "loop": False, "speed": None}
     assert client.get("/clock")["tick"] == report["tick"] == LAST_TICK
 
 

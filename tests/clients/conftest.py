@@ -1,3 +1,0 @@
-from tests.display import display
-
-__all__ = ["display"]
