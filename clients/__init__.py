@@ -1,15 +1,10 @@
 """Programs that talk to a server, and the SDK that they share: `from clients import connect`."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from protocol.lazy import names_from
 
 if TYPE_CHECKING:
     from clients.sdk import *  # noqa: F403
-
-
-def __getattr__(name: str) -> Any:
-    """The SDK's names, imported late so that `simclient --help` needs no numpy."""
-    sdk = importlib.import_module("clients.sdk")
-    if name == "__all__" or name in sdk.__all__:
-        return getattr(sdk, name)
-    raise AttributeError(f"module 'clients' has no attribute {name!r}")
+else:
+    __getattr__ = names_from("clients.sdk", __name__)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.display import display  # noqa: F401 (a fixture for every test)
-from tests.processes import Process
+from tests.processes import Process, run
 from tests.wire import PATIENCE, Wire
 
 settings.register_profile(
@@ -18,6 +18,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """Compile the kernels once, before xdist's workers would each do so."""
+    if not hasattr(session.config, "workerinput"):
+        run("simserver", "serve", "--port", 0, "--duration", 0.01, timeout=600)
 
 
 @pytest.fixture

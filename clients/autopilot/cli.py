@@ -61,10 +61,10 @@ def _run(
     params: tuple[str, ...],
     **spawn: Any,
 ) -> None:
+    from clients.arguments import parse_fields
     from clients.autopilot import choice, session
     from clients.autopilot.controller import LineFollower
     from clients.autopilot.team import Brief
-    from clients.introspect.arguments import parse_fields
 
     # All that can be checked without a server is checked before waiting for one.
     spawn["params"], tuning = parse_fields(params), parse_fields(settings)

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
+from clients.arguments import parse_fields
 from clients.introspect import output
-from clients.introspect.arguments import parse_fields
 from clients.sdk import UserError
 from clients.sdk.options import ServerOptions, server_options
 from protocol.cars import read_vehicle

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 
 import click
 
+from clients.arguments import parse_fields
 from clients.introspect import output
-from clients.introspect.arguments import parse_fields
 from clients.introspect.rates import RateMeter
 from clients.sdk import Received, RequestError, ServerEnded, Simulation, Subscription, UserError
 from clients.sdk.options import ServerOptions, server_options

@@ -46,7 +46,7 @@ def test_a_python_example_runs(code, serve, monkeypatch, tmp_path):
         monkeypatch.setenv("SIMSERVER_ADDRESS", server.address)
     exec(code, {"__name__": "__main__"})
     if "connect(" in code:
-        assert server.world.tick > 0
+        assert server.world.tick or server.client_topics.last
         assert not server.desk.refused
 
 

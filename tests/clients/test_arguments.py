@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from clients.introspect.arguments import parse_fields, parse_value
+from clients.arguments import parse_fields, parse_value
 from protocol.errors import UserError
 
 
