@@ -17,6 +17,7 @@ class Drift(Controller):
 
     def start(self):
         self.sliding = False
+        self.next_report = 5.0  # s
         self.trim = 0.0  # rad; the integral of the error, which takes up what the gains leave
 
     def control(self, state):
@@ -27,6 +28,11 @@ class Drift(Controller):
             return Command(throttle=0.6, gear=1)
 
         beta = math.atan2(state.vy, state.vx)
+        if state.time >= self.next_report:
+            self.next_report += 5.0
+            print(
+                f"{state.time:3.0f} s: {-math.degrees(beta):.1f} degrees of sideslip at {v:.1f} m/s"
+            )
         too_straight = beta + math.radians(settings.sideslip)
         self.trim = min(max(self.trim + 0.3 * too_straight * self.period, -0.2), 0.2)
         too_straight += self.trim

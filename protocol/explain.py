@@ -1,16 +1,17 @@
 """msgspec's validation errors, reworded to name the mistake and suggest the remedy."""
 
 import re
+import sys
 from typing import Any
 
 import msgspec
-from msgspec.inspect import LiteralType, StructType, type_info
+from msgspec.inspect import FloatType, IntType, LiteralType, StructType, type_info
 
 from protocol.errors import unknown
 
 _UNKNOWN_KEY = re.compile(r"Object contains unknown field `(.*)`", re.DOTALL)
 _UNKNOWN_CHOICE = re.compile(r"Invalid enum value '(.*)'", re.DOTALL)
-_NOT_FINITE = re.compile(r"Expected `float` [<>]= -?1\.797")
+_OUT_OF_RANGE = re.compile(r"Expected `(?:float|int)` [<>]=? (\S+)")
 
 
 def explain(error: msgspec.ValidationError, kind: object) -> str:
@@ -25,14 +26,28 @@ def explain(error: msgspec.ValidationError, kind: object) -> str:
         literals = [each for each in _types_at(kind, path) if isinstance(each, LiteralType)]
         choices = [str(value) for each in literals for value in each.values]
         problem, _, hint = unknown("value", choice[1], choices).rpartition("; ")
-    elif _NOT_FINITE.match(problem):
-        problem = "expected a finite number, not NaN or infinity"
+    elif passed := _OUT_OF_RANGE.fullmatch(problem):
+        problem = _range_with(float(passed[1]), _types_at(kind, path)) or problem
     elif "matching regex" in problem:
         problem, hint = "not a legal name", "use a letter, then up to 31 letters, digits, _ or -"
     if not problem:
         problem, hint = hint, ""
     where = f" at `{path.lstrip('.')[:200]}`" if path else ""
     return problem[:300] + where + (f"; {hint}" if hint else "")
+
+
+def _range_with(bound: float, types: list[Any]) -> str | None:
+    """The whole range of the number that has this bound. NaN fails every bound."""
+    for each in types:
+        if isinstance(each, FloatType | IntType):
+            limits = {"at least": each.ge, "above": each.gt, "at most": each.le, "below": each.lt}
+            if bound in [float(limit) for limit in limits.values() if limit is not None]:
+                if abs(bound) == sys.float_info.max:
+                    return "expected a finite number, not NaN or infinity"
+                what = "a finite number" if isinstance(each, FloatType) else "a whole number"
+                words = [f"{name} {limit:g}" for name, limit in limits.items() if limit is not None]
+                return f"expected {what} that is {' and '.join(words)}"
+    return None
 
 
 def _types_at(kind: object, path: str) -> list[Any]:
@@ -51,5 +66,5 @@ def _leaves(info: Any) -> list[Any]:
     inner = [
         getattr(info, name) for name in ("type", "item_type", "value_type") if hasattr(info, name)
     ]
-    inner += getattr(info, "types", ())
+    inner += [*getattr(info, "types", ()), *getattr(info, "item_types", ())]
     return [leaf for each in inner for leaf in _leaves(each)] if inner else [info]

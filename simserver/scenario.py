@@ -58,7 +58,7 @@ class Scenario(WorldSettings, frozen=True, kw_only=True):
 
 def load_scenario(path: Path | None, **flags: Any) -> Scenario:
     """The file, with its paths resolved and its vehicle files read, under the flags not None."""
-    scenario = Scenario() if path is None else _resolve(read_toml(path, Scenario), path.parent)
+    scenario = Scenario() if path is None else _read(path)
     given = {name: value for name, value in flags.items() if value is not None}
     for name, value in given.items():
         try:
@@ -69,8 +69,12 @@ def load_scenario(path: Path | None, **flags: Any) -> Scenario:
     return msgspec.structs.replace(scenario, **given)
 
 
-def _resolve(scenario: Scenario, folder: Path) -> Scenario:
+def _read(file: Path) -> Scenario:
     from simserver.tracks import is_track_name
+
+    if file.suffix.lower() in (".csv", ".yaml") or (is_track_name(str(file)) and not file.exists()):
+        raise UserError(f"{file} is a track, not a scenario file: write --track {file}")
+    scenario, folder = read_toml(file, Scenario), file.parent
 
     def beside(path: str) -> str:
         return os.fspath(folder / path.replace("\\", "/"))

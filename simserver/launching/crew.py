@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from protocol import topics
@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 _LOOK_EVERY = 0.02  # s
 _CLOSING_TIME = 30.0  # s that a recorder gets to write out its file, unless we were signalled
+_LAST_WORDS = 2.0  # s that an awaited client gets to say whether it finished its work
 
 
 def has_display() -> bool:
@@ -29,7 +30,10 @@ class Crew:
 
     def __init__(self, server: Server, clients: Sequence[ClientProcess], folder: Path) -> None:
         self.failures: list[str] = []
+        self.was_interrupted = False
         self._server, self._clients, self._folder = server, clients, folder
+        marked = [each for each in clients if each.wait]
+        self._awaited = marked or [each for each in clients if not _is_recorder(each)]
         self._running: dict[Child, ClientProcess] = {}
         self._started: list[Child] = []
         self._server_ended = threading.Event()
@@ -43,15 +47,23 @@ class Crew:
         self._server_ended.set()
         self._thread.join()
 
+    def interrupt(self) -> None:
+        """Before the server ends, so that the clients do not take its end for a failure."""
+        self.was_interrupted = True
+        for child, client in list(self._running.items()):
+            if not _is_recorder(client):
+                child.ask_to_end()
+
     def _supervise(self) -> None:
         try:
             self._start_all()
             while not self._server_ended.wait(_LOOK_EVERY):
                 self._reap()
-            recorders = [child for child, each in self._running.items() if _is_recorder(each)]
-            if not self._server.was_signalled:
-                wait_for_all(recorders, _CLOSING_TIME)
-                self.failures += [f"`{each}` failed" for each in recorders if each.process.poll()]
+            if not self.was_interrupted:
+                self._let_finish(_is_recorder, _CLOSING_TIME)
+                self._let_finish(
+                    lambda each: each in self._awaited and not each.window, _LAST_WORDS
+                )
         except UserError as error:
             self.failures.append(str(error))
         finally:
@@ -79,18 +91,24 @@ class Crew:
         self._running[child] = client
         return child
 
-    def _reap(self) -> None:
-        ended = [child for child in self._running if child.process.poll() is not None]
-        if self._server.stopping or not ended:
-            return
+    def _let_finish(self, which: Callable[[ClientProcess], bool], seconds: float) -> None:
+        children = [child for child, client in self._running.items() if which(client)]
+        wait_for_all(children, seconds)
+        self._note_ends([child for child in children if child.process.poll() is not None])
+
+    def _note_ends(self, ended: list[Child]) -> None:
         for child in ended:
             del self._running[child]
             if status := child.process.returncode:
                 self.failures.append(f"`{child}` ended with status {status}")
                 log.warning("%s", self.failures[-1])
-        awaited = [each for each in self._clients if each.wait]
-        awaited = awaited or [each for each in self._clients if not _is_recorder(each)]
-        if not any(each in awaited for each in self._running.values()):
+
+    def _reap(self) -> None:
+        ended = [child for child in self._running if child.process.poll() is not None]
+        if self.was_interrupted or self._server.stopping or not ended:
+            return
+        self._note_ends(ended)
+        if not any(each in self._awaited for each in self._running.values()):
             self._server.stop()
 
 

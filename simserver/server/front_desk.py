@@ -171,7 +171,9 @@ class FrontDesk:
         op = self.ops.get(type(request))
         name = request.__struct_config__.tag
         if op is None:
-            raise RequestError("unsupported", f"this kind of server does not take `{name}`")
+            live = "a replay (`simserver replay`) takes `seek`, and this is a live server"
+            replay = f"a live server (`simserver serve`) takes `{name}`, and this is a replay"
+            raise RequestError("unsupported", f"only {live if name == 'seek' else replay}")
         if client.role != "admin" and ROLES.index(client.role) < ROLES.index(op.role):
             raise RequestError(
                 "forbidden", f"`{name}` needs the role {op.role}, and this key's is {client.role}"

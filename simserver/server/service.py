@@ -34,7 +34,6 @@ class Service(ABC):
         self, host: str, port: int, keys: Path | None, insecure: bool, limits: Limits
     ) -> None:
         self.stopping = False
-        self.was_signalled = False
         self.leases_lapse = True
         self.listener = Listener(host, port, keys, insecure)
         try:

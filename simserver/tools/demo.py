@@ -73,9 +73,12 @@ def demo(
             *_autopilots(cars, laps),
             ClientProcess(["simclient", "drive"], window=True, wait=True),
         ]
-        server = run_with_clients(replace(scenario, clients=tuple(clients)), Path(), headless)
-        click.echo(f"recording: {recording}")
-        if headless and not server.was_signalled:
+        try:
+            server = run_with_clients(replace(scenario, clients=tuple(clients)), Path(), headless)
+        finally:
+            if recording.exists():
+                click.echo(f"recording: {recording}")
+        if headless:
             click.echo(f"picture: {_draw(recording, min(_PICTURE_TIME, server.world.time / 2))}")
 
 

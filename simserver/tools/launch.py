@@ -38,6 +38,7 @@ def launch(scenario: Path, headless: bool, **flags: Any) -> None:
 
 
 def run_with_clients(scenario: "Scenario", folder: Path, headless: bool) -> "Server":
+    """It raises KeyboardInterrupt if a signal ended the run."""
     server = open_server(scenario)
     from simserver.launching.crew import Crew, has_display
 
@@ -49,4 +50,6 @@ def run_with_clients(scenario: "Scenario", folder: Path, headless: bool) -> "Ser
     run_until_stopped(server, crew)
     if crew.failures:
         raise UserError("; ".join(crew.failures))
+    if crew.was_interrupted:
+        raise KeyboardInterrupt
     return server

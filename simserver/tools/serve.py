@@ -5,7 +5,6 @@ import gc
 import logging
 import sys
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +13,7 @@ import click
 from protocol.command_line import on_stop_signals
 
 if TYPE_CHECKING:
+    from simserver.launching.crew import Crew
     from simserver.scenario import Scenario
     from simserver.server.live import Server
     from simserver.server.service import Service
@@ -24,7 +24,10 @@ Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 
 def speed_factor(text: str) -> float | str:
-    return text if text == "max" else float(text)
+    try:
+        return text if text == "max" else float(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is neither a number, such as 0.5, nor `max`") from None
 
 
 def _all_of(*options: Decorator) -> Decorator:
@@ -89,11 +92,10 @@ def open_server(scenario: "Scenario") -> "Server":
     return server
 
 
-def run_until_stopped(
-    service: "Service", around: AbstractContextManager[object] | None = None
-) -> None:
+def run_until_stopped(service: "Service", crew: "Crew | None" = None) -> None:
     def stop(_signal: int, _frame: object) -> None:
-        service.was_signalled = True
+        if crew is not None:
+            crew.interrupt()
         service.stop()
 
     _allow_many_connections()
@@ -101,7 +103,7 @@ def run_until_stopped(
     gc.enable()
     with on_stop_signals(stop):
         print(f"ready {service.listener.address}", flush=True)
-        with around or contextlib.nullcontext():
+        with crew or contextlib.nullcontext():
             service.run()
 
 

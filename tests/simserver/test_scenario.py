@@ -58,7 +58,8 @@ def test_paths_are_relative_to_the_file_and_flags_override_it(folder, saved):
         ("[[cars]]\nvehicel = 'sports'", "did you mean 'vehicle'"),
         ("[limits]\ncar = 5", "did you mean 'cars'"),
         ("[[clients]]\ncommand = 'simclient view; rm x'", "array"),
-        ("rate = 5", "20"),
+        ("rate = 5", "at least 20 and at most 1000"),
+        ("[[cars]]\npose = [nan, 0, 0]", "finite number"),
         ("rate = \n", "line 1"),
     ],
 )
@@ -72,7 +73,8 @@ def test_pitfall_17_a_mistake_in_a_scenario_is_named_with_its_file(tmp_path, tex
     ("flags", "words"),
     [
         (["--rate", "nan"], "--rate"),
-        (["--speed", "fast"], "--speed"),
+        (["--speed", "fast"], "`max`"),
+        (["oval"], "--track oval"),
         (["--track", "circiut"], "circuit"),
         (["missing.toml"], "missing.toml"),
     ],

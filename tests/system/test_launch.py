@@ -55,6 +55,18 @@ def test_arguments_stay_text_and_a_failing_client_fails_the_run(tmp_path):
     assert "status 3" in done.stderr
 
 
+def test_laps_that_the_duration_cuts_short_fail_the_run_and_ctrl_c_is_quiet(start, tmp_path):
+    pilot = ["simclient", "autopilot", "--laps", "9"]
+    file = scenario(tmp_path, pilot, head="track = 'indoor'\nlockstep = true\nrate = 50")
+    cut_short = run("simserver", "launch", file, "--duration", 1)
+    assert cut_short.returncode == 1
+    assert "0 of 9 laps" in cut_short.stderr
+    launcher = start("simserver", "launch", file)
+    launcher.line_with("lap 1")
+    assert launcher.finish(signal.SIGINT) == 0
+    assert launcher.err == []
+
+
 def test_a_program_that_does_not_exist_is_named(tmp_path):
     done = run("simserver", "launch", scenario(tmp_path, ["simclient view"]))
     assert done.returncode == 1

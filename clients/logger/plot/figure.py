@@ -15,6 +15,7 @@ from matplotlib.patches import Circle
 from clients.logger.outputs import unwritable
 from clients.logger.plot.stints import Stint
 from clients.logger.plot.traces import Columns
+from clients.viewer.palette import car_color
 from protocol.codec import Array
 from protocol.recording.records import NS
 from protocol.track import Track
@@ -56,6 +57,13 @@ def make_figure(stints: list[Stint], track: Track | None, title: str) -> Figure:
     _draw_along(axes, stints)
     _draw_gg(axes["gg"], stints)
     return figure
+
+
+def _colors(stints: list[Stint]) -> list[Any]:
+    """The viewer's, darkened for white paper; or, to tell one car's laps apart, matplotlib's."""
+    if len({stint.car for stint in stints}) < len(stints):
+        return [f"C{number}" for number in range(len(stints))]
+    return [tuple(part / 300 for part in car_color(stint.car)[:3]) for stint in stints]
 
 
 def _speed(columns: Columns) -> Array:
@@ -109,7 +117,7 @@ def _draw_track(axes: Axes, track: Track) -> None:
 def _draw_along(axes: dict[str, Axes], stints: list[Stint]) -> None:
     """Against the distance along the centre line, or against time where there is none."""
     by_distance = all(np.isfinite(stint.columns["s"]).all() for stint in stints)
-    for stint in stints:
+    for stint, color in zip(stints, _colors(stints), strict=True):
         columns = stint.columns
         along = columns["s"] if by_distance else columns["log_time"] / NS
         wraps = np.abs(np.diff(along)) > max(np.ptp(along) / 2, _JUMP)
@@ -122,7 +130,7 @@ def _draw_along(axes: dict[str, Axes], stints: list[Stint]) -> None:
         }
         for name, values in curves.items():
             x, y = (np.insert(each, breaks, np.nan) for each in (along, values))
-            axes[name].plot(x, y, label=stint.label)
+            axes[name].plot(x, y, label=stint.label, color=color)
     for name, title in (("speed", "Speed (m/s)"), ("steer", "Steering (rad, left is up)")):
         axes[name].set(title=title)
     for name in ("throttle", "brake"):
@@ -141,8 +149,9 @@ def _draw_along(axes: dict[str, Axes], stints: list[Stint]) -> None:
 
 
 def _draw_gg(axes: Axes, stints: list[Stint]) -> None:
-    for stint in stints:
-        axes.plot(stint.columns["ay"] / _G, stint.columns["ax"] / _G, ".", markersize=2, alpha=0.5)
+    for stint, color in zip(stints, _colors(stints), strict=True):
+        ay, ax = stint.columns["ay"] / _G, stint.columns["ax"] / _G
+        axes.plot(ay, ax, ".", markersize=2, alpha=0.5, color=color)
     # A crash's hundreds of g must not squeeze the driving into a dot.
     total = np.concatenate([np.hypot(each.columns["ax"], each.columns["ay"]) for each in stints])
     reach = float(np.clip(1.15 * np.percentile(np.nan_to_num(total), 99.5) / _G, 0.6, 6.0))

@@ -19,6 +19,7 @@ _LATE_START = 1.0  # s into a lap, after which a recording has missed its beginn
 
 @dataclass(frozen=True)
 class Stint:
+    car: str
     label: str
     columns: Columns
     lap: int | None = None  # None for all of a car's driving
@@ -42,7 +43,7 @@ def choose_stints(cars: dict[str, Columns], wanted: Sequence[int]) -> list[Stint
         if len(finished) > most > 1:
             log.info("drawing the best %d of %d laps; choose with --lap", most, len(finished))
         best = sorted(range(len(finished)), key=lambda i: _rank(finished[i]))[:most]
-        chosen += [finished[i] for i in sorted(best)] or [Stint(name, cars[name])]
+        chosen += [finished[i] for i in sorted(best)] or [Stint(name, name, cars[name])]
     return chosen
 
 
@@ -68,5 +69,5 @@ def _laps(name: str, columns: Columns) -> list[Stint]:
             lap_time = float(columns["last_lap"][end])
             label += f": {lap_time:.2f} s"
         part = {field: values[first:end] for field, values in columns.items()}
-        stints.append(Stint(label, part, lap, lap_time))
+        stints.append(Stint(name, label, part, lap, lap_time))
     return stints
