@@ -93,14 +93,15 @@ def unpack(payload: bytes) -> dict[str, Any]:
 
 
 @cache
-def _decoder(kind: Any) -> msgspec.msgpack.Decoder[Any]:
+def decoder(kind: Any) -> msgspec.msgpack.Decoder[Any]:
+    """msgspec's own, whose errors are not yet fit for users."""
     return msgspec.msgpack.Decoder(kind, dec_hook=_array_hook)
 
 
 def decode(payload: bytes, kind: type[T]) -> T:
     """A payload as a checked message of type `kind`."""
     try:
-        message: T = _decoder(kind).decode(payload)  # type: ignore[arg-type]
+        message: T = decoder(kind).decode(payload)  # type: ignore[arg-type]
     except msgspec.ValidationError as error:
         raise RequestError("bad_request", explain(error, kind)) from None
     except (ValueError, TypeError, RecursionError, OverflowError, msgspec.DecodeError) as error:

@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Meta
 
 from protocol.cars import CarSpec
-from protocol.codec import Array, decode
+from protocol.codec import Array, decode, decoder
 from protocol.commands import Command
 from protocol.errors import RequestError, unknown
 from protocol.obstacles import Obstacle
@@ -149,7 +149,7 @@ class Restore(Request, frozen=True):
 AnyRequest = Request | Spawn
 _KINDS: list[type[AnyRequest]] = [*Request.__subclasses__(), Step, Spawn]
 REQUESTS = {str(kind.__struct_config__.tag): kind for kind in _KINDS}
-_EVERY_REQUEST: Any = Union[tuple(_KINDS)]  # noqa: UP007 (built at run time)
+_decode_any = decoder(Union[tuple(_KINDS)]).decode  # noqa: UP007 (built at run time)
 
 
 class Envelope(msgspec.Struct):
@@ -186,8 +186,8 @@ def check_version(version: int) -> None:
 
 def decode_request(payload: bytes) -> AnyRequest:
     try:
-        request: AnyRequest = decode(payload, _EVERY_REQUEST)
-    except RequestError:
+        request: AnyRequest = _decode_any(payload)
+    except Exception:  # whatever it was, the steps below meet it again and name it
         envelope = decode(payload, Envelope)
         op = _field(envelope.op, str)
         if op is None:

@@ -44,6 +44,9 @@ class Host(Protocol):
     def welcome_details(self) -> tuple[int, float, bool]:
         """The topics port, dt, and whether it runs in lockstep."""
 
+    def round_is_complete(self, client: Client | None) -> bool:
+        """Whether this client's request was the last that the world waited for."""
+
     def client_left(self, client: Client, lost: bool) -> None: ...
 
 
@@ -80,7 +83,10 @@ class FrontDesk:
                 frame = socket.recv(copy=False)
             client = self.sessions.by_identity.get(route[0])
             if client is None or not (client.backlog or client.busy_until > now):
+                waited = client is None or client.is_waiting
                 now = self._serve(client, route, frame.bytes, frame, now)
+                if not waited and self._host.round_is_complete(client):
+                    return
             else:
                 self._put_off(client, route, frame.bytes)
                 return  # a flood must not use up the turns between other clients' steps

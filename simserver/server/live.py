@@ -88,7 +88,12 @@ class Server(Service):
             return self._stand_still(now, wait)
         self._move(now, limit)
         # Nearly always nothing more can be done until a request comes, so save a look for one.
-        return _QUIET if self.barrier.is_idle(self.world.tick) and not self.stopping else 0.0
+        self.expects_reply = self.barrier.is_idle(self.world.tick) and not self.stopping
+        return _QUIET if self.expects_reply else 0.0
+
+    def round_is_complete(self, client: Client | None) -> bool:
+        asked = self.barrier.targets
+        return self.barrier.lockstep and client in asked and len(asked) >= len(self.owners.cars)
 
     def each_second(self, now: float) -> None:
         self._meter.close_second(now)

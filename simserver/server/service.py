@@ -2,9 +2,11 @@
 
 import logging
 import math
+import os
 import time
 from abc import ABC, abstractmethod
 from pathlib import Path
+from typing import Any
 
 import zmq
 
@@ -23,8 +25,10 @@ log = logging.getLogger(__name__)
 _LONGEST_WAIT = 0.05  # s; also how often leases are looked at
 _STALL = 0.5  # s away from the sockets that is not held against the clients
 _FAREWELL = 0.15  # s for which requests are still told that the server is ending
+_SPIN = 0.0003  # s
 _LINGER_MS = 250
 _POLLIN = int(zmq.POLLIN)
+_let_others_run = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
 class Service(ABC):
@@ -34,6 +38,7 @@ class Service(ABC):
         self, host: str, port: int, keys: Path | None, insecure: bool, limits: Limits
     ) -> None:
         self.stopping = False
+        self.expects_reply = False  # a lockstep round has just been answered
         self.leases_lapse = True
         self.listener = Listener(host, port, keys, insecure)
         try:
@@ -64,6 +69,9 @@ class Service(ABC):
     @abstractmethod
     def finish(self) -> None:
         """Answer the pending steps and publish the last messages."""
+
+    def round_is_complete(self, client: Client | None) -> bool:
+        return False
 
     def client_left(self, client: Client, lost: bool) -> None:
         self.client_topics.forget(client)
@@ -109,7 +117,8 @@ class Service(ABC):
             soonest = min(client.busy_until for client in self.desk.delayed)
             seconds = min(seconds, soonest - time.perf_counter())
         whole_ms = math.floor(min(seconds, _LONGEST_WAIT) * 1000)
-        ready = zmq.zmq_poll(self._sockets, max(whole_ms, 0))
+        ready = self._spin() if self.expects_reply and whole_ms > 0 else None
+        ready = ready or zmq.zmq_poll(self._sockets, max(whole_ms, 0))
         if not ready and whole_ms == 0 and seconds > 0:  # ZeroMQ cannot wait for less than 1 ms
             time.sleep(seconds)
             ready = zmq.zmq_poll(self._sockets, 0)
@@ -122,6 +131,14 @@ class Service(ABC):
                 self.listener.answer_door()
         if self.desk.delayed:
             self.desk.read_backlogs()
+
+    def _spin(self) -> list[tuple[Any, int]]:
+        """Going to sleep and being woken takes longer than a quick client takes to answer."""
+        self.expects_reply = False
+        deadline = time.perf_counter() + _SPIN
+        while not (ready := zmq.zmq_poll(self._sockets, 0)) and time.perf_counter() < deadline:
+            _let_others_run()
+        return ready
 
     def _publish(self, client: Client, request: requests.Publish) -> Reply:
         self.client_topics.publish(client, request, self.stamp)

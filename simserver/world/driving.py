@@ -20,7 +20,7 @@ _COASTING = {
     "seq": math.nan,
 }
 _TARGETS = indices(*(field if field == "seq" else f"cmd_{field}" for field in _COASTING))
-_WITH_TIME_OUT = np.array([*_TARGETS, *indices("expires", "stale")])
+_WITH_TIME_OUT = [*_TARGETS.tolist(), COLUMN["expires"], COLUMN["stale"]]
 _BRAKING = {
     "cmd_throttle": 0.0,
     "cmd_brake": 1.0,
@@ -32,7 +32,7 @@ _BRAKING = {
 
 
 def write_command(table: Array, row: int, command: Command, expires: int) -> None:
-    table[:, row][_WITH_TIME_OUT] = (
+    values = (
         command.steer,
         command.throttle,
         command.brake,
@@ -43,6 +43,8 @@ def write_command(table: Array, row: int, command: Command, expires: int) -> Non
         expires,
         0.0,
     )
+    for column, value in zip(_WITH_TIME_OUT, values, strict=True):  # quicker than one fancy index
+        table[column, row] = value
 
 
 def write_columns(

@@ -1,9 +1,9 @@
 """Reading the table out as messages."""
 
+import operator
 from typing import Any, TypeVar
 
 import msgspec
-import numpy as np
 
 from protocol.codec import Array
 from protocol.messages import STATE_COLUMNS, CarInfo, CarState
@@ -15,12 +15,12 @@ from simserver.world.columns import COLUMN
 S = TypeVar("S", bound=CarState)
 
 _SOURCES = {field: COLUMN["touching" if field == "contact" else field] for field in STATE_COLUMNS}
-_STATE_SOURCES = np.array([_SOURCES[field] for field in STATE_COLUMNS[1:]])
+_pick_state = operator.itemgetter(*(_SOURCES[field] for field in STATE_COLUMNS[1:]))
 _WHOLE = {"id": "<i8", "laps": "<i4", "cones_hit": "<i4", "contact": "u1", "stale": "u1"}
 
 
 def car_state(kind: type[S], table: Array, row: int, stamp: StampTuple) -> S:
-    values = table[:, row][_STATE_SOURCES].tolist()
+    values = _pick_state(table[:, row].data)
     x, y, yaw, vx, vy, ax, ay, yaw_rate, steer, s, d = values[:11]
     lap_start, last_lap, best_lap, laps, cones_hit, contact, stale, seq = values[11:]
     # x == x is false only for NaN. This is on the path of every lockstep round, so no helper.
