@@ -10,7 +10,7 @@ import numpy as np
 
 import simserver.envs  # noqa: F401 (registers simserver/Race-v0)
 from benchmarks.harness import Missing, in_turn, peer_figure, peer_script, rate_of
-from benchmarks.lidar import f1tenth_gym, grid_poses, spielberg_map
+from benchmarks.lidar import f1tenth_gym, spielberg_map, spread_poses
 from simserver.tracks import load_track
 
 CARS = 4096
@@ -50,7 +50,7 @@ def highway_steps(options):
 
 
 def f1tenth_steps(options):
-    poses = grid_poses(load_track(spielberg_map(options)), 1)
+    poses = spread_poses(load_track(spielberg_map(options)), 1)
     return f1tenth_gym(options, poses=poses)["steps_per_second"]
 
 

@@ -2,13 +2,16 @@
 
 import json
 
+import numpy as np
+
 from benchmarks.harness import Missing, in_turn, peer_figure, peer_script, rate_of, served
+from protocol.centerline import Centerline
 from simserver import World
 from simserver.tracks import load_track
 
 CARS, SPEED = 20, 1.0
-SPAWN = {"count": CARS, "sensors": {"scan": {"rate": 100}}}
-TICKS_A_RUN = 300  # then back to the grid, so that the cars stay on the track
+SENSORS = {"scan": {"rate": 100}}
+TICKS_A_RUN = 300  # then back to the start, so that the cars stay on the track
 
 
 def spielberg_map(options):
@@ -20,7 +23,7 @@ def spielberg_map(options):
 
 def in_process(track, threads):
     world = World(track, threads=threads)
-    names = world.spawn(**SPAWN)
+    names = [world.spawn(pose=pose, sensors=SENSORS)[0] for pose in spread_poses(track, CARS)]
 
     def step():
         if world.tick == TICKS_A_RUN:
@@ -32,9 +35,10 @@ def in_process(track, threads):
     return rate_of(step, 2)
 
 
-def over_the_wire(path, threads):
+def over_the_wire(path, poses, threads):
     with served("--track", path, "--lockstep", "--threads", threads) as client:
-        commands = {name: {"speed": SPEED} for name in client.call("spawn", **SPAWN)["cars"]}
+        names = [client.call("spawn", pose=pose, sensors=SENSORS)["cars"][0] for pose in poses]
+        commands = {name: {"speed": SPEED} for name in names}
 
         def step():
             reply = client.call("step", commands=commands)
@@ -52,22 +56,21 @@ def f1tenth_gym(options, *arguments, poses):
     return peer_figure(*arguments, options.f1tenth_python, script, path, json.dumps(poses))
 
 
-def grid_poses(track, cars):
-    world = World(track)
-    world.spawn(count=cars)
-    state = world.columns()
-    return list(zip(state.x.tolist(), state.y.tolist(), state.yaw.tolist(), strict=True))
+def spread_poses(track, cars):
+    """Evenly round the lap. On a grid, one behind another, f1tenth_gym is five times slower."""
+    line = Centerline.of(track)
+    return np.transpose(line.pose_at(np.arange(cars) * line.length / cars)).tolist()
 
 
 def measure(options):
     path = spielberg_map(options)
     track = load_track(path)
+    poses = spread_poses(track, CARS)
     trials = {
         "20 scanning cars in process, 2 threads": lambda: in_process(track, 2),
         "20 scanning cars in process, 1 thread": lambda: in_process(track, 1),
-        "20 scanning cars over the wire, 2 threads": lambda: over_the_wire(path, 2),
-        "20 scanning cars over the wire, 1 thread": lambda: over_the_wire(path, 1),
+        "20 scanning cars over the wire, 2 threads": lambda: over_the_wire(path, poses, 2),
+        "20 scanning cars over the wire, 1 thread": lambda: over_the_wire(path, poses, 1),
     }
-    poses = grid_poses(track, CARS)
     peer = {"f1tenth_gym": lambda: f1tenth_gym(options, poses=poses)["steps_per_second"]}
     return in_turn(options, "steps/s", trials, peer)

@@ -34,7 +34,7 @@ def fleet(cars, seconds):
             request = {"op": "command", "columns": {"steer": steer, "throttle": to_wire(throttle)}}
             client.socket.send(msgpack.packb(request))
         assert arrivals[-1][0] - arrivals[0][0] == len(arrivals) - 1, "ticks were lost"
-        return share_late(arrivals[SETTLING:])
+        return share_late(arrivals[SETTLING:]), 1000 * client.get("/diagnostics")["tick_cost"]
 
 
 def scanning(path, cars, seconds):
@@ -53,9 +53,12 @@ def scanning(path, cars, seconds):
 
 def measure(options):
     trials = range(min(options.repeats, 3))
-    for cars in (5_000, 10_000, 15_000, 20_000):
-        late = [fleet(cars, options.seconds) for _ in trials]
-        yield Result(f"real time, {cars:,} `sports` cars", "% of ticks 5 ms late", late)
+    sizes = (1, 5_000, 10_000, 20_000)  # one car shows how punctual the machine itself is
+    runs = [[fleet(cars, options.seconds) for cars in sizes] for _ in trials]
+    for cars, outcomes in zip(sizes, zip(*runs, strict=True), strict=True):
+        late, costs = zip(*outcomes, strict=True)
+        work, cost = f"real time, {cars:,} `sports`", f"{np.median(costs):.2f} ms a tick"
+        yield Result(work, "% of ticks 5 ms late", list(late), note=cost)
     path = spielberg_map(options)
     for cars in (200, 500):
         delivered = [scanning(path, cars, options.seconds) for _ in trials]

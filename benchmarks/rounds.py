@@ -1,6 +1,7 @@
 """Lockstep rounds: a command out and a state back, from a client on plain pyzmq and msgpack."""
 
 import contextlib
+import dataclasses
 import shutil
 import sys
 
@@ -10,33 +11,34 @@ from tests.wire import Wire, from_wire, to_wire
 
 COMMANDS = {"car1": {"steer": 0.0, "speed": 0.5}}
 MANY = 1000
+BURST = 0.15  # s; the time that a wake-up takes drifts, so we and the echo take many short turns
+BURSTS_A_REPEAT = 7
 
 
-def one_car():
-    with served("--lockstep") as client:
-        client.call("spawn")
-        return rate_of(lambda: client.call("step", commands=COMMANDS))
+def one_car(stack):
+    client = stack.enter_context(served("--lockstep"))
+    client.call("spawn")
+    return lambda: client.call("step", commands=COMMANDS)
 
 
-def one_car_on_the_sdk():
-    with served("--lockstep") as client, connect(client.address) as sim:
-        car = sim.spawn()
-        states = car.states()
-        return rate_of(lambda: (next(states), car.drive(speed=0.5)))
+def one_car_on_the_sdk(stack):
+    car = stack.enter_context(connect(stack.enter_context(served("--lockstep")).address)).spawn()
+    states = car.states()
+    return lambda: (next(states), car.drive(speed=0.5))
 
 
-def many_cars():
-    with served("--lockstep", "--track", "open") as client:
-        client.call("spawn", count=MANY, vehicle="textbook")
-        columns = {"steer": to_wire([0.0] * MANY), "throttle": to_wire([0.3] * MANY)}
-        return rate_of(lambda: from_wire(client.call("step", columns=columns)["columns"]["x"]))
+def many_cars(stack):
+    client = stack.enter_context(served("--lockstep", "--track", "open"))
+    client.call("spawn", count=MANY, vehicle="textbook")
+    columns = {"steer": to_wire([0.0] * MANY), "throttle": to_wire([0.3] * MANY)}
+    return lambda: from_wire(client.call("step", columns=columns)["columns"]["x"])
 
 
-def echo():
-    with running("python", peer_script("echo")) as server:
-        address = server.line_with("ready").split()[1]
-        with contextlib.closing(Wire(address, hello=False)) as client:
-            return rate_of(lambda: client.call("step", commands=COMMANDS))
+def echo(stack):
+    server = stack.enter_context(running("python", peer_script("echo")))
+    client = Wire(server.line_with("ready").split()[1], hello=False)
+    stack.callback(client.close)
+    return lambda: client.call("step", commands=COMMANDS)
 
 
 def traci(cars):
@@ -48,7 +50,16 @@ def traci(cars):
 
 
 def measure(options):
-    one = {"lockstep, one car": one_car, "lockstep, one car, on the SDK": one_car_on_the_sdk}
-    yield from in_turn(options, "rounds/s", one, {"echo": echo, "TraCI": lambda: traci(1)})
-    many = {"lockstep, 1,000 cars by columns": many_cars}
-    yield from in_turn(options, "rounds/s", many, {"echo": echo, "TraCI": lambda: traci(MANY)})
+    with contextlib.ExitStack() as stack:
+
+        def timed(setup):
+            one_round = setup(stack)
+            return lambda: rate_of(one_round, BURST)
+
+        one = {"lockstep, one car": timed(one_car)}
+        many = {"lockstep, 1,000 cars by columns": timed(many_cars)}
+        every = one | {"lockstep, one car, on the SDK": timed(one_car_on_the_sdk)} | many
+        bursts = dataclasses.replace(options, repeats=BURSTS_A_REPEAT * options.repeats)
+        yield from in_turn(bursts, "rounds/s", every, {"echo": timed(echo)})
+        yield from in_turn(options, "rounds/s", one, {"TraCI": lambda: traci(1)})
+        yield from in_turn(options, "rounds/s", many, {"TraCI": lambda: traci(MANY)})
