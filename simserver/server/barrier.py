@@ -22,13 +22,16 @@ class Barrier:
 
     @property
     def cars_missing(self) -> int:
-        if self._wait_for and len(self._owners.owner) >= self._wait_for:
-            self._wait_for = 0  # it applies once
         return max(self._wait_for - len(self._owners.owner), 0)
+
+    def count_owned_cars(self) -> None:
+        """--wait-for applies once, even if the last car that it waited for goes again at once."""
+        if not self.cars_missing:
+            self._wait_for = 0
 
     def is_stopped(self, tick: int) -> bool:
         """Whether the world stands still through no client's slowness."""
-        return bool(self._wait_for and self.cars_missing) or tick >= self.pause_at
+        return self._wait_for > 0 or tick >= self.pause_at
 
     def is_idle(self, tick: int) -> bool:
         """Whether only a request can move the world on."""

@@ -51,7 +51,9 @@ def test_wait_for_keeps_the_first_tick_back_once(serve, wire, lockstep):
     step = first.send("step")
     diagnostics = first.get("/diagnostics")
     assert (diagnostics["tick"], diagnostics["waiting_for_cars"]) == (0, 1)
-    driver(wire, server, "b").call("bye")
+    fleeting = wire(server)
+    fleeting.send("spawn")
+    fleeting.call("bye")
     assert first.reply(step)["tick"] == 1
     assert first.call("step")["tick"] >= 2
 
