@@ -51,13 +51,14 @@ class Recorder:
         with stop.waiting():
             # Events are always listened to, because the last of them tells that all has arrived.
             wanted = [*patterns, *ESSENTIAL, topics.EVENTS]
-            self._subscription = sim.subscribe(wanted, queue=0 if lockstep else _QUEUE)
+            # Left to itself, it would join a restarted server and mix two runs in one file.
+            queue = 0 if lockstep else _QUEUE
+            self._subscription = sim.subscribe(wanted, queue=queue, reconnect=False)
             opening = take_checkpoint(sim, 1)
             self._spool = Spool(path, force)
         self._scribe = Scribe(self._spool, opening, may_drop=not lockstep)
         self._keeps_events = any(topics.matches(topics.EVENTS, each) for each in patterns)
-        self._reached = (0, 0)  # the latest episode and tick that has arrived
-        self._heard_shutdown = self._is_replaced = False
+        self._heard_shutdown = False
         self._checkpoints = 1
         self._pinged = self._checkpointed = time.monotonic()
 
@@ -92,9 +93,13 @@ class Recorder:
             raise
 
     def _take_a_turn(self) -> None:
+        was_cut = self._subscription.is_cut
         batch = self._subscription.drain()
         self._take(batch)
         try:
+            if was_cut and not batch:
+                self._ping()  # raises ServerRestarted if it is another
+                self._subscription.reconnect()
             self._talk_to_the_server()
         except RequestError as error:
             self._carry_on_after(error)
@@ -109,28 +114,20 @@ class Recorder:
             if self._leash.is_due:
                 self._leash.renew(self._subscription, self._spool.backlog < _LOCKSTEP_BACKLOG)
         elif now - self._pinged > _PING_EVERY:
-            self._pinged = now
-            with self._stop.waiting():
-                self._sim.call("ping")
+            self._ping()
         if self._scribe.needs_checkpoint and now - self._checkpointed > _CHECKPOINT_EVERY:
             with self._stop.waiting():
                 checkpoint = take_checkpoint(self._sim, self._checkpoints + 1)
             self._scribe.expect(checkpoint)
             self._checkpoints, self._checkpointed = self._checkpoints + 1, time.monotonic()
 
-    def _take(self, batch: list[Received], ask: bool = True) -> None:
-        """Without `ask`, it stops at the first message that may be another server's."""
+    def _ping(self) -> None:
+        self._pinged = time.monotonic()
+        with self._stop.waiting():
+            self._sim.call("ping")
+
+    def _take(self, batch: list[Received]) -> None:
         for received in batch:
-            episode, tick = moment = received.stamp.episode, received.stamp.tick
-            if moment > self._reached:
-                self._reached = moment
-            elif (episode, tick + 1) < self._reached:  # an event may bear the tick before
-                # A subscription joins a restarted server all by itself.
-                self._is_replaced = True
-                if not ask:
-                    break
-                self._make_sure_of_the_server()
-                self._is_replaced, self._reached = False, moment
             if received.topic == topics.EVENTS:
                 self._heard_shutdown = received.message.kind == "shutdown"
                 if not self._keeps_events:
@@ -141,21 +138,13 @@ class Recorder:
             self._leash.notice(batch)
         self._scribe.tend()
 
-    def _make_sure_of_the_server(self) -> None:
-        """This raises ServerRestarted if it is another."""
-        try:
-            with self._stop.waiting(), contextlib.suppress(ServerEnded):
-                self._sim.call("ping")
-        except RequestError as error:
-            self._carry_on_after(error)
-
     def _carry_on_after(self, error: RequestError) -> None:
         if error.code != "lease_expired":
             raise error
         log.warning("warning: this recorder was silent for so long that the server let it go")
 
     def _take_last_words(self) -> None:
-        while not self._is_replaced:
+        while True:
             self._take_the_rest()
             with self._stop.waiting():
                 patience = 0 if self._heard_shutdown else round(_LAST_WORDS * 1000)
@@ -165,5 +154,4 @@ class Recorder:
             self._scribe.note_gap("*", None)
 
     def _take_the_rest(self, most: int | None = None) -> None:
-        if not self._is_replaced:
-            self._take(self._subscription.drain()[:most], ask=False)
+        self._take(self._subscription.drain()[:most])

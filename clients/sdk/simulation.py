@@ -155,15 +155,19 @@ class Simulation:
         *,
         latest: bool = False,
         queue: int = 10_000,
+        reconnect: bool = True,
     ) -> Subscription:
         """Receive the topics that match, such as `/events` or `/cars/*/scan`.
 
         With `latest`, only the newest message of each topic is kept; otherwise up to `queue` wait
         here (0 for no bound). A callback takes `(message)` or `(topic, message)`, and runs inside
         `spin()`, `steps()` and `states()`. Without one, read from the subscription itself.
+
+        A broken connection is made again, to whichever server is then at the address. Without
+        `reconnect`, the subscription is `is_cut` until you call its `reconnect()`.
         """
         patterns = [pattern] if isinstance(pattern, str) else pattern
-        subscription = Subscription(self._link, patterns, latest, queue)
+        subscription = Subscription(self._link, patterns, latest, queue, reconnect)
         self._subscriptions = [each for each in self._subscriptions if not each.socket.closed]
         self._subscriptions.append(subscription)
         if callback is not None:

@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 
 _STAMP = msgspec.msgpack.Decoder(Message)
 _WAKE_MS = 100
+_NEVER_MS = 2**30  # -1 also means never, but then ZeroMQ drops what is unread
 _STALL = 0.5  # s unread, after which newer messages may be waiting beyond our own queue
 _LONGEST_DRAIN = 0.05  # s; a server can publish faster than we read
 _MOST_TOPICS = 500_000  # remembered, so that cars that come and go cannot fill memory
@@ -52,7 +53,9 @@ class Received:
 class Subscription:
     """It is live once it is made: nothing that is published afterwards is missed unreported."""
 
-    def __init__(self, link: Link, patterns: Sequence[str], latest: bool, queue: int) -> None:
+    def __init__(
+        self, link: Link, patterns: Sequence[str], latest: bool, queue: int, reconnect: bool
+    ) -> None:
         for pattern in patterns:
             if not pattern.startswith(("/", "*")) or len(pattern) > 128:
                 raise UserError(f"{quoted(pattern)} is not a topic or a pattern like /cars/*/scan")
@@ -71,7 +74,12 @@ class Subscription:
         self._synced_at = (0, 0)
         self.socket = link.dialer.open(zmq.SUB)
         self.socket.rcvhwm = queue
-        self.socket.connect(str(Address(link.dialer.address.host, link.welcome.topics_port)))
+        self._cuts = None
+        if not reconnect:
+            self.socket.reconnect_ivl = _NEVER_MS
+            self._cuts = self.socket.get_monitor_socket(zmq.EVENT_CONNECT_RETRIED)
+        self._endpoint = str(Address(link.dialer.address.host, link.welcome.topics_port))
+        self.socket.connect(self._endpoint)
         for prefix in {topics.prefix_of(pattern) for pattern in patterns}:
             self.socket.subscribe(prefix)
         if not self.sync(link.patience):
@@ -85,6 +93,18 @@ class Subscription:
     def age(self) -> float:
         """Wall-clock seconds since a message was last read; infinite before the first."""
         return time.monotonic() - self._heard
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether nothing more will arrive until `reconnect()`."""
+        return self._cuts is not None and bool(self._cuts.poll(0))
+
+    def reconnect(self) -> None:
+        """Make the connection again. What has arrived and not been drained is lost."""
+        while self._cuts is not None and self._cuts.poll(0):
+            self._cuts.recv_multipart()
+        self.socket.disconnect(self._endpoint)
+        self.socket.connect(self._endpoint)
 
     def receive(self, timeout: float | None = None) -> Received | None:
         """The next message; None after `timeout` seconds, or once the server has ended."""
@@ -129,6 +149,9 @@ class Subscription:
         return not self._greeting
 
     def close(self) -> None:
+        if self._cuts is not None and not self._cuts.closed:
+            self.socket.disable_monitor()
+            self._cuts.close(0)
         self.socket.close()
 
     def __iter__(self) -> Iterator[Received]:

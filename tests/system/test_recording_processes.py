@@ -89,8 +89,8 @@ def test_a_server_that_is_killed_leaves_a_closed_file(start, serve, record, log,
     recorder = record(server, "--timeout", 3 if fate == "vanished" else 60)
     wait_until(lambda: so_far(log, "/clock"))
     server.finish(signal.SIGKILL)
-    if fate == "restarted":
-        serve(port=free_port, track="open", cars=[{"name": "intruder"}])
+    if fate == "restarted":  # and soon further on in time than the first was
+        serve(port=free_port, track="open", speed=50, cars=[{"name": "intruder"}])
     assert recorder.finish() == 1 and fate in recorder.output
     assert not [topic for topic, _, _ in stock_messages(log) if "intruder" in topic]
 
