@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 _LONGEST_WAIT = 0.05  # s; also how often leases are looked at
 _STALL = 0.5  # s away from the sockets that is not held against the clients
 _FAREWELL = 0.15  # s for which requests are still told that the server is ending
-_SPIN = 0.0003  # s
+_SPIN = 0.002  # s
 _LINGER_MS = 250
 _POLLIN = int(zmq.POLLIN)
 _let_others_run = getattr(os, "sched_yield", lambda: time.sleep(0))
@@ -39,6 +39,7 @@ class Service(ABC):
     ) -> None:
         self.stopping = False
         self.expects_reply = False  # a lockstep round has just been answered
+        self._replies_are_quick = True
         self.leases_lapse = True
         self.listener = Listener(host, port, keys, insecure)
         try:
@@ -117,8 +118,10 @@ class Service(ABC):
             soonest = min(client.busy_until for client in self.desk.delayed)
             seconds = min(seconds, soonest - time.perf_counter())
         whole_ms = math.floor(min(seconds, _LONGEST_WAIT) * 1000)
-        ready = self._spin() if self.expects_reply and whole_ms > 0 else None
-        ready = ready or zmq.zmq_poll(self._sockets, max(whole_ms, 0))
+        if self.expects_reply and whole_ms > 0:
+            ready = self._await_reply(whole_ms)
+        else:
+            ready = zmq.zmq_poll(self._sockets, max(whole_ms, 0))
         if not ready and whole_ms == 0 and seconds > 0:  # ZeroMQ cannot wait for less than 1 ms
             time.sleep(seconds)
             ready = zmq.zmq_poll(self._sockets, 0)
@@ -132,12 +135,16 @@ class Service(ABC):
         if self.desk.delayed:
             self.desk.read_backlogs()
 
-    def _spin(self) -> list[tuple[Any, int]]:
+    def _await_reply(self, most_ms: int) -> list[tuple[Any, int]]:
         """Going to sleep and being woken takes longer than a quick client takes to answer."""
         self.expects_reply = False
         deadline = time.perf_counter() + _SPIN
-        while not (ready := zmq.zmq_poll(self._sockets, 0)) and time.perf_counter() < deadline:
+        while self._replies_are_quick and time.perf_counter() < deadline:
+            if ready := zmq.zmq_poll(self._sockets, 0):
+                return ready
             _let_others_run()
+        ready = zmq.zmq_poll(self._sockets, most_ms)
+        self._replies_are_quick = time.perf_counter() < deadline + _SPIN / 2
         return ready
 
     def _publish(self, client: Client, request: requests.Publish) -> Reply:
