@@ -31,9 +31,9 @@ _POSITIONS, _NORMALS, _WITH_FRICTION = range(3)
 
 
 def new_changes(count: int) -> Array:
-    """Scratch for `solve`, which leaves it as it was. The last row is the immovable scenery."""
-    changes = np.zeros((count + 1, _HORIZON + 1))
-    changes[:, _HORIZON] = 1
+    """Scratch for `solve`, which leaves it ready for use. The last row is the immovable scenery."""
+    changes = np.zeros((count + 1, _HORIZON + 1))  # no memory is used until a row is
+    changes[count, _HORIZON] = 1
     return changes
 
 
@@ -114,7 +114,6 @@ def _apply(table: Array, changes: Array, row: int, dt: float) -> bool:
     again: bool = abs(dx) + abs(dy) + abs(turn) > NEGLIGIBLE or changes[row, _HORIZON] < 1
     for column in range(_HORIZON):
         changes[row, column] = 0
-    changes[row, _HORIZON] = 1
     return again
 
 
@@ -132,6 +131,7 @@ def solve(
                 if changes[row, _PER_MASS] == 0:
                     changes[row, _PER_MASS] = 1 / body_at(table, row).mass
                     changes[row, _PER_INERTIA] = 1 / body_at(table, row).yaw_inertia
+                    changes[row, _HORIZON] = 1
                     moved[involved] = row
                     involved += 1
                 changes[row, _HORIZON] = lesser(changes[row, _HORIZON], point.horizon)

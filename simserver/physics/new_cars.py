@@ -74,23 +74,23 @@ def _derived(vehicle: Vehicle) -> dict[str, float | Array]:
 
 def place(table: Array, rows: Array, poses: Array, speed: float | Array) -> None:
     """Put cars at poses, rolling straight at a signed speed, as new. Their commands stay."""
-    cars = table[:, rows]
-    cars[_MOTION] = 0.0
+    table[_MOTION, rows] = 0.0
 
     def column(name: str) -> Array:
-        values: Array = cars[_COLUMN[name]]
+        values: Array = table[_COLUMN[name]][rows]
         return values
 
     x, y, yaw = np.transpose(poses)
-    column("x")[:], column("y")[:] = x, y
-    column("yaw")[:] = np.where(np.abs(yaw) <= math.pi, yaw, (yaw + math.pi) % math.tau - math.pi)
-    for name in _SPEEDS:
-        column(name)[:] = speed
-    column("forward_share")[:] = 1.0
     wheelbase = column("cg_to_front") + column("cg_to_rear")
-    column("load_front")[:] = column("mass") * GRAVITY * column("cg_to_rear") / wheelbase
-
-    rpm = cars[_COLUMN["gearing"] :][: Car.spans["gearing"]] * speed
+    rpm = table[_COLUMN["gearing"] :][: Car.spans["gearing"], rows] * speed
     too_low = (rpm > column("shift_point") * column("red_line")).sum(axis=0)
-    column("gear")[:] = np.where(column("vx") < 0, -1, np.minimum(1 + too_low, column("top_gear")))
-    table[_MOTION, rows] = cars[_MOTION]
+    start = dict.fromkeys(_SPEEDS, speed) | {
+        "x": x,
+        "y": y,
+        "yaw": np.where(np.abs(yaw) <= math.pi, yaw, (yaw + math.pi) % math.tau - math.pi),
+        "forward_share": 1.0,
+        "load_front": column("mass") * GRAVITY * column("cg_to_rear") / wheelbase,
+        "gear": np.where(np.less(speed, 0), -1, np.minimum(1 + too_low, column("top_gear"))),
+    }
+    for name, values in start.items():
+        table[_COLUMN[name]][rows] = values

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _TURN = 0.002  # s spent on requests before the world gets a turn
 _CHECK_EVERY = 256 * 1024  # bytes of replies
 _MOST_BACKLOG = 10_000  # requests
+_WORTH_SHARING = 512 * 1024  # bytes; ZeroMQ sends a longer reply from our own memory
 _EVENTS, _POLLIN, _SNDMORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.SNDMORE)
 
 # Doing one of these twice does no harm, so `retry` need not remember their replies.
@@ -256,7 +257,7 @@ class FrontDesk:
             client.unchecked_bytes += len(payload)
         for part in route:
             self.socket.send(part, _SNDMORE)
-        self.socket.send(payload)
+        self.socket.send(payload, copy=len(payload) < _WORTH_SHARING)
 
 
 def _identity(request: requests.AnyRequest) -> object:

@@ -130,12 +130,11 @@ class Cars:
             return
         self._sorted = True
         # Shorter names first, so that car2 is beside car1 and not behind car19.
-        keys = [
-            (kit.models, len(name), name) for kit, name in zip(self.kits, self.names, strict=True)
-        ]
-        order = sorted(range(len(keys)), key=keys.__getitem__)
-        if order != list(range(len(order))):
-            moved = np.array(order)
+        order = sorted(self.rows.values(), key=self.names.__getitem__)
+        order.sort(key=lambda row: len(self.names[row]))
+        order.sort(key=lambda row: self.kits[row].models)
+        moved = np.array(order, np.int64)
+        if (np.diff(moved) < 0).any():
             for column in self.table:
                 column[: len(order)] = column[moved]
             self.names = [self.names[row] for row in order]
@@ -149,7 +148,7 @@ class Cars:
     def _resize(self, needed: int) -> None:
         capacity = self.table.shape[1]
         if needed > capacity or capacity > 4 * needed + 64:
-            resized = WorldCar.table(int(needed * _GROWTH))
+            resized = WorldCar.table(max(needed, int(min(needed, capacity) * _GROWTH)))
             resized[:, : len(self)] = self.table[:, : len(self)]
             self.table = resized
 

@@ -19,7 +19,7 @@ from simserver.world.cars import Cars, model_runs
 Program: TypeAlias = Annotated[Array, types.int64[:, ::1]]
 
 _STEPS_PER_THREAD = 4000  # car-steps; fewer take less time than waking a thread does
-_ROWS_FOR_ONE_TICK = 1024  # long runs, which the processor prefetches
+_ROWS_FOR_ONE_TICK = 512  # long runs, which the processor prefetches
 _ROWS_FOR_MANY_TICKS = 128  # few enough to stay in its nearest caches
 
 
