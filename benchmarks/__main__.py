@@ -9,8 +9,9 @@ import statistics
 from pathlib import Path
 
 import click
+import psutil
 
-from benchmarks.harness import Missing, Options
+from benchmarks.harness import Missing, Options, stolen_since
 
 BENCHMARKS = (
     "ghosts",
@@ -57,7 +58,9 @@ def main(names, as_json, **settings):
         )
         click.echo("| work | unit | ours | peer | theirs | ours ÷ theirs | note |")
         click.echo("| --- " * 7 + "|")
+    stolen = []
     for name in names or BENCHMARKS:
+        before = psutil.cpu_times()
         try:
             for result in importlib.import_module(f"benchmarks.{name}").measure(options):
                 cells = [result.work, result.unit, _spread(result.ours), result.peer]
@@ -66,6 +69,8 @@ def main(names, as_json, **settings):
                 click.echo(json.dumps(dataclasses.asdict(result)) if as_json else row)
         except Missing as reason:
             click.echo(f"{name}: missing: {reason}", err=True)
+        stolen.append(f"{name} {stolen_since(before):.1f} %")
+    click.echo(f"\nTime that a hypervisor kept from the cores: {', '.join(stolen)}", err=True)
 
 
 if __name__ == "__main__":

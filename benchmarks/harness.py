@@ -7,6 +7,8 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import psutil
+
 from tests.paths import SHARED_TRACKS
 from tests.processes import Process, run
 from tests.wire import Wire
@@ -105,6 +107,12 @@ def served(*flags):
         with contextlib.closing(Wire(address)) as client:
             client.server = server
             yield client
+
+
+def stolen_since(before):
+    """The percentage of the cores' time since `psutil.cpu_times()` that a hypervisor kept."""
+    now = psutil.cpu_times()
+    return 100 * (getattr(now, "steal", 0) - getattr(before, "steal", 0)) / (sum(now) - sum(before))
 
 
 def percentile(values, percent):

@@ -52,7 +52,7 @@ def scanning(path, cars, seconds):
 
 
 def measure(options):
-    trials = range(min(options.repeats, 3))
+    trials = range(options.repeats)
     sizes = (1, 5_000, 10_000, 20_000)  # one car shows how punctual the machine itself is
     runs = [[fleet(cars, options.seconds) for cars in sizes] for _ in trials]
     for cars, outcomes in zip(sizes, zip(*runs, strict=True), strict=True):
@@ -61,5 +61,5 @@ def measure(options):
         yield Result(work, "% of ticks 5 ms late", list(late), note=cost)
     path = spielberg_map(options)
     for cars in (200, 500):
-        delivered = [scanning(path, cars, options.seconds) for _ in trials]
+        delivered = [scanning(path, cars, options.seconds) for _ in trials[:3]]
         yield Result(f"real time, {cars} cars scanning at 40 Hz", "% of scans delivered", delivered)
