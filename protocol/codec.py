@@ -73,7 +73,8 @@ def _array_hook(_kind: type, value: object) -> Array:
     return to_array(value)
 
 
-pack = msgspec.msgpack.Encoder(enc_hook=_to_wire).encode
+_ENCODER = msgspec.msgpack.Encoder(enc_hook=_to_wire)
+pack, pack_into = _ENCODER.encode, _ENCODER.encode_into
 
 
 def _revive(value: dict[Any, Any]) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import zmq
 
 from protocol import topics
-from protocol.codec import pack
+from protocol.codec import pack, pack_into
 from protocol.limits import Limits
 from protocol.stamp import Message, StampTuple
 from simserver.server.connections import Connection, descriptor_of
@@ -38,6 +38,7 @@ class TopicsPort:
         self._limits = limits
         self._subscribers: dict[int, _Subscriber] = {}
         self._unchecked = 0  # bytes sent since the subscribers were looked at
+        self._packed = bytearray()  # reused: fresh pages cost more than filling them does
         self.socket = listener.open(zmq.XPUB)
         self.socket.xpub_verbose = True
         self.socket.sndhwm = _MOST_MESSAGES
@@ -54,9 +55,10 @@ class TopicsPort:
 
     def publish(self, topic: str, message: Message, n: int | None = None) -> None:
         message.n = n or self.count(topic)
-        self.send(topic, pack(message))
+        pack_into(message, self._packed)
+        self.send(topic, self._packed)
 
-    def send(self, topic: str, payload: bytes) -> None:
+    def send(self, topic: str, payload: bytes | bytearray) -> None:
         # Looked at before sending, when a subscriber that keeps up has had time to.
         if self._unchecked * _CHECKS_PER_LIMIT > self._limits.queued_bytes:
             self._drop_the_swamped()
