@@ -257,7 +257,7 @@ class FrontDesk:
             client.unchecked_bytes += len(payload)
         for part in route:
             self.socket.send(part, _SNDMORE)
-        self.socket.send(payload, copy=len(payload) < _WORTH_SHARING)
+        self.socket.send(payload, 0, copy=len(payload) < _WORTH_SHARING)
 
 
 def _identity(request: requests.AnyRequest) -> object:
