@@ -10,7 +10,7 @@ import click
 import msgpack
 import psutil
 
-from benchmarks.harness import running, served
+from benchmarks.harness import running, served, stolen_since
 from tests.wire import Wire
 
 MIB = 2**20
@@ -96,6 +96,7 @@ def main(minutes, clients, unruly):
     ):
         heard = watcher.listen("/cars/steady/state", "/events")
         first = last = heard.until(laps=0)["tick"]
+        cores = psutil.cpu_times()
         began, memory, states, trouble = time.monotonic(), [], 1, 0
         while (elapsed := time.monotonic() - began) < minutes * 60:
             mob.stir()
@@ -114,6 +115,7 @@ def main(minutes, clients, unruly):
     click.echo(f"refused requests: {report['refused']:,}; peers cut off: {report['dropped_peers']}")
     click.echo(f"ticks: {last - first:,} of the {elapsed * 100:,.0f} that the clock calls for")
     click.echo(f"ticks begun over 5 ms late: {report['overruns']}")
+    click.echo(f"time that a hypervisor kept from the cores: {stolen_since(cores):.1f} %")
     click.echo(f"the autopilot's states that were missed: {last - first + 1 - states}")
     click.echo(f"its laps: {state['laps']}; times it was stale, in contact or lost: {trouble}")
     click.echo(f"server memory: {memory[0]:.0f} MiB at first")

@@ -12,6 +12,7 @@ from clients.driver.session import CarChoice, Session
 from clients.sdk.options import ServerOptions
 from clients.viewer.watcher import working
 from protocol.errors import UserError
+from simserver.tools.verify import verify
 from tests.processes import argv, environment
 from tests.recordings import command, wait_until
 from tests.wire import PATIENCE
@@ -43,8 +44,10 @@ def open_window(start, display, server):
 
 
 @pytest.mark.parametrize("lockstep", [False, True])
-def test_real_keys_drive_the_car_and_the_servers_end_is_no_failure(world, start, display, lockstep):
+def test_real_keys_drive_the_car_and_the_run_verifies(world, start, display, lockstep, tmp_path):
     server, sim = world(track="open", lockstep=lockstep)
+    recorder = start("simclient", "record", tmp_path / "keys.mcap", "--server", server.address)
+    recorder.line_with("recording tcp://")
     driver, _ = open_window(start, display, server)
     display.xdotool("mousemove", 700, 500, "keydown", "Up", "keydown", "a")  # not over the window
     wait_until(lambda: reading(sim, "vx") > 1 and reading(sim, "yaw_rate") > 0.1)
@@ -52,6 +55,8 @@ def test_real_keys_drive_the_car_and_the_servers_end_is_no_failure(world, start,
     wait_until(lambda: reading(sim, "vx") < -0.5 and reading(sim, "steer") == 0)
     server.end()
     assert driver.finish() == 0, driver.output
+    assert recorder.finish() == 0, recorder.output
+    assert command(verify, tmp_path / "keys.mcap").exit_code == 0
 
 
 def test_pitfall_30_losing_focus_releases_the_keys(world, start, display):
