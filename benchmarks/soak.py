@@ -100,6 +100,7 @@ def main(minutes, clients, unruly):
         began, memory, states, trouble = time.monotonic(), [], 1, 0
         while (elapsed := time.monotonic() - began) < minutes * 60:
             mob.stir()
+            report = watcher.get("/diagnostics")  # which also renews the lease
             second = time.monotonic() + 1
             while time.monotonic() < second:
                 topic, message = heard.next()
@@ -108,7 +109,6 @@ def main(minutes, clients, unruly):
                 elif message.get("car") == "steady" and message["kind"] != "lap":
                     trouble += 1
             memory.append(psutil.Process(watcher.server.pid).memory_info().rss / MIB)
-        report = watcher.get("/diagnostics")
     settled = memory[round(len(memory) * SETTLING) :]
     half = len(settled) // 2
     click.echo(f"{mob.started} unruly clients, {clients} at a time, for {elapsed / 60:.1f} minutes")
