@@ -106,7 +106,7 @@ class Pilot:
             planned = min(planned, max(caution * planned, 0.3 * planned, 2 * car.walking_pace))
         if abs(d) > 2 * car.width:
             planned = min(planned, 3 * car.walking_pace)
-        wanted = min(planned, planner.speed_limit)
+        wanted = min(planned, planner.speed_limit(state.time))
         # The pedals get only what cornering leaves, or the tail would come round.
         spare = spare_grip(car, state.ay, max(1.0, self._course.grip))[0]
         fastest = speed + max(spare, 0.05 * car.grip) * lag

@@ -30,8 +30,9 @@ class Planner:
         self._course, self._road, self._car = course, course.road, course.car
         place = complex(state.x, state.y)
         self.station = int(self._road.stations_of(np.array([place]), np.exp([1j * state.yaw]))[0])
-        self.speed_limit = 0.0  # m/s that the traffic allows
-        self._rethink_at = state.time
+        self._limit = 0.0  # m/s that the traffic allowed at the last look
+        self._limit_falls = 0.0  # m/s²
+        self._looked_at = self._rethink_at = state.time
         self._start(place)
 
     def _start(self, place: complex) -> None:
@@ -68,7 +69,14 @@ class Planner:
         if course.crossings:
             here = np.array([self.station]), np.array([speed])
             limit = min(limit, course.crossings.speed_limits(*here, others)[0])
-        self.speed_limit = float(limit)
+        elapsed, fall = state.time - self._looked_at, self._limit - float(limit)
+        is_braking = 0 < fall < self._car.braking * elapsed  # a greater fall is a new obstacle
+        self._limit_falls = fall / elapsed if is_braking else 0.0
+        self._limit, self._looked_at = float(limit), state.time
+
+    def speed_limit(self, time: float) -> float:
+        """What the traffic allows. It goes on falling between looks, or the brakes would pulse."""
+        return self._limit - self._limit_falls * (time - self._looked_at)
 
     def _stations_in_sight(self, speed: float) -> Array:
         course, road = self._course, self._road

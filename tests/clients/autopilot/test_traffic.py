@@ -83,3 +83,14 @@ def test_traffic_settles_at_the_gap_that_its_equation_gives():
     trial.run(40)
     gap = -np.diff(trial.world.columns(names).x)[0] - 4.56
     assert gap == pytest.approx((0.5 * 4.56 + 10 * 1.5) / np.sqrt(1 - 0.5**4), rel=0.02)
+
+
+def test_a_follower_brakes_about_as_smoothly_as_its_leader():
+    trial = Trial("circuit")
+    names = trial.add(name="leader") + trial.add(name="follower")
+    pedals = []
+    while trial.world.time < 40:
+        trial.run(0.04)
+        pedals.append([trial.world.telemetry(name).brake for name in names])
+    leader, follower = np.abs(np.diff(pedals, axis=0)).sum(axis=0)
+    assert follower < 2 * leader and not trial.touches  # it brakes for corners and for the leader
