@@ -67,17 +67,6 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
         raise file_error(path, f"cannot be read: {cause}") from None
 
 
-def write_bytes(path: Path, content: bytes, force: bool) -> None:
-    """Write a file that the user named, over an existing one only with `force`."""
-    try:
-        with path.open("wb" if force else "xb") as file:
-            file.write(content)
-    except FileExistsError:
-        raise UserError(f"{path} exists; choose another name, or add --force") from None
-    except OSError as error:
-        raise UserError(f"cannot write {path}: {error.strerror}") from None
-
-
 def read_text(path: Path, most_bytes: int) -> Text:
     data = read_bytes(path, most_bytes)
     for start, what in _NOT_TEXT.items():

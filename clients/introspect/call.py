@@ -12,8 +12,9 @@ from clients.sdk import UserError
 from clients.sdk.options import ServerOptions, server_options
 from protocol.cars import read_vehicle
 from protocol.errors import unknown
+from protocol.output_files import write_bytes
 from protocol.requests import REQUESTS
-from protocol.text_files import read_bytes, write_bytes
+from protocol.text_files import read_bytes
 
 log = logging.getLogger(__name__)
 

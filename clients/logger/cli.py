@@ -2,12 +2,12 @@
 
 import contextlib
 import logging
+import os
 from pathlib import Path
 
 import click
 import msgspec
 
-from clients.logger.outputs import check_new_file, recording_path
 from clients.logger.recorder import Recorder
 from clients.logger.stopping import Stop
 from clients.logger.summary import Summary
@@ -16,6 +16,7 @@ from protocol import topics
 from protocol.command_line import on_stop_signals
 from protocol.errors import quoted
 from protocol.extras import require
+from protocol.output_files import check_new_file, dated_path
 from protocol.recording import Recording
 from protocol.recording.progress import reading
 
@@ -39,6 +40,12 @@ class _TopicsCommand(click.Command):
         return super().parse_args(ctx, spread)
 
 
+def _recording_path(text: str) -> Path:
+    """The path itself, or a new name in it if it is written as a folder: `.` or `runs/`."""
+    is_folder = text in (".", "..") or text.endswith(("/", os.sep))
+    return dated_path(Path(text), "run", ".mcap") if is_folder else Path(text)
+
+
 def _pattern(text: str) -> str:
     if not text.startswith(("/", "*")):
         raise ValueError(f"{quoted(text)} is not a topic or a pattern like '/cars/*/scan'")
@@ -57,7 +64,7 @@ _topics_option = click.option(
 
 
 @click.command(cls=_TopicsCommand)
-@click.argument("path", metavar="LOG.mcap", type=recording_path)
+@click.argument("path", metavar="LOG.mcap", type=_recording_path)
 @_topics_option
 @_force_option
 @server_options

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from queue import SimpleQueue
 
-from clients.logger.outputs import already_exists, unwritable
 from protocol.errors import UserError
+from protocol.output_files import already_exists, unwritable
 
 _WAKE = 0.05  # s
 _WAKES_WHEN_HURRIED = 10

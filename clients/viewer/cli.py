@@ -8,6 +8,7 @@ import click
 from clients.sdk.options import ServerOptions, server_options
 from clients.viewer.options import Look, Number, look_options
 from protocol.errors import UserError
+from protocol.output_files import check_new_file
 
 WINDOW_SIZE = (1280, 720)
 _GIF_SIZE = (800, 450)
@@ -53,8 +54,7 @@ def view(
     elif video:
         from clients.viewer.files import save_video
 
-        if video.exists() and not force:
-            raise UserError(f"{video} exists: choose another name, or replace it with --force")
+        check_new_file(video, force)
         size, rate = (_GIF_SIZE, 20) if video.suffix.lower() == ".gif" else (WINDOW_SIZE, 30)
         size = look.size or size
         save_video(server, lambda: look.scene(follow), video, size, duration or 10, fps or rate)

@@ -10,7 +10,7 @@ import msgspec
 from protocol.cars import read_vehicle
 from protocol.errors import UserError, quoted
 from protocol.extras import require
-from protocol.text_files import write_bytes
+from protocol.output_files import write_bytes
 from protocol.values import Lateral, Longitudinal
 
 if TYPE_CHECKING:

@@ -1,10 +1,8 @@
 """`simserver demo`."""
 
 import contextlib
-import itertools
 import socket
 import subprocess
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +11,7 @@ from msgspec.structs import replace
 
 from protocol.address import DEFAULT_HOST, DEFAULT_PORT
 from protocol.errors import UserError
+from protocol.output_files import dated_path
 from simserver.launching.child import Child, end_all
 from simserver.tools.launch import headless_option, run_with_clients
 
@@ -106,9 +105,7 @@ def _new_recording(folder: Path) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise UserError(f"cannot make {folder}: {error.strerror}; give another --out") from None
-    stem = time.strftime("demo-%Y%m%d-%H%M%S")
-    names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-    return next(p.absolute() for p in (folder / f"{n}.mcap" for n in names) if not p.exists())
+    return dated_path(folder, "demo", ".mcap").absolute()
 
 
 def _draw(recording: Path, moment: float) -> Path:

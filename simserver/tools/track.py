@@ -7,7 +7,7 @@ import click
 import msgspec
 
 from protocol.errors import UserError
-from protocol.text_files import write_bytes
+from protocol.output_files import write_bytes
 from protocol.track import Track
 from simserver.tracks import BUILT_IN, generate_track, load_track
 from simserver.tracks.line_file import centerline_csv

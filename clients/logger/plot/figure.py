@@ -12,11 +12,11 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from clients.logger.outputs import unwritable
 from clients.logger.plot.stints import Stint
 from clients.logger.plot.traces import Columns
 from clients.viewer.palette import car_color
 from protocol.codec import Array
+from protocol.output_files import write_bytes
 from protocol.recording.records import NS
 from protocol.track import Track
 
@@ -41,10 +41,7 @@ def draw(stints: list[Stint], track: Track | None, title: str, out: Path) -> Non
     with mpl.rc_context(_STYLE):
         figure = make_figure(stints, track, title)
         figure.savefig(picture, format=out.suffix[1:].lower(), dpi=100)
-    try:
-        out.write_bytes(picture.getvalue())
-    except OSError as error:
-        raise unwritable(out, error) from None
+    write_bytes(out, picture.getvalue(), force=True)  # the command has checked the path
 
 
 def make_figure(stints: list[Stint], track: Track | None, title: str) -> Figure:

@@ -1,4 +1,4 @@
-"""The files that the logger's commands write: checked early, and never replaced unasked."""
+"""The files that commands write: checked early, and never replaced unasked."""
 
 import itertools
 import os
@@ -8,14 +8,22 @@ from pathlib import Path
 from protocol.errors import UserError
 
 
-def recording_path(text: str) -> Path:
-    """The path itself, or a new name in it if it is written as a folder: `.` or `runs/`."""
-    if text not in (".", "..") and not text.endswith(("/", os.sep)):
-        return Path(text)
-    stem = time.strftime("run-%Y%m%d-%H%M%S")
+def dated_path(folder: Path, prefix: str, suffix: str) -> Path:
+    """A name that is not yet taken, such as run-20260314-153000.mcap."""
+    stem = time.strftime(f"{prefix}-%Y%m%d-%H%M%S")
     stems = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-    paths = (Path(text, f"{each}.mcap") for each in stems)
+    paths = (folder / f"{each}{suffix}" for each in stems)
     return next(path for path in paths if not os.path.lexists(path))
+
+
+def write_bytes(path: Path, content: bytes, force: bool) -> None:
+    try:
+        with path.open("wb" if force else "xb") as file:
+            file.write(content)
+    except FileExistsError:
+        raise already_exists(path) from None
+    except OSError as error:
+        raise unwritable(path, error) from None
 
 
 def check_new_file(path: Path, force: bool) -> None:
