@@ -112,7 +112,8 @@ def served(*flags):
 def stolen_since(before):
     """The percentage of the cores' time since `psutil.cpu_times()` that a hypervisor kept."""
     now = psutil.cpu_times()
-    return 100 * (getattr(now, "steal", 0) - getattr(before, "steal", 0)) / (sum(now) - sum(before))
+    stolen = getattr(now, "steal", 0) - getattr(before, "steal", 0)
+    return stolen and 100 * stolen / (sum(now) - sum(before))
 
 
 def percentile(values, percent):

@@ -48,5 +48,5 @@ def already_exists(path: Path) -> UserError:
 
 def unwritable(path: Path, error: OSError) -> UserError:
     missing = isinstance(error, FileNotFoundError)
-    cause = "its folder does not exist" if missing else error.strerror or error
+    cause = "its folder does not exist" if missing else error.strerror or str(error).strip()
     return UserError(f"cannot write {path}: {cause}; give another path")

@@ -40,7 +40,7 @@ class _TopicsCommand(click.Command):
         return super().parse_args(ctx, spread)
 
 
-def _recording_path(text: str) -> Path:
+def recording_path(text: str) -> Path:
     """The path itself, or a new name in it if it is written as a folder: `.` or `runs/`."""
     is_folder = text in (".", "..") or text.endswith(("/", os.sep))
     return dated_path(Path(text), "run", ".mcap") if is_folder else Path(text)
@@ -64,7 +64,7 @@ _topics_option = click.option(
 
 
 @click.command(cls=_TopicsCommand)
-@click.argument("path", metavar="LOG.mcap", type=_recording_path)
+@click.argument("path", metavar="LOG.mcap", type=recording_path)
 @_topics_option
 @_force_option
 @server_options

@@ -8,7 +8,7 @@ import click
 from clients.sdk.options import ServerOptions, server_options
 from clients.viewer.options import Look, Number, look_options
 from protocol.errors import UserError
-from protocol.output_files import check_new_file
+from protocol.output_files import already_exists
 
 WINDOW_SIZE = (1280, 720)
 _GIF_SIZE = (800, 450)
@@ -54,7 +54,8 @@ def view(
     elif video:
         from clients.viewer.files import save_video
 
-        check_new_file(video, force)
+        if video.exists() and not force:
+            raise already_exists(video)
         size, rate = (_GIF_SIZE, 20) if video.suffix.lower() == ".gif" else (WINDOW_SIZE, 30)
         size = look.size or size
         save_video(server, lambda: look.scene(follow), video, size, duration or 10, fps or rate)

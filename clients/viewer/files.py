@@ -19,6 +19,7 @@ from clients.viewer.scene import Scene, density_for
 from clients.viewer.video_files import gif_palette, write_gif, write_mp4
 from protocol.errors import UserError
 from protocol.extras import require
+from protocol.output_files import unwritable
 
 log = logging.getLogger(__name__)
 
@@ -104,5 +105,4 @@ def _in_place_of(path: Path) -> Iterator[Path]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        cause = error.strerror or str(error).strip()
-        raise UserError(f"cannot write {path}: {cause}; choose another place") from None
+        raise unwritable(path, error) from None

@@ -22,16 +22,13 @@ class Barrier:
 
     @property
     def cars_missing(self) -> int:
-        return max(self._wait_for - len(self._owners.owner), 0)
-
-    def count_owned_cars(self) -> None:
         """--wait-for applies once, even if the last car that it waited for goes again at once."""
-        if not self.cars_missing:
-            self._wait_for = 0
+        owners = self._owners
+        return 0 if owners.most_owned >= self._wait_for else self._wait_for - len(owners.owner)
 
     def is_stopped(self, tick: int) -> bool:
         """Whether the world stands still through no client's slowness."""
-        return self._wait_for > 0 or tick >= self.pause_at
+        return self._owners.most_owned < self._wait_for or tick >= self.pause_at
 
     def is_idle(self, tick: int) -> bool:
         """Whether only a request can move the world on."""

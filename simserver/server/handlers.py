@@ -80,12 +80,10 @@ class Handlers:
         spec = CarSpec(**{field: getattr(request, field) for field in CarSpec.__struct_fields__})
         names = self._world.apply(inputs.Spawn(spec))
         self._owners.give(client, names, spawned=True)
-        self._barrier.count_owned_cars()
         return Spawned(*self._world.stamp, names)
 
     def _claim(self, client: Client, request: requests.Claim) -> Reply:
         self._owners.claim(client, request.car)
-        self._barrier.count_owned_cars()
         self._world.emit("claim", request.car, client=client.name)
         return self._done()
 

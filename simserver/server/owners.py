@@ -13,6 +13,7 @@ class Owners:
         self.owner: dict[str, Client] = {}
         self.cars: dict[Client, dict[str, None]] = {}  # of each owner, in the order it got them
         self.version = 0  # rises with each change
+        self.most_owned = 0  # cars at any one time
         self._world = world
         self._spawner: dict[str, Client] = {}
         self._ids: dict[Client, Array] = {}
@@ -29,6 +30,7 @@ class Owners:
 
     def give(self, client: Client, names: list[str], spawned: bool) -> None:
         self.owner.update(dict.fromkeys(names, client))
+        self.most_owned = max(self.most_owned, len(self.owner))
         if spawned:
             self._spawner.update(dict.fromkeys(names, client))
         self.cars.setdefault(client, {}).update(dict.fromkeys(names))

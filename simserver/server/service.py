@@ -144,6 +144,7 @@ class Service(ABC):
                 return ready
             _let_others_run()
         ready = zmq.zmq_poll(self._sockets, most_ms)
+        # The half is for being woken, which a client that we spin for does not cost.
         self._replies_are_quick = time.perf_counter() < deadline + _SPIN / 2
         return ready
 

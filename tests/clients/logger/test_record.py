@@ -6,9 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from clients.logger import scribe
+from clients.logger.cli import recording_path
 from clients.logger.summary import Summary
 from protocol.errors import UserError
-from protocol.output_files import check_new_file, dated_path
+from protocol.output_files import check_new_file
 from protocol.recording import Recording, writer
 from simserver.replay.verifier import verify
 from tests.recordings import on_topic, recording, stock_messages, wait_until
@@ -178,5 +179,5 @@ def test_checking_a_path_changes_nothing(tmp_path, log):
 
 def test_a_folder_gets_a_new_name_each_time(tmp_path):
     for _ in range(3):
-        dated_path(tmp_path, "run", ".mcap").touch(exist_ok=False)
+        recording_path(f"{tmp_path}/").touch(exist_ok=False)
     assert len(list(tmp_path.glob("run-*.mcap"))) == 3
