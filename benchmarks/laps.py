@@ -14,11 +14,11 @@ import click
 import numpy as np
 
 from benchmarks.trial import Trial
-from clients.autopilot.handling import Handling
-from clients.autopilot.path import shape_of
-from clients.autopilot.places import as_complex
-from clients.autopilot.speed_plan import plan_speeds
-from protocol.race_line import read_race_line
+from clients.autopilot.planning.complex_plane import as_complex
+from clients.autopilot.planning.handling import Handling
+from clients.autopilot.planning.path import shape_of
+from clients.autopilot.planning.speed_plan import plan_speeds
+from protocol.files.race_line import read_race_line
 
 RACED = {
     "centerline/Spielberg.csv": "raceline/Spielberg.csv",

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from benchmarks.harness import Missing, in_turn, peer_figure, peer_script, rate_of, served
-from protocol.centerline import Centerline
+from protocol.geometry.centerline import Centerline
 from simserver import World
 from simserver.tracks import load_track
 

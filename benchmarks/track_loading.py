@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from protocol.centerline import Centerline
+from protocol.geometry.centerline import Centerline
 from simserver.tracks import load_track
 
 POINTS = 864  # as many as Spielberg's centre line has, 5 m apart

@@ -5,12 +5,12 @@ from collections import deque
 import numpy as np
 from msgspec.structs import asdict
 
-from clients.autopilot.choice import load_controller, settings_for
 from clients.autopilot.controller import FleetController
-from clients.autopilot.handling import Handling
-from clients.autopilot.others import car_traits, cars_as_bodies, obstacles_as_bodies
-from clients.autopilot.team import Brief, Member, Team, ticks_between_commands
-from protocol.messages import Samples, SteppedState
+from clients.autopilot.planning.handling import Handling
+from clients.autopilot.process.drivers import Brief, Member, Team, ticks_between_commands
+from clients.autopilot.process.loading import load_controller, settings_for
+from clients.autopilot.traffic.bodies import car_traits, cars_as_bodies, obstacles_as_bodies
+from protocol.wire.messages import Samples, SteppedState
 from simserver import World
 
 

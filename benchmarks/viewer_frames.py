@@ -12,12 +12,12 @@ from collections.abc import Iterator
 import msgspec
 
 from clients.viewer.camera import Camera
-from clients.viewer.display import open_window
-from clients.viewer.model import Model
+from clients.viewer.data.model import Model
+from clients.viewer.gui.display import open_window
 from clients.viewer.scene import Scene, density_for
-from protocol import topics
-from protocol.codec import pack
-from protocol.messages import Settings, WorldCars, WorldInfo
+from protocol.wire import topics
+from protocol.wire.codec import pack
+from protocol.wire.messages import Settings, WorldCars, WorldInfo
 from simserver import World
 from simserver.world import readout
 
@@ -35,7 +35,7 @@ def frame_times(cars: int = 1000, frames: int = 100) -> dict[str, dict[str, floa
     window = open_window("viewer benchmark", SIZE, "run this under xvfb-run")
     from pyglet import gl
 
-    from clients.viewer.gl_painter import GlPainter
+    from clients.viewer.painters.opengl import GlPainter
 
     results = {}
     with contextlib.closing(window):

@@ -7,8 +7,8 @@ from typing import Any
 
 import yaml
 
-from protocol.codec import pack
 from protocol.errors import UserError, quoted
+from protocol.wire.codec import pack
 
 _WHOLE_NUMBER = re.compile(r"[-+]?(0|[1-9][0-9]*)")
 _REAL_NUMBER = re.compile(

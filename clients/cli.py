@@ -1,6 +1,6 @@
 """The `simclient` command."""
 
-from protocol.command_line import LazyGroup, run
+from protocol.cli.group import LazyGroup, run
 
 COMMANDS = {
     "view": ("clients.viewer.cli:view", "Watch the world."),

@@ -7,13 +7,13 @@ import numpy as np
 from msgspec import Meta
 from numpy.typing import ArrayLike
 
-from protocol.centerline import Centerline
-from protocol.codec import Array
 from protocol.errors import UserError
-from protocol.messages import CarState, WorldState
-from protocol.sensors import ScanSettings
-from protocol.track import Track
-from protocol.values import Strict
+from protocol.geometry.centerline import Centerline
+from protocol.wire.codec import Array
+from protocol.wire.messages import CarState, WorldState
+from protocol.wire.sensors import ScanSettings
+from protocol.wire.track import Track
+from protocol.wire.values import Strict
 
 Part = Literal["state", "ahead", "lidar"]
 Action = Literal["pedals", "speed"]

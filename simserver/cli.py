@@ -1,6 +1,6 @@
 """The `simserver` command."""
 
-from protocol.command_line import LazyGroup, run
+from protocol.cli.group import LazyGroup, run
 
 COMMANDS = {
     "serve": ("simserver.tools.serve:serve", "Run a server."),

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import msgspec
 from msgspec import Meta
 
-from protocol import inputs
-from protocol.address import DEFAULT_HOST, DEFAULT_PORT
-from protocol.cars import CarSpec, read_vehicle
-from protocol.codec import convert
 from protocol.errors import RequestError, UserError
-from protocol.limits import Limits
-from protocol.obstacles import Obstacle
-from protocol.requests import SpeedFactor
-from protocol.settings import WorldSettings
-from protocol.toml_files import read_toml
-from protocol.values import Seconds, Strict
+from protocol.files.toml import read_toml
+from protocol.wire import inputs
+from protocol.wire.address import DEFAULT_HOST, DEFAULT_PORT
+from protocol.wire.cars import CarSpec, read_vehicle
+from protocol.wire.codec import convert
+from protocol.wire.limits import Limits
+from protocol.wire.obstacles import Obstacle
+from protocol.wire.requests import SpeedFactor
+from protocol.wire.settings import WorldSettings
+from protocol.wire.values import Seconds, Strict
 
 if TYPE_CHECKING:
     from simserver.world import World

@@ -3,10 +3,10 @@
 import msgspec
 import numpy as np
 
-from clients.viewer.model import Model
-from protocol import topics
-from protocol.codec import pack
-from protocol.messages import Settings, WorldCars, WorldInfo
+from clients.viewer.data.model import Model
+from protocol.wire import topics
+from protocol.wire.codec import pack
+from protocol.wire.messages import Settings, WorldCars, WorldInfo
 from simserver.world import readout
 
 RED, BLUE = (234, 58, 50), (47, 132, 245)  # of the cars so named

@@ -9,10 +9,10 @@ import click
 
 from clients.sdk import ServerEnded, Simulation, UserError
 from clients.sdk.options import ServerOptions, server_options
-from protocol.values import Lateral, Longitudinal
+from protocol.wire.values import Lateral, Longitudinal
 
 if TYPE_CHECKING:
-    from protocol.codec import Array
+    from protocol.wire.codec import Array
 
 
 @click.command()
@@ -62,18 +62,18 @@ def _run(
     **spawn: Any,
 ) -> None:
     from clients.arguments import parse_fields
-    from clients.autopilot import choice, session
     from clients.autopilot.controller import LineFollower
-    from clients.autopilot.team import Brief
+    from clients.autopilot.process import loading, session
+    from clients.autopilot.process.drivers import Brief
 
     # All that can be checked without a server is checked before waiting for one.
     spawn["params"], tuning = parse_fields(params), parse_fields(settings)
     if claim and any(spawn.values()):
         flag = next(key for key, value in spawn.items() if value).replace("params", "param")
         raise UserError(f"--claim takes a car as it is, so leave out --{flag}")
-    kind = choice.load_controller(controller) if controller else None
+    kind = loading.load_controller(controller) if controller else None
     if kind:
-        choice.settings_for(kind, tuning)
+        loading.settings_for(kind, tuning)
         if line not in (None, "center") and not issubclass(kind, LineFollower):
             raise UserError(f"{controller} follows no --line; pure_pursuit, stanley and mpc do")
     points = _read_line(line or "center")
@@ -82,9 +82,9 @@ def _run(
         track = sim.world_info().track
         count = len(claim) or spawn["cars"] or 1
         has_line = line not in (None, "center")
-        kind = kind or choice.load_controller(choice.default_controller(track, has_line, count))
-        brief = Brief(kind, choice.settings_for(kind, tuning), points)
-        choice.check_track(brief, track, laps)
+        kind = kind or loading.load_controller(loading.default_controller(track, has_line, count))
+        brief = Brief(kind, loading.settings_for(kind, tuning), points)
+        loading.check_track(brief, track, laps)
         _take_cars(sim, claim, sensors=kind.sensors, **spawn)
         done.update(dict.fromkeys(sim.owned, 0))
         for car, time in session.drive(sim, brief, track):
@@ -104,7 +104,7 @@ def _take_cars(sim: Simulation, claim: tuple[str, ...], cars: int | None, **spaw
 
 def _read_line(line: str) -> "str | Array":
     from protocol.errors import unknown
-    from protocol.race_line import read_race_line
+    from protocol.files.race_line import read_race_line
 
     if line in ("center", "optimal"):
         return line

@@ -4,14 +4,14 @@ from typing import Annotated, Any, ClassVar
 
 from msgspec import Meta
 
-from clients.autopilot.handling import Handling
-from clients.autopilot.others import Bodies
-from clients.autopilot.path import Plan
-from protocol.codec import Array
-from protocol.commands import Command
-from protocol.messages import CarState, Marker, SteppedState, WorldState
-from protocol.track import Track
-from protocol.values import Strict
+from clients.autopilot.planning.handling import Handling
+from clients.autopilot.planning.path import Plan
+from clients.autopilot.traffic.bodies import Bodies
+from protocol.wire.codec import Array
+from protocol.wire.commands import Command
+from protocol.wire.messages import CarState, Marker, SteppedState, WorldState
+from protocol.wire.track import Track
+from protocol.wire.values import Strict
 
 __all__ = ["Command", "Controller", "FleetController", "Handling", "LineFollower", "Marker", "Plan"]
 

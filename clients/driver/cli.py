@@ -10,7 +10,7 @@ from clients.sdk.options import ServerOptions, server_options
 from clients.viewer.cli import WINDOW_SIZE
 from clients.viewer.options import Look, look_options
 from protocol.errors import UserError
-from protocol.values import Lateral, Longitudinal
+from protocol.wire.values import Lateral, Longitudinal
 
 if TYPE_CHECKING:
     from clients.driver.controls import DriverControls
@@ -41,7 +41,7 @@ def drive(
     with contextlib.suppress(KeyboardInterrupt):
         from clients.driver.controls import DriverControls
         from clients.driver.session import CarChoice, Session
-        from clients.viewer.watcher import Watcher, working
+        from clients.viewer.data.connection import Watcher, working
 
         session = Session(server, CarChoice(claim, name, spawn))
         controls = DriverControls(Watcher(server, "driver-view"), look.scene(None), session)
@@ -56,13 +56,13 @@ def drive(
 
 def _drive_in_window(controls: "DriverControls", size: tuple[int, int]) -> None:
     from clients.driver.gamepad import Gamepads
-    from clients.viewer.display import open_window
-    from clients.viewer.watcher import working
+    from clients.viewer.data.connection import working
+    from clients.viewer.gui.display import open_window
 
     window = open_window(controls.title, size, "drive in this terminal with --terminal")
     window.activate()  # with no window manager, nobody else would give it the keys
     window.flip()  # which sends that off at once
-    from clients.viewer.window import WindowLoop
+    from clients.viewer.gui.window import WindowLoop
 
     gamepads = Gamepads(controls.press)
     gamepads.find()

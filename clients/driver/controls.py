@@ -5,12 +5,12 @@ from collections.abc import Callable
 from clients.driver.hands import CONTROL_OF_KEY, Wish
 from clients.driver.session import Session
 from clients.viewer import palette
-from clients.viewer.controls import SHARED_KEYS, Controls
+from clients.viewer.data.connection import Watcher
 from clients.viewer.frame import Frame
-from clients.viewer.hud import gear_name
-from clients.viewer.notices import Notice
+from clients.viewer.gui.controls import SHARED_KEYS, Controls
+from clients.viewer.layers.hud import gear_name
+from clients.viewer.layers.notices import Notice
 from clients.viewer.scene import Scene
-from clients.viewer.watcher import Watcher
 
 
 class DriverControls(Controls):

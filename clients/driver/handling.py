@@ -4,7 +4,7 @@ import math
 from typing import Any, Literal
 
 from clients.driver.hands import Wish
-from protocol.commands import Command
+from protocol.wire.commands import Command
 
 _PRESS, _LIFT = 4.0, 8.0  # a pedal's travel in a second
 _TURN, _CENTER = 2.8, 5.0  # of the present lock in a second

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from protocol.centerline import Centerline
-from protocol.messages import CarState, WorldInfo, WorldState
-from protocol.obstacles import Box, Circle
-from protocol.values import Pose
+from protocol.geometry.centerline import Centerline
+from protocol.wire.messages import CarState, WorldInfo, WorldState
+from protocol.wire.obstacles import Box, Circle
+from protocol.wire.values import Pose
 
 _TRIES = 60  # places further and further back
 

@@ -14,9 +14,9 @@ from clients.driver.recovery import recovery_pose
 from clients.driver.stopwatch import Stopwatch
 from clients.sdk import Car, RequestError, ServerEnded, ServerRestarted, Simulation
 from clients.sdk.options import ServerOptions
-from clients.viewer.watcher import Worker
-from protocol import topics
-from protocol.messages import CarState, WorldState
+from clients.viewer.data.connection import Worker
+from protocol.wire import topics
+from protocol.wire.messages import CarState, WorldState
 
 log = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ from rich.text import Text
 from clients.driver.controls import DriverControls
 from clients.driver.hands import CONTROL_OF_KEY
 from clients.driver.keyboard import key_names, raw_keys, tap
-from clients.viewer.hud import KMH, gear_name, lap_time
-from clients.viewer.notices import about_the_world
-from clients.viewer.pillow_painter import PillowPainter
+from clients.viewer.layers.hud import KMH, gear_name, lap_time
+from clients.viewer.layers.notices import about_the_world
+from clients.viewer.painters.image import PillowPainter
 
 _KEYS = "arrows/WASD drive · Space handbrake · E/Q/Z gears · R recover · C camera · Esc quit"
 _PASSED_ON = ("R", "E", "Q", "Z", "C", "P", "PLUS", "MINUS")

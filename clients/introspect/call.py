@@ -10,11 +10,11 @@ from clients.arguments import parse_fields
 from clients.introspect import output
 from clients.sdk import UserError
 from clients.sdk.options import ServerOptions, server_options
-from protocol.cars import read_vehicle
 from protocol.errors import unknown
-from protocol.output_files import write_bytes
-from protocol.requests import REQUESTS
-from protocol.text_files import read_bytes
+from protocol.files.output import write_bytes
+from protocol.files.text import read_bytes
+from protocol.wire.cars import read_vehicle
+from protocol.wire.requests import REQUESTS
 
 log = logging.getLogger(__name__)
 

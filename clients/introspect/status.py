@@ -7,9 +7,9 @@ import click
 from clients.introspect import output
 from clients.sdk import Simulation
 from clients.sdk.options import ServerOptions, server_options
-from protocol import topics
-from protocol.codec import plain
-from protocol.messages import Diagnostics
+from protocol.wire import topics
+from protocol.wire.codec import plain
+from protocol.wire.messages import Diagnostics
 
 _MOST_ROWS = 20
 

@@ -15,9 +15,9 @@ from clients.introspect import output
 from clients.introspect.rates import RateMeter
 from clients.sdk import Received, RequestError, ServerEnded, Simulation, Subscription, UserError
 from clients.sdk.options import ServerOptions, server_options
-from protocol import topics
-from protocol.codec import plain, unpack
 from protocol.errors import quoted
+from protocol.wire import topics
+from protocol.wire.codec import plain, unpack
 
 log = logging.getLogger(__name__)
 

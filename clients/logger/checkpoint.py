@@ -4,10 +4,10 @@ import logging
 from dataclasses import dataclass
 
 from clients.sdk import Received, RequestError, Simulation
-from protocol import topics
-from protocol.codec import decode, pack
 from protocol.recording import FORMAT, SNAPSHOT, Snapshot
-from protocol.stamp import Message
+from protocol.wire import topics
+from protocol.wire.codec import decode, pack
+from protocol.wire.stamp import Message
 
 log = logging.getLogger(__name__)
 

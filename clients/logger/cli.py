@@ -12,13 +12,13 @@ from clients.logger.recorder import Recorder
 from clients.logger.stopping import Stop
 from clients.logger.summary import Summary
 from clients.sdk.options import ServerOptions, server_options
-from protocol import topics
-from protocol.command_line import on_stop_signals
+from protocol.cli.extras import require
+from protocol.cli.group import on_stop_signals
 from protocol.errors import quoted
-from protocol.extras import require
-from protocol.output_files import check_new_file, dated_path
+from protocol.files.output import check_new_file, dated_path
 from protocol.recording import Recording
 from protocol.recording.progress import reading
+from protocol.wire import topics
 
 log = logging.getLogger(__name__)
 

@@ -6,12 +6,12 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from clients.logger.back_pressure import Leash
 from clients.logger.checkpoint import take_checkpoint
-from clients.logger.leash import Leash
-from clients.logger.scribe import Scribe
 from clients.logger.spool import Spool
 from clients.logger.stopping import Stop
 from clients.logger.summary import Summary
+from clients.logger.writer import Scribe
 from clients.sdk import (
     Received,
     RequestError,
@@ -21,9 +21,9 @@ from clients.sdk import (
     Simulation,
     UserError,
 )
-from protocol import topics
-from protocol.limits import MIB
 from protocol.recording.records import ESSENTIAL
+from protocol.wire import topics
+from protocol.wire.limits import MIB
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from queue import SimpleQueue
 
 from protocol.errors import UserError
-from protocol.output_files import already_exists, unwritable
+from protocol.files.output import already_exists, unwritable
 
 _WAKE = 0.05  # s
 _WAKES_WHEN_HURRIED = 10

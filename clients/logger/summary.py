@@ -4,10 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
-from protocol import topics
 from protocol.errors import quoted
 from protocol.recording import FORMAT, GAPS, Gap, Record
 from protocol.recording.records import NS
+from protocol.wire import topics
 
 _MOST_ROWS = 40  # of one table
 _MOST_LAPS = 10  # on one car's row

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from protocol.cli.extras import require
 from protocol.errors import UserError
-from protocol.extras import require
 from protocol.recording import Recording
 from protocol.recording.progress import reading
 

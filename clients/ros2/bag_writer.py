@@ -10,13 +10,13 @@ from clients.ros2 import messages
 from clients.ros2.catalog import CLOCK, MAP, TF, TYPES, Channel, Namespaces
 from clients.ros2.messages import CarMessages, Motion
 from clients.ros2.occupancy import track_grid
-from protocol import topics
 from protocol.errors import RequestError, UserError
-from protocol.limits import Limits
-from protocol.messages import WorldCars, WorldState
 from protocol.recording import Record
-from protocol.stamp import Stamp
-from protocol.track import check_track
+from protocol.wire import topics
+from protocol.wire.limits import Limits
+from protocol.wire.messages import WorldCars, WorldState
+from protocol.wire.stamp import Stamp
+from protocol.wire.track import check_track
 
 _MOST_CHANNELS = 65_535  # MCAP numbers them with 16 bits
 _UNSET = interfaces.QosTime(0, 0)

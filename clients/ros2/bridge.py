@@ -11,11 +11,11 @@ from clients.ros2.lockstep import Answers
 from clients.ros2.messages import CarMessages, Motion
 from clients.ros2.occupancy import track_grid
 from clients.sdk import Car, RequestError, Simulation, UserError
-from protocol import topics
-from protocol.messages import CarState, SteppedState
 from protocol.recording.records import NS
 from protocol.recording.writer import Timeline
-from protocol.stamp import Stamp
+from protocol.wire import topics
+from protocol.wire.messages import CarState, SteppedState
+from protocol.wire.stamp import Stamp
 
 if TYPE_CHECKING:
     from clients.ros2.dds import Node

@@ -10,12 +10,12 @@ import click
 
 from clients.sdk import Car, ServerEnded, Simulation, UserError
 from clients.sdk.options import ServerOptions, server_options
-from protocol.cars import CarSpec
-from protocol.codec import convert
+from protocol.cli.extras import require
 from protocol.errors import quoted
-from protocol.extras import require
-from protocol.sensors import ScanSettings
-from protocol.values import Pose
+from protocol.wire.cars import CarSpec
+from protocol.wire.codec import convert
+from protocol.wire.sensors import ScanSettings
+from protocol.wire.values import Pose
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from clients.ros2.catalog import CarChannels
 from clients.ros2.messages import planar_pose
 from clients.ros2.setpoints import Setpoints, Wish
 from clients.sdk import Car, RequestError
-from protocol.messages import CarState
+from protocol.wire.messages import CarState
 
 if TYPE_CHECKING:
     from clients.ros2.dds import Inbox, Node

@@ -7,11 +7,11 @@ import numpy as np
 
 from clients.ros2.catalog import MAP_FRAME, TYPES, CarChannels
 from clients.ros2.occupancy import Grid
-from protocol.codec import convert
-from protocol.messages import CarInfo
 from protocol.recording.records import NS
-from protocol.sensors import Imu, Scan, Sensors
-from protocol.values import Pose
+from protocol.wire.codec import convert
+from protocol.wire.messages import CarInfo
+from protocol.wire.sensors import Imu, Scan, Sensors
+from protocol.wire.values import Pose
 
 _GRAVITY = 9.81  # m/s²; by REP-145 a level accelerometer at rest reads it upwards
 _ZEROS_3X3, _ZEROS_6X6 = np.zeros(9), np.zeros(36)  # covariances that are not stated

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw
 
-from protocol.codec import Array
 from protocol.errors import UserError
-from protocol.obstacles import Box, Circle, Obstacle
-from protocol.track import OccupancyMap, Track
-from protocol.values import Pose
+from protocol.wire.codec import Array
+from protocol.wire.obstacles import Box, Circle, Obstacle
+from protocol.wire.track import OccupancyMap, Track
+from protocol.wire.values import Pose
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 

@@ -6,10 +6,17 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from protocol import topics
-from protocol.commands import broadcast_columns, check_columns, make_command
 from protocol.errors import RequestError
-from protocol.messages import STATE_COLUMNS, CarInfo, Samples, SteppedState, Telemetry, WorldState
+from protocol.wire import topics
+from protocol.wire.commands import broadcast_columns, check_columns, make_command
+from protocol.wire.messages import (
+    STATE_COLUMNS,
+    CarInfo,
+    Samples,
+    SteppedState,
+    Telemetry,
+    WorldState,
+)
 
 if TYPE_CHECKING:
     from clients.sdk.simulation import Simulation

@@ -12,10 +12,10 @@ import zmq
 
 from clients.sdk.errors import ServerEnded, ServerRestarted, ServerUnavailable
 from clients.sdk.sockets import Dialer, Socket
-from protocol.codec import decode, pack
 from protocol.errors import RequestError
-from protocol.replies import Outcome, Welcome
-from protocol.requests import PROTOCOL
+from protocol.wire.codec import decode, pack
+from protocol.wire.replies import Outcome, Welcome
+from protocol.wire.requests import PROTOCOL
 
 log = logging.getLogger(__name__)
 

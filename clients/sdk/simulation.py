@@ -18,14 +18,14 @@ from clients.sdk.link import Link
 from clients.sdk.sockets import Dialer
 from clients.sdk.stepper import Stepper
 from clients.sdk.subscription import Received, Subscription
-from protocol import topics
-from protocol.address import parse_address
-from protocol.cars import read_vehicle
-from protocol.codec import decode, unpack
-from protocol.keys import ClientKey
-from protocol.messages import WorldCars, WorldInfo
-from protocol.replies import Got, Stepped, Welcome
-from protocol.toml_files import read_toml
+from protocol.files.toml import read_toml
+from protocol.wire import topics
+from protocol.wire.address import parse_address
+from protocol.wire.cars import read_vehicle
+from protocol.wire.codec import decode, unpack
+from protocol.wire.keys import ClientKey
+from protocol.wire.messages import WorldCars, WorldInfo
+from protocol.wire.replies import Got, Stepped, Welcome
 
 T = TypeVar("T")
 

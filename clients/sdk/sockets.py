@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import zmq
 
 from clients.sdk.errors import KeyRefused
-from protocol.address import Address
-from protocol.keys import ClientKey
+from protocol.wire.address import Address
+from protocol.wire.keys import ClientKey
 
 Socket = zmq.Socket[bytes]
 

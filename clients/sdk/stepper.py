@@ -6,9 +6,9 @@ from typing import Any
 
 from clients.sdk.errors import ServerEnded
 from clients.sdk.link import Link
-from protocol.codec import Array, decode
-from protocol.commands import Command
-from protocol.replies import Stepped
+from protocol.wire.codec import Array, decode
+from protocol.wire.commands import Command
+from protocol.wire.replies import Stepped
 
 
 class Stepper:

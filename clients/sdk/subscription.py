@@ -15,12 +15,12 @@ import zmq
 
 from clients.sdk.errors import ServerUnavailable
 from clients.sdk.link import Link
-from protocol import topics
-from protocol.address import Address
-from protocol.codec import decode
 from protocol.errors import RequestError, UserError, quoted
-from protocol.replies import Got
-from protocol.stamp import Message
+from protocol.wire import topics
+from protocol.wire.address import Address
+from protocol.wire.codec import decode
+from protocol.wire.replies import Got
+from protocol.wire.stamp import Message
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ class Received:
 
     @cached_property
     def message(self) -> Any:
-        """A type from `protocol.messages` or `protocol.sensors`; a dict if a client sent it."""
+        """A typed message from `protocol.wire`, or a dict if a client sent it."""
         return topics.decode_message(self.topic, self.payload)
 
     def __iter__(self) -> Iterator[Any]:

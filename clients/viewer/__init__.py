@@ -1,4 +1,4 @@
 """The viewer. A frame is described once, and painted by OpenGL for a window or Pillow for a file.
 
-feed → model → scene → frame → gl_painter or pillow_painter
+data → layers → scene → frame → painters → gui or files
 """

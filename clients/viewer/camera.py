@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from clients.viewer.data.roster import Cars, Subject
 from clients.viewer.frame import Rect, View
-from clients.viewer.roster import Cars, Subject
-from clients.viewer.stage import Stage, bounds
+from clients.viewer.layers.static_scene import Stage, bounds
 
 Mode = Literal["follow", "chase", "track", "free"]
 CYCLE: tuple[Mode, ...] = ("follow", "chase", "track")

@@ -8,7 +8,7 @@ import click
 from clients.sdk.options import ServerOptions, server_options
 from clients.viewer.options import Look, Number, look_options
 from protocol.errors import UserError
-from protocol.output_files import already_exists
+from protocol.files.output import already_exists
 
 WINDOW_SIZE = (1280, 720)
 _GIF_SIZE = (800, 450)
@@ -65,14 +65,14 @@ def view(
 
 
 def _watch(server: ServerOptions, look: Look, follow: str | None) -> None:
-    from clients.viewer.controls import Controls
-    from clients.viewer.display import open_window
-    from clients.viewer.watcher import Watcher, working
+    from clients.viewer.data.connection import Watcher, working
+    from clients.viewer.gui.controls import Controls
+    from clients.viewer.gui.display import open_window
 
     controls = Controls(Watcher(server, "viewer"), look.scene(follow))
     alternative = "write a picture with --screenshot FILE.png, or a video with --video FILE.gif"
     window = open_window(controls.title, look.size or WINDOW_SIZE, alternative)
-    from clients.viewer.window import WindowLoop
+    from clients.viewer.gui.window import WindowLoop
 
     with contextlib.closing(window), working(controls.watcher):
         WindowLoop(window, controls).run()

@@ -12,14 +12,14 @@ from rich.console import Console
 from rich.progress import track
 
 from clients.sdk.options import ServerOptions
-from clients.viewer.capture import Capture, Reel
+from clients.viewer.data.capture import Capture, Reel
 from clients.viewer.frame import Frame
-from clients.viewer.pillow_painter import PillowPainter
+from clients.viewer.painters.image import PillowPainter
+from clients.viewer.painters.video_files import gif_palette, write_gif, write_mp4
 from clients.viewer.scene import Scene, density_for
-from clients.viewer.video_files import gif_palette, write_gif, write_mp4
+from protocol.cli.extras import require
 from protocol.errors import UserError
-from protocol.extras import require
-from protocol.output_files import unwritable
+from protocol.files.output import unwritable
 
 log = logging.getLogger(__name__)
 

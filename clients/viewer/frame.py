@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from clients.viewer.font import printable
 from clients.viewer.palette import PANEL, Color
-from protocol.codec import Array
+from protocol.wire.codec import Array
 
 LEFT, CENTER, RIGHT = 0.0, 0.5, 1.0
 Paint = Color | Array  # one colour, or a row for each shape

@@ -12,7 +12,7 @@ import click
 
 from clients.viewer.overlays import OVERLAYS, USUAL
 from protocol.errors import unknown
-from protocol.values import WORLD_EXTENT
+from protocol.wire.values import WORLD_EXTENT
 
 if TYPE_CHECKING:
     from clients.viewer.camera import Mode

@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from clients.viewer import forces, hud, marks, notices, palette, standings, turning
+from clients.viewer import palette
 from clients.viewer.camera import Camera
+from clients.viewer.data.history import History
+from clients.viewer.data.model import Model
+from clients.viewer.data.roster import Cars, Subject
 from clients.viewer.frame import Frame, Layer, Rect, View
-from clients.viewer.history import History
-from clients.viewer.model import Model
+from clients.viewer.layers import forces, hud, marks, notices, standings, turning
+from clients.viewer.layers.static_scene import Stage
 from clients.viewer.overlays import USUAL
-from clients.viewer.roster import Cars, Subject
-from clients.viewer.stage import Stage
 
 _MARGIN = 14.0  # points round and between panels
 _ONE_COLUMN, _TWO_COLUMNS = 420.0, 840.0  # the widths in points that panels need

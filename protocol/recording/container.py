@@ -15,8 +15,8 @@ import lz4.frame
 import zstandard
 from mcap.opcode import Opcode
 
-from protocol.limits import MIB
 from protocol.recording.records import LARGEST_CHUNK
+from protocol.wire.limits import MIB
 
 MAGIC = b"\x89MCAP0\r\n"
 _FRAME = struct.Struct("<BQ")  # opcode, length

@@ -10,10 +10,10 @@ from typing import BinaryIO
 
 from mcap.opcode import Opcode
 
-from protocol import topics
 from protocol.errors import UserError, quoted
 from protocol.recording.container import MAGIC, Cut, Damaged, chunk_frames, frames, text_at
 from protocol.recording.records import ENCODING, FORMAT, METADATA, NS, SNAPSHOT, Record
+from protocol.wire import topics
 
 log = logging.getLogger(__name__)
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from protocol import topics
-from protocol.codec import decode
 from protocol.errors import UserError
-from protocol.limits import MIB
-from protocol.stamp import Message
+from protocol.wire import topics
+from protocol.wire.codec import decode
+from protocol.wire.limits import MIB
+from protocol.wire.stamp import Message
 
 FORMAT = 1
 METADATA = "car-simserver"  # the name of the MCAP metadata record that states the format

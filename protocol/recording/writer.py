@@ -13,7 +13,7 @@ from protocol.recording.records import (
     OWN,
     type_name,
 )
-from protocol.stamp import Stamp
+from protocol.wire.stamp import Stamp
 
 MOST_TOPICS = 65_500  # MCAP numbers channels with 16 bits; the rest are kept for the essential
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.physics.car import GRAVITY
 from simserver.physics.engine import RADIANS_PER_RPM
 from simserver.physics.vehicle import FASTEST, Vehicle

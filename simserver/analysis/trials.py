@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import msgspec
 
-from protocol.messages import CarState
+from protocol.wire.messages import CarState
 from simserver.analysis.theory import Motion, understeer_gradient
 from simserver.physics.car import GRAVITY
 from simserver.physics.vehicle import FASTEST, Vehicle

@@ -6,7 +6,7 @@ from typing import Annotated, TypeAlias
 import numpy as np
 from numba import types
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.contact.points import TOUCHING
 from simserver.kernels.jit import Floats, Ints, Table, inlined, kernel
 from simserver.kernels.maths import greater, lesser, sincos, wrap_angle

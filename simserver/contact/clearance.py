@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 from scipy.ndimage import distance_transform_edt
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.contact.points import TOUCHING
 from simserver.kernels.jit import Ints, Table, inlined, kernel
 from simserver.kernels.maths import clamp, sincos, wrap_angle

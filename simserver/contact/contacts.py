@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.contact.broad import NEIGHBOURS, CarGrid, pair_scenery
 from simserver.contact.memory import end_tick, remember
 from simserver.contact.narrow import POINTS_PER_PAIR, find_points

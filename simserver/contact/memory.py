@@ -5,7 +5,7 @@ rows. Each holds ticks left × _TICK + the key of the thing touched: 0 for the t
 of the name for an obstacle or a car.
 """
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.contact.points import point_at
 from simserver.kernels.jit import Table, inlined, kernel
 from simserver.scenery.body import END_TOUCHED, FIRST_TOUCHED, body_at

@@ -7,7 +7,7 @@ as much as cannot close the gap (conservative advancement), so nothing is too th
 import math
 from typing import NamedTuple
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.contact.broad import Pairs
 from simserver.contact.points import NEGLIGIBLE, RESTING, TOUCHING, Point, point_at
 from simserver.kernels.jit import Table, inlined, kernel

@@ -3,9 +3,9 @@
 import numpy as np
 import shapely
 
-from protocol.codec import Array
-from protocol.surface import surface_of
-from protocol.track import Track
+from protocol.geometry.surface import surface_of
+from protocol.wire.codec import Array
+from protocol.wire.track import Track
 from simserver.scenery import Body
 
 _X, _Y, _GHOST, _GRIP = (Body.index[name] for name in ("x", "y", "ghost", "grip"))

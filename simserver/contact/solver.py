@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.contact.points import NEGLIGIBLE, Point, point_at
 from simserver.kernels.jit import Ints, Table, inlined, kernel
 from simserver.kernels.maths import clamp, greater, lesser, select, sincos, wrap_angle

@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.contact.points import Point
 from simserver.scenery import Scenery
 from simserver.scenery.solids import NUMBER

@@ -1,6 +1,6 @@
 """Gymnasium and PettingZoo environments. Importing this registers `simserver/Race-v0`."""
 
-from protocol.extras import require
+from protocol.cli.extras import require
 
 require("gymnasium", "rl")
 

@@ -7,9 +7,9 @@ from gymnasium.spaces import Box
 from gymnasium.utils import EzPickle
 from pettingzoo import ParallelEnv
 
-from protocol.codec import Array
 from protocol.errors import UserError, unknown
 from protocol.learning import BOUND
+from protocol.wire.codec import Array
 from simserver.envs import EPISODE_STEPS
 from simserver.envs.race import Race, info_of
 

@@ -12,13 +12,13 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from protocol import inputs
-from protocol.codec import Array, convert
 from protocol.errors import UserError, unknown
 from protocol.learning import BOUND, Adapter
-from protocol.limits import Limits
-from protocol.messages import WorldState
-from protocol.track import Track
+from protocol.wire import inputs
+from protocol.wire.codec import Array, convert
+from protocol.wire.limits import Limits
+from protocol.wire.messages import WorldState
+from protocol.wire.track import Track
 from simserver.envs.settings import Count, RaceSettings, interface_of
 from simserver.envs.starts import Starts
 from simserver.tracks.drawing import draw_track

@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
-from protocol.codec import convert
 from protocol.learning import Action, Interface, Part, PointCount, Positive
-from protocol.obstacles import Obstacle
-from protocol.sensors import ScanSettings
-from protocol.settings import TickRate
-from protocol.track import Track
-from protocol.values import Finite, Lateral, Longitudinal, Speed, Strict
+from protocol.wire.codec import convert
+from protocol.wire.obstacles import Obstacle
+from protocol.wire.sensors import ScanSettings
+from protocol.wire.settings import TickRate
+from protocol.wire.track import Track
+from protocol.wire.values import Finite, Lateral, Longitudinal, Speed, Strict
 from simserver.physics import Vehicle
 from simserver.physics.car import GRAVITY
 

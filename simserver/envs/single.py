@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 from gymnasium.utils import EzPickle
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.envs.race import RENDER_MODES, Race, info_of
 
 

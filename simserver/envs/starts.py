@@ -3,10 +3,10 @@
 import msgspec
 import numpy as np
 
-from protocol.codec import Array
 from protocol.errors import RequestError, UserError, unknown
+from protocol.wire.codec import Array
 from simserver import physics
-from simserver.envs.chance import Streams
+from simserver.envs.rng import Streams
 from simserver.envs.settings import RaceSettings
 from simserver.tracks.grid import grid_slots
 from simserver.world import World

@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from protocol.codec import Array
 from protocol.errors import UserError
+from protocol.wire.codec import Array
 from simserver.envs import EPISODE_STEPS
 from simserver.envs.race import RENDER_MODES, Race
 

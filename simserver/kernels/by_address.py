@@ -9,7 +9,7 @@ from typing import Any, cast
 from numba import types
 from numba.extending import intrinsic
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 
 
 def _call_stage(

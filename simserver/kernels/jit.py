@@ -15,7 +15,7 @@ from typing import Annotated, Any, Generic, ParamSpec, TypeAlias, TypeVar, cast,
 import numba
 from numba import types
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.kernels.cache import KernelCache
 
 # Writable, C-contiguous arrays. For any other, annotate `Annotated[Array, numba type]`.

@@ -17,7 +17,7 @@ from numba.core import cgutils, imputils
 from numba.core.typing import signature, templates
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 
 
 class Series(Protocol):

@@ -8,8 +8,8 @@ import math
 from simserver.kernels.interleave import interleaved_kernel
 from simserver.kernels.jit import Table, inlined
 from simserver.kernels.maths import clamp, greater, lesser, select, sincos
+from simserver.physics.actuators import holds_speed
 from simserver.physics.car import COUPLED, GRAVITY, Car, car_at
-from simserver.physics.driver import holds_speed
 from simserver.physics.motion import TINY, axle_grips
 
 _MARGIN = 0.98  # of the grip that the aids use

@@ -2,7 +2,7 @@
 
 from typing import Annotated, get_args
 
-from protocol.values import Lateral, Longitudinal
+from protocol.wire.values import Lateral, Longitudinal
 from simserver.kernels.rows import Row, Series, accessor
 
 AUTO_GEAR = 1000.0  # cmd_gear for an automatic gearbox

@@ -4,8 +4,8 @@ import math
 
 from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import clamp, greater, lesser, select
+from simserver.physics.actuators import asked_gear, open_throttle
 from simserver.physics.car import AUTO_GEAR, MAX_GEARS, TORQUE_POINTS, Car, car_at
-from simserver.physics.driver import asked_gear, open_throttle
 from simserver.physics.motion import TINY
 
 RADIANS_PER_RPM = math.pi / 30

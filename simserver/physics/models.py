@@ -4,9 +4,9 @@ from typing import TypeAlias
 
 from simserver.kernels.jit import Kernel, Table
 from simserver.physics.ackermann import ackermann
+from simserver.physics.actuators import driver
 from simserver.physics.aids import aids
 from simserver.physics.coupled import coupled
-from simserver.physics.driver import driver
 from simserver.physics.engine import engine
 from simserver.physics.gearbox import gearbox
 from simserver.physics.kinematic import kinematic

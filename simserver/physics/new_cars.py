@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.physics.car import AUTO_GEAR, GRAVITY, LATERAL, LONGITUDINAL, Car, StateColumns
 from simserver.physics.engine import RADIANS_PER_RPM
 from simserver.physics.vehicle import FASTEST, Vehicle

@@ -4,9 +4,9 @@ import math
 from types import SimpleNamespace
 from typing import Any
 
-from protocol.codec import Array
-from protocol.messages import Telemetry
-from protocol.stamp import Message
+from protocol.wire.codec import Array
+from protocol.wire.messages import Telemetry
+from protocol.wire.stamp import Message
 from simserver.physics.ackermann import wheel_angles
 from simserver.physics.car import GRAVITY, LATERAL, LONGITUDINAL, Car
 

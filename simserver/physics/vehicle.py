@@ -10,9 +10,9 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from protocol.codec import convert, plain
 from protocol.errors import RequestError, unknown
-from protocol.values import Lateral, Longitudinal, Strict
+from protocol.wire.codec import convert, plain
+from protocol.wire.values import Lateral, Longitudinal, Strict
 from simserver.physics.car import MAX_GEARS, TORQUE_POINTS
 
 PRESETS = ("textbook", "sports", "bmw320i", "f1tenth", "formula_student")

@@ -6,19 +6,19 @@ from pathlib import Path
 
 import msgspec
 
-from protocol import requests, topics
-from protocol.codec import pack
 from protocol.errors import RequestError, UserError, quoted, unknown
-from protocol.limits import Limits
-from protocol.messages import ClientInfo, Diagnostics, Event, Playback
 from protocol.recording.records import type_name
-from protocol.replies import Got, Reply, Stamped, Stepped, TopicInfo, TopicList
-from protocol.stamp import StampTuple
+from protocol.wire import requests, topics
+from protocol.wire.codec import pack
+from protocol.wire.limits import Limits
+from protocol.wire.messages import ClientInfo, Diagnostics, Event, Playback
+from protocol.wire.replies import Got, Reply, Stamped, Stepped, TopicInfo, TopicList
+from protocol.wire.stamp import StampTuple
 from simserver.replay.tape import Tape
 from simserver.scenario import Scenario
-from simserver.server.front_desk import Op, refusal, shutting_down
 from simserver.server.meter import Meter
 from simserver.server.pacing import Pacer
+from simserver.server.router import Op, refusal, shutting_down
 from simserver.server.service import Service
 from simserver.server.sessions import Client
 

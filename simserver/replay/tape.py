@@ -4,12 +4,12 @@ import bisect
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from protocol import topics
 from protocol.errors import UserError
 from protocol.recording import Record, Recording
 from protocol.recording.progress import reading
 from protocol.recording.records import NS, OWN
-from protocol.stamp import StampTuple
+from protocol.wire import topics
+from protocol.wire.stamp import StampTuple
 
 _MARK_EVERY = NS // 10  # at most; a mark is also the start of a chunk
 _RUN_UP = NS // 4  # read before the goal of a seek, so that slow sensors have a value there

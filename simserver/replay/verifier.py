@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from protocol import topics
-from protocol.codec import pack
 from protocol.errors import RequestError, UserError
-from protocol.messages import STATE_COLUMNS, Inputs, WorldState
 from protocol.recording import FORMAT, GAPS, SNAPSHOT, Record, Snapshot
 from protocol.recording.records import NS
-from protocol.stamp import Stamp
+from protocol.wire import topics
+from protocol.wire.codec import pack
+from protocol.wire.messages import STATE_COLUMNS, Inputs, WorldState
+from protocol.wire.stamp import Stamp
 from simserver.world import World
 
 _LONGEST_SILENCE = 2.0  # simulated s; a server sends a hash every second

@@ -1,6 +1,6 @@
 """The columns of a car that contact and sensors add to those of the models."""
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.kernels.rows import accessor
 from simserver.physics.car import Car
 

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.kernels.jit import inlined
 
 Bounds: TypeAlias = tuple[float, float, float, float]  # least x and y, greatest x and y

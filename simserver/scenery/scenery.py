@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from protocol.codec import Array
-from protocol.obstacles import Box, Circle, Obstacle
-from protocol.track import Track
+from protocol.wire.codec import Array
+from protocol.wire.obstacles import Box, Circle, Obstacle
+from protocol.wire.track import Track
 from simserver.kernels.jit import Floats, Table, kernel
 from simserver.scenery.index import build_tree, next_node
 from simserver.scenery.solids import (

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.kernels.jit import inlined
 from simserver.kernels.maths import clamp
 

@@ -4,9 +4,9 @@ import cmath
 
 import numpy as np
 
-from protocol.codec import Array
-from protocol.sensors import Cones, ConesSettings
-from protocol.stamp import StampTuple
+from protocol.wire.codec import Array
+from protocol.wire.sensors import Cones, ConesSettings
+from protocol.wire.stamp import StampTuple
 from simserver.scenery import Scenery
 from simserver.sensors.mount import columns, mounted, read
 from simserver.sensors.noise import CONES, gaussians

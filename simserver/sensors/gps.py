@@ -1,8 +1,8 @@
 """The position and velocity of an antenna, in the world's frame."""
 
-from protocol.codec import Array
-from protocol.sensors import Gps, GpsSettings
-from protocol.stamp import StampTuple
+from protocol.wire.codec import Array
+from protocol.wire.sensors import Gps, GpsSettings
+from protocol.wire.stamp import StampTuple
 from simserver.sensors.mount import columns, mounted, read, rotated
 from simserver.sensors.noise import GPS, gaussians
 

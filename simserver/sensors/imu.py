@@ -1,8 +1,8 @@
 """An accelerometer and a gyroscope, in the plane."""
 
-from protocol.codec import Array
-from protocol.sensors import Imu, ImuSettings
-from protocol.stamp import StampTuple
+from protocol.wire.codec import Array
+from protocol.wire.sensors import Imu, ImuSettings
+from protocol.wire.stamp import StampTuple
 from simserver.sensors.mount import columns, read, rotated
 from simserver.sensors.noise import IMU, gaussians
 

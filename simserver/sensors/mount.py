@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from protocol.codec import Array
-from protocol.sensors import Mount
-from protocol.values import Pose
+from protocol.wire.codec import Array
+from protocol.wire.sensors import Mount
+from protocol.wire.values import Pose
 from simserver.scenery import Body
 
 

@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.kernels.jit import Ints, Table, inlined, kernel
 from simserver.scenery.body import body_at
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from protocol.codec import Array
-from protocol.sensors import Odom, OdomSettings
-from protocol.stamp import StampTuple
+from protocol.wire.codec import Array
+from protocol.wire.sensors import Odom, OdomSettings
+from protocol.wire.stamp import StampTuple
 from simserver.kernels.jit import Ints, Table, kernel
 from simserver.kernels.maths import sincos, wrap_angle
 from simserver.scenery.body import body_at

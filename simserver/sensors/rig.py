@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from protocol.codec import Array
-from protocol.sensors import (
+from protocol.wire.codec import Array
+from protocol.wire.sensors import (
     ConesSettings,
     GpsSettings,
     ImuSettings,
@@ -17,7 +17,7 @@ from protocol.sensors import (
     Sensor,
     Sensors,
 )
-from protocol.stamp import StampTuple
+from protocol.wire.stamp import StampTuple
 from simserver.scenery import Scenery
 from simserver.sensors.cones import sample_cones
 from simserver.sensors.gps import sample_gps

@@ -4,12 +4,20 @@ import itertools
 import math
 from collections.abc import Callable
 
-from protocol import topics
 from protocol.errors import RequestError, unknown
-from protocol.inputs import Input
-from protocol.messages import CarState, Clock, Inputs, Settings, WorldCars, WorldInfo, WorldState
-from protocol.replies import TopicInfo
-from protocol.stamp import Message, StampTuple
+from protocol.wire import topics
+from protocol.wire.inputs import Input
+from protocol.wire.messages import (
+    CarState,
+    Clock,
+    Inputs,
+    Settings,
+    WorldCars,
+    WorldInfo,
+    WorldState,
+)
+from protocol.wire.replies import TopicInfo
+from protocol.wire.stamp import Message, StampTuple
 from simserver.server.interest import Interest
 from simserver.server.owners import Owners
 from simserver.server.sensor_feed import SensorFeed

@@ -1,12 +1,12 @@
 """The topics that clients publish."""
 
-from protocol import topics
-from protocol.codec import pack, unpack
 from protocol.errors import RequestError, quoted
-from protocol.limits import Limits
-from protocol.replies import TopicInfo
-from protocol.requests import Publish
-from protocol.stamp import StampTuple
+from protocol.wire import topics
+from protocol.wire.codec import pack, unpack
+from protocol.wire.limits import Limits
+from protocol.wire.replies import TopicInfo
+from protocol.wire.requests import Publish
+from protocol.wire.stamp import StampTuple
 from simserver.server.sessions import Client
 from simserver.server.topics_port import TopicsPort
 

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from protocol import inputs, requests, topics
-from protocol.cars import CarSpec
-from protocol.codec import pack
 from protocol.errors import RequestError
-from protocol.replies import Got, Hashed, Named, Reply, Saved, Spawned, Stamped, TopicList
-from simserver.server.front_desk import Op
+from protocol.wire import inputs, requests, topics
+from protocol.wire.cars import CarSpec
+from protocol.wire.codec import pack
+from protocol.wire.replies import Got, Hashed, Named, Reply, Saved, Spawned, Stamped, TopicList
+from simserver.server.router import Op
 from simserver.server.sessions import Client
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from protocol import topics
+from protocol.wire import topics
 from simserver.server.topics_port import TopicsPort
 
 _CARS = "/cars/"

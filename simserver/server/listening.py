@@ -7,9 +7,9 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from protocol.address import Address
 from protocol.errors import UserError, quoted
-from protocol.keys import Role, ServerKeys, read_server_keys
+from protocol.wire.address import Address
+from protocol.wire.keys import Role, ServerKeys, read_server_keys
 
 Socket = zmq.Socket[bytes]
 

@@ -6,19 +6,19 @@ from pathlib import Path
 
 import msgspec
 
-from protocol import inputs, topics
 from protocol.errors import RequestError
-from protocol.messages import ClientInfo, Diagnostics, Settings
-from protocol.stamp import StampTuple
+from protocol.wire import inputs, topics
+from protocol.wire.messages import ClientInfo, Diagnostics, Settings
+from protocol.wire.stamp import StampTuple
 from simserver.kernels.warm_up import warm_up
 from simserver.scenario import Scenario, empty_world, populate
 from simserver.server.barrier import Barrier
 from simserver.server.broadcast import Broadcast
-from simserver.server.front_desk import refusal, shutting_down
 from simserver.server.handlers import Handlers
 from simserver.server.meter import Meter
 from simserver.server.owners import Owners
 from simserver.server.pacing import Pacer
+from simserver.server.router import refusal, shutting_down
 from simserver.server.sensor_feed import SensorFeed
 from simserver.server.service import Service
 from simserver.server.sessions import Client

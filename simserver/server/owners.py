@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from protocol.codec import Array
 from protocol.errors import RequestError
+from protocol.wire.codec import Array
 from simserver.server.sessions import Client
 from simserver.world import World
 

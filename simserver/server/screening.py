@@ -9,9 +9,9 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta
 
-from protocol.codec import decode
 from protocol.errors import RequestError
-from protocol.limits import Limits
+from protocol.wire.codec import decode
+from protocol.wire.limits import Limits
 
 _ALWAYS_SAFE = 64 * 1024  # bytes
 _BULK_OPS = ("command", "step", "publish", "restore")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocol.sensors import Sensor
+from protocol.wire.sensors import Sensor
 from simserver import sensors
 from simserver.server.barrier import Barrier
 from simserver.server.interest import Interest

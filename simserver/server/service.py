@@ -10,13 +10,13 @@ from typing import Any
 
 import zmq
 
-from protocol import requests
-from protocol.limits import Limits
-from protocol.replies import Reply, Stamped
-from protocol.stamp import StampTuple
+from protocol.wire import requests
+from protocol.wire.limits import Limits
+from protocol.wire.replies import Reply, Stamped
+from protocol.wire.stamp import StampTuple
 from simserver.server.client_topics import ClientTopics
-from simserver.server.front_desk import FrontDesk, Op
 from simserver.server.listening import Listener
+from simserver.server.router import FrontDesk, Op
 from simserver.server.sessions import Client
 from simserver.server.topics_port import TopicsPort
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from protocol.errors import RequestError
-from protocol.keys import Role
-from protocol.limits import Limits
-from protocol.requests import Hello
+from protocol.wire.keys import Role
+from protocol.wire.limits import Limits
+from protocol.wire.requests import Hello
 from simserver.server.connections import Connection
 
 Route = list[bytes]  # the ROUTER's identity frame, and a REQ socket's envelope

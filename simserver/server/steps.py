@@ -3,12 +3,12 @@
 import time
 from typing import Any
 
-from protocol import requests
-from protocol.messages import Samples, SteppedState
-from protocol.replies import Reply, Stepped
+from protocol.wire import requests
+from protocol.wire.messages import Samples, SteppedState
+from protocol.wire.replies import Reply, Stepped
 from simserver.server.barrier import Barrier
-from simserver.server.front_desk import FrontDesk
 from simserver.server.owners import Owners
+from simserver.server.router import FrontDesk
 from simserver.server.sessions import Client
 from simserver.world import World, readout
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import zmq
 
-from protocol import topics
-from protocol.codec import pack, pack_into
-from protocol.limits import Limits
-from protocol.stamp import Message, StampTuple
+from protocol.wire import topics
+from protocol.wire.codec import pack, pack_into
+from protocol.wire.limits import Limits
+from protocol.wire.stamp import Message, StampTuple
 from simserver.server.connections import Connection, descriptor_of
 from simserver.server.listening import Listener
 

@@ -5,8 +5,8 @@ import logging
 from collections.abc import Generator, Iterator
 from typing import Any
 
-from protocol.codec import decode, pack
 from protocol.errors import UserError
+from protocol.wire.codec import decode, pack
 from simserver.sweep.jobs import WORKER_DIED, Bundle, Job, Result
 from simserver.sweep.plan import version
 

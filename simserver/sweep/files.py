@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from protocol.errors import UserError, quoted
-from protocol.limits import MIB
-from protocol.text_files import read_bytes
+from protocol.files.text import read_bytes
+from protocol.wire.limits import MIB
 from simserver.sweep.jobs import Bundle, File
 
 _MOST_BYTES = 512 * MIB

@@ -10,10 +10,10 @@ from typing import Any
 
 import msgspec
 
-from protocol.cars import CarSpec, read_vehicle
-from protocol.codec import convert
 from protocol.errors import UserError, quoted, unknown
-from protocol.settings import WorldSettings
+from protocol.wire.cars import CarSpec, read_vehicle
+from protocol.wire.codec import convert
+from protocol.wire.settings import WorldSettings
 from simserver.scenario import ClientProcess, Scenario
 from simserver.sweep.jobs import EVERY_CAR
 

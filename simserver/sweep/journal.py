@@ -10,8 +10,8 @@ from pathlib import Path
 import msgspec
 
 from protocol.errors import UserError
-from protocol.limits import MIB
-from protocol.text_files import read_bytes
+from protocol.files.text import read_bytes
+from protocol.wire.limits import MIB
 from simserver.sweep.jobs import Result
 
 _MOST_BYTES = 4096 * MIB

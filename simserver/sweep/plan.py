@@ -10,11 +10,11 @@ from typing import Annotated, Any
 
 import msgspec
 
-from protocol.address import DEFAULT_HOST
-from protocol.codec import convert, pack
 from protocol.errors import UserError
-from protocol.toml_files import read_toml
-from protocol.values import Seconds, Strict
+from protocol.files.toml import read_toml
+from protocol.wire.address import DEFAULT_HOST
+from protocol.wire.codec import convert, pack
+from protocol.wire.values import Seconds, Strict
 from simserver import physics
 from simserver.scenario import ClientProcess, Scenario, load_scenario
 from simserver.sweep import files

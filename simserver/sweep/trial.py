@@ -15,9 +15,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from protocol.codec import decode
 from protocol.errors import UserError, unknown
-from protocol.track import Track, check_track
+from protocol.wire.codec import decode
+from protocol.wire.track import Track, check_track
 from simserver.kernels.warm_up import warm_up
 from simserver.launching.child import Child, end_all
 from simserver.scenario import ClientProcess, populate

@@ -5,10 +5,10 @@ from typing import Any
 
 import msgspec
 
-from protocol import inputs
-from protocol.messages import Event
-from protocol.settings import WorldSettings
-from protocol.track import Track
+from protocol.wire import inputs
+from protocol.wire.messages import Event
+from protocol.wire.settings import WorldSettings
+from protocol.wire.track import Track
 from simserver.sweep.jobs import EVERY_CAR, CarResult, Job
 from simserver.world import World
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, get_args
 import click
 import msgspec
 
-from protocol.cars import read_vehicle
+from protocol.cli.extras import require
 from protocol.errors import UserError, quoted
-from protocol.extras import require
-from protocol.output_files import write_bytes
-from protocol.values import Lateral, Longitudinal
+from protocol.files.output import write_bytes
+from protocol.wire.cars import read_vehicle
+from protocol.wire.values import Lateral, Longitudinal
 
 if TYPE_CHECKING:
     from simserver.analysis.figures import Figure

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import click
 from msgspec.structs import replace
 
-from protocol.address import DEFAULT_HOST, DEFAULT_PORT
 from protocol.errors import UserError
-from protocol.output_files import dated_path
+from protocol.files.output import dated_path
+from protocol.wire.address import DEFAULT_HOST, DEFAULT_PORT
 from simserver.launching.child import Child, end_all
 from simserver.tools.launch import headless_option, run_with_clients
 
@@ -50,7 +50,7 @@ def demo(
     picture beside its recording.
     """
     with contextlib.suppress(KeyboardInterrupt):
-        from simserver.launching.crew import has_display
+        from simserver.launching.supervisor import has_display
         from simserver.scenario import ClientProcess, load_scenario
         from simserver.tracks import load_track
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import click
 import zmq
 
-from protocol.codec import convert
 from protocol.errors import RequestError, UserError, unknown
-from protocol.keys import ROLES, SERVER_KEY_FILE, Member, Role, ServerKeys, read_server_keys
-from protocol.values import Name
+from protocol.wire.codec import convert
+from protocol.wire.keys import ROLES, SERVER_KEY_FILE, Member, Role, ServerKeys, read_server_keys
+from protocol.wire.values import Name
 
 
 @click.command()

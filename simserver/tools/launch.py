@@ -40,7 +40,7 @@ def launch(scenario: Path, headless: bool, **flags: Any) -> None:
 def run_with_clients(scenario: "Scenario", folder: Path, headless: bool) -> "Server":
     """It raises KeyboardInterrupt if a signal ended the run."""
     server = open_server(scenario)
-    from simserver.launching.crew import Crew, has_display
+    from simserver.launching.supervisor import Crew, has_display
 
     clients = list(scenario.clients)
     if (headless or not has_display()) and any(client.window for client in clients):

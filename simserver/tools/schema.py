@@ -4,7 +4,7 @@ import json
 
 import click
 
-from protocol.schema import MESSAGES, json_schema
+from protocol.wire.schema import MESSAGES, json_schema
 
 
 @click.command()

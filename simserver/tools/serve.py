@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from protocol.command_line import on_stop_signals
+from protocol.cli.group import on_stop_signals
 
 if TYPE_CHECKING:
-    from simserver.launching.crew import Crew
+    from simserver.launching.supervisor import Crew
     from simserver.scenario import Scenario
     from simserver.server.live import Server
     from simserver.server.service import Service

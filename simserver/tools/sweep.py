@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from protocol.cli.extras import require
 from protocol.errors import UserError
-from protocol.extras import require
 
 if TYPE_CHECKING:
     from simserver.sweep.jobs import Result

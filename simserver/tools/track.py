@@ -7,8 +7,8 @@ import click
 import msgspec
 
 from protocol.errors import UserError
-from protocol.output_files import write_bytes
-from protocol.track import Track
+from protocol.files.output import write_bytes
+from protocol.wire.track import Track
 from simserver.tracks import BUILT_IN, generate_track, load_track
 from simserver.tracks.line_file import centerline_csv
 from simserver.tracks.summary import Summary, summarize

@@ -4,10 +4,10 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from protocol.centerline import Centerline
-from protocol.codec import Array
-from protocol.surface import ribbon
-from protocol.track import Track
+from protocol.geometry.centerline import Centerline
+from protocol.geometry.surface import ribbon
+from protocol.wire.codec import Array
+from protocol.wire.track import Track
 
 _NARROWEST_FULL_SCALE = 5.0  # m; public model tracks are 2.2 m wide, and real ones 7 m or more
 _SHORTEST_FULL_SCALE = 700.0  # m; public model laps reach 560 m, and real ones start at 2,200 m

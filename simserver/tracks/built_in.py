@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import shapely
 
-from protocol.centerline import Centerline
-from protocol.obstacles import Box
-from protocol.track import Track
+from protocol.geometry.centerline import Centerline
+from protocol.wire.obstacles import Box
+from protocol.wire.track import Track
 from simserver.tracks.assemble import outline, walled_track
 from simserver.tracks.layout import rounded_lap
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from protocol.centerline import Centerline
-from protocol.codec import Array
 from protocol.errors import unknown
-from protocol.tables import Table, heading
-from protocol.track import ConeColor, Track
-from protocol.track_table import places_in
-from protocol.values import Pose
+from protocol.files.tables import Table, heading
+from protocol.files.track_table import places_in
+from protocol.geometry.centerline import Centerline
+from protocol.wire.codec import Array
+from protocol.wire.track import ConeColor, Track
+from protocol.wire.values import Pose
 from simserver.tracks.assemble import track_along
 from simserver.tracks.cone_lane import lane_between
 

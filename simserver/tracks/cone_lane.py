@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from protocol.centerline import Centerline
-from protocol.codec import Array
-from protocol.track import WIDEST
+from protocol.geometry.centerline import Centerline
+from protocol.wire.codec import Array
+from protocol.wire.track import WIDEST
 from simserver.tracks.layout import blurred
 
 _LEAST_SHARE = 0.8  # of the blue and yellow cones, which a lane must use to be the track

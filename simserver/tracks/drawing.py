@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 from PIL import Image, ImageDraw
 
-from protocol.centerline import Centerline
-from protocol.codec import Array
-from protocol.surface import surface_of, wall_chains
-from protocol.track import Track
+from protocol.geometry.centerline import Centerline
+from protocol.geometry.surface import surface_of, wall_chains
+from protocol.wire.codec import Array
+from protocol.wire.track import Track
 from simserver.tracks.footprints import CONE_ROOM, box_corners, footprint
 
 View = tuple[float, float, float]  # the centre's x and y, and the metres across

@@ -5,8 +5,8 @@ import shapely
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from protocol.codec import Array
-from protocol.obstacles import Box, Circle, Obstacle
+from protocol.wire.codec import Array
+from protocol.wire.obstacles import Box, Circle, Obstacle
 
 CONE_ROOM = 0.15  # m round a cone's centre, enough for the largest
 

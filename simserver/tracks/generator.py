@@ -5,10 +5,10 @@ import random
 import numpy as np
 import shapely
 
-from protocol.centerline import Centerline
-from protocol.codec import Array
 from protocol.errors import UserError
-from protocol.track import Track
+from protocol.geometry.centerline import Centerline
+from protocol.wire.codec import Array
+from protocol.wire.track import Track
 from simserver.tracks.assemble import walled_track
 from simserver.tracks.layout import rounded_lap, turns_and_sides
 

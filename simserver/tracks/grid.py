@@ -8,10 +8,10 @@ from itertools import islice, product
 import numpy as np
 import shapely
 
-from protocol.centerline import Centerline
-from protocol.codec import Array
-from protocol.track import Track
-from protocol.values import Pose
+from protocol.geometry.centerline import Centerline
+from protocol.wire.codec import Array
+from protocol.wire.track import Track
+from protocol.wire.values import Pose
 from simserver.tracks.footprints import CONE_ROOM, box_corners, footprint, free_runs
 from simserver.tracks.occupancy import FreeGround
 

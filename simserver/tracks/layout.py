@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from protocol.centerline import Centerline
-from protocol.codec import Array
+from protocol.geometry.centerline import Centerline
+from protocol.wire.codec import Array
 
 _EASING = 2.0  # spacings over which a straight eases into an arc, so the steering never jumps
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from protocol.centerline import Centerline
-from protocol.tables import Table
-from protocol.track import Track
-from protocol.track_table import line_in
+from protocol.files.tables import Table
+from protocol.files.track_table import line_in
+from protocol.geometry.centerline import Centerline
+from protocol.wire.track import Track
 from simserver.tracks.assemble import track_along, walled_track
 
 _NARROWEST = 0.4  # m; a model car is 0.31 m wide

@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 
 from protocol.errors import RequestError, UserError, quoted, unknown
-from protocol.limits import Limits
-from protocol.text_files import file_error, native_path
-from protocol.track import Track, check_track
-from protocol.track_table import read_track_text, track_table
+from protocol.files.text import file_error, native_path
+from protocol.files.track_table import read_track_text, track_table
+from protocol.wire.limits import Limits
+from protocol.wire.track import Track, check_track
 from simserver.tracks.built_in import BUILDERS
 from simserver.tracks.cone_file import read_cone_track
 from simserver.tracks.generator import generate_track

@@ -8,12 +8,12 @@ import numpy as np
 import shapely
 from PIL import Image
 
-from protocol.centerline import Centerline
-from protocol.codec import Array
-from protocol.limits import Limits
-from protocol.text_files import file_error
-from protocol.track import WALLS_PER_POINT, OccupancyMap, Track
-from protocol.track_table import line_in, read_track_text, track_table
+from protocol.files.text import file_error
+from protocol.files.track_table import line_in, read_track_text, track_table
+from protocol.geometry.centerline import Centerline
+from protocol.wire.codec import Array
+from protocol.wire.limits import Limits
+from protocol.wire.track import WALLS_PER_POINT, OccupancyMap, Track
 from simserver.tracks.assemble import track_along
 from simserver.tracks.map_image import image_path, read_pixels, read_settings
 from simserver.tracks.map_start import find_start

@@ -12,11 +12,11 @@ import yaml
 from msgspec import Meta
 from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin, PpmImagePlugin
 
-from protocol.codec import Array, convert
 from protocol.errors import RequestError, quoted
-from protocol.limits import MIB, Limits
-from protocol.text_files import file_error, native_path, read_bytes
-from protocol.values import Pose
+from protocol.files.text import file_error, native_path, read_bytes
+from protocol.wire.codec import Array, convert
+from protocol.wire.limits import MIB, Limits
+from protocol.wire.values import Pose
 from simserver.tracks.occupancy import FREE, OCCUPIED, UNKNOWN
 
 _MOST_YAML = 20_000  # characters

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from protocol.codec import Array
-from protocol.track import OccupancyMap
-from protocol.values import Pose
+from protocol.wire.codec import Array
+from protocol.wire.track import OccupancyMap
+from protocol.wire.values import Pose
 from simserver.tracks.footprints import free_runs
 from simserver.tracks.occupancy import to_cells, to_world
 

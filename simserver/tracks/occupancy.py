@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 import shapely
 
-from protocol.codec import Array
 from protocol.errors import UserError
-from protocol.track import OccupancyMap
+from protocol.wire.codec import Array
+from protocol.wire.track import OccupancyMap
 from simserver.tracks.assemble import segments_of
 
 OCCUPIED, UNKNOWN, FREE = 0, 205, 254

@@ -3,8 +3,8 @@
 import msgspec
 import numpy as np
 
-from protocol.centerline import Centerline
-from protocol.track import Track
+from protocol.geometry.centerline import Centerline
+from protocol.wire.track import Track
 
 _STRAIGHT = 1e-6  # 1/m
 

@@ -10,10 +10,10 @@ from typing import Any, TypeVar, cast
 import msgspec
 import numpy as np
 
-from protocol.codec import Array
 from protocol.errors import RequestError, unknown
-from protocol.limits import Limits
-from protocol.sensors import Sensor, Sensors
+from protocol.wire.codec import Array
+from protocol.wire.limits import Limits
+from protocol.wire.sensors import Sensor, Sensors
 from simserver import physics
 from simserver.world.columns import COLUMN, WorldCar
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 import numpy as np
 
-from protocol import inputs
-from protocol.cars import CarSpec
-from protocol.codec import convert
-from protocol.commands import check_columns
 from protocol.errors import RequestError, unknown
-from protocol.values import Name
+from protocol.wire import inputs
+from protocol.wire.cars import CarSpec
+from protocol.wire.codec import convert
+from protocol.wire.commands import check_columns
+from protocol.wire.values import Name
 from simserver import physics
 from simserver.world import driving, snapshot
 from simserver.world.cars import Cars, Kit

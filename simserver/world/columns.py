@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver import physics, scenery
 from simserver.kernels.rows import accessor
 from simserver.scenery import Body

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from protocol import inputs
-from protocol.codec import Array
-from protocol.limits import Limits
-from protocol.messages import Event
-from protocol.obstacles import Obstacle
-from protocol.sensors import OdomSettings, Sensor
-from protocol.settings import WorldSettings
-from protocol.stamp import StampTuple
-from protocol.track import Track
+from protocol.wire import inputs
+from protocol.wire.codec import Array
+from protocol.wire.limits import Limits
+from protocol.wire.messages import Event
+from protocol.wire.obstacles import Obstacle
+from protocol.wire.sensors import OdomSettings, Sensor
+from protocol.wire.settings import WorldSettings
+from protocol.wire.stamp import StampTuple
+from protocol.wire.track import Track
 from simserver import physics, scenery, sensors
 from simserver.contact import Contacts, Touch
 from simserver.scenery import Scenery

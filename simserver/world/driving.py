@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from protocol.codec import Array
-from protocol.commands import Command
+from protocol.wire.codec import Array
+from protocol.wire.commands import Command
 from simserver.physics.car import AUTO_GEAR
 from simserver.world.columns import COLUMN, indices
 

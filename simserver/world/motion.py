@@ -8,7 +8,7 @@ from typing import Annotated, TypeAlias
 import numpy as np
 from numba import types
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver import physics
 from simserver.kernels.by_address import call_stage
 from simserver.kernels.jit import Table, kernel

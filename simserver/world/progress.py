@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from protocol.codec import Array
-from protocol.track import Track
+from protocol.wire.codec import Array
+from protocol.wire.track import Track
 from simserver.kernels.jit import Ints, Table, inlined, kernel
 from simserver.world.columns import COLUMN, WorldCar, world_car_at
 

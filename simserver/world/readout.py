@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from protocol.codec import Array
-from protocol.messages import STATE_COLUMNS, CarInfo, CarState
-from protocol.stamp import StampTuple
+from protocol.wire.codec import Array
+from protocol.wire.messages import STATE_COLUMNS, CarInfo, CarState
+from protocol.wire.stamp import StampTuple
 from simserver.physics import Vehicle
 from simserver.world.cars import Cars
 from simserver.world.columns import COLUMN

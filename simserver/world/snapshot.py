@@ -11,14 +11,14 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from protocol.codec import Array, decode, pack
 from protocol.errors import RequestError, UserError
-from protocol.limits import Limits
-from protocol.obstacles import Obstacle
-from protocol.sensors import Sensors
-from protocol.settings import WorldSettings
-from protocol.track import Track, check_track
-from protocol.values import Name
+from protocol.wire.codec import Array, decode, pack
+from protocol.wire.limits import Limits
+from protocol.wire.obstacles import Obstacle
+from protocol.wire.sensors import Sensors
+from protocol.wire.settings import WorldSettings
+from protocol.wire.track import Track, check_track
+from protocol.wire.values import Name
 from simserver import physics
 from simserver.world.cars import Cars, Kit
 from simserver.world.columns import COLUMN, SAVED_COLUMNS

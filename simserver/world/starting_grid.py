@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from protocol.codec import Array
 from protocol.errors import RequestError
-from protocol.track import Track
+from protocol.wire.codec import Array
+from protocol.wire.track import Track
 from simserver.kernels.jit import Floats, Table, kernel
 from simserver.physics import Vehicle
 from simserver.scenery import Scenery

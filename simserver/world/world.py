@@ -8,16 +8,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from protocol import inputs
-from protocol.cars import CarSpec, read_vehicle
-from protocol.codec import Array, convert
-from protocol.commands import Command, broadcast_columns
 from protocol.errors import RequestError
-from protocol.limits import Limits
-from protocol.messages import CarState, Event, Telemetry, WorldState
-from protocol.obstacles import Obstacle
-from protocol.settings import WorldSettings
-from protocol.track import Track
+from protocol.wire import inputs
+from protocol.wire.cars import CarSpec, read_vehicle
+from protocol.wire.codec import Array, convert
+from protocol.wire.commands import Command, broadcast_columns
+from protocol.wire.limits import Limits
+from protocol.wire.messages import CarState, Event, Telemetry, WorldState
+from protocol.wire.obstacles import Obstacle
+from protocol.wire.settings import WorldSettings
+from protocol.wire.track import Track
 from simserver import physics
 from simserver.tracks import load_track
 from simserver.world import readout, snapshot

@@ -4,7 +4,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol.centerline import Centerline
+from protocol.geometry.centerline import Centerline
 from tests.track_shapes import circle, figure_eight, polygon_length
 
 SQUARE = [(0, 0), (100, 0), (100, 100), (0, 100)]

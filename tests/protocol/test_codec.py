@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from protocol.address import Address, parse_address
-from protocol.codec import pack, to_array, unpack
 from protocol.errors import RequestError, UserError
-from protocol.requests import decode_request
-from protocol.topics import matches, prefix_of
+from protocol.wire.address import Address, parse_address
+from protocol.wire.codec import pack, to_array, unpack
+from protocol.wire.requests import decode_request
+from protocol.wire.topics import matches, prefix_of
 from tests.strategies import values
 from tests.wire import from_wire
 

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
+from protocol.cli.extras import require
 from protocol.errors import UserError
-from protocol.extras import require
 
 
 @pytest.mark.parametrize(

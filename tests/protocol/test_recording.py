@@ -12,7 +12,7 @@ from mcap.writer import CompressionType
 from protocol.errors import UserError
 from protocol.recording import Recording, writer
 from protocol.recording.writer import RecordingWriter, Timeline
-from protocol.stamp import Stamp
+from protocol.wire.stamp import Stamp
 from tests.recordings import FIXTURE, made_up, stock_messages, write_stock
 
 MESSAGES = [

@@ -7,7 +7,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from protocol.errors import UserError
-from protocol.schema import MESSAGES, json_schema
+from protocol.wire.schema import MESSAGES, json_schema
 from tests.processes import run
 from tests.wire import to_wire
 

@@ -4,9 +4,9 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol.centerline import Centerline
-from protocol.surface import ribbon, surface_of
-from protocol.track import Track
+from protocol.geometry.centerline import Centerline
+from protocol.geometry.surface import ribbon, surface_of
+from protocol.wire.track import Track
 from tests.track_shapes import circle, figure_eight
 
 

@@ -5,8 +5,8 @@ import os
 import pytest
 
 from protocol.errors import UserError
-from protocol.race_line import read_race_line
-from protocol.text_files import read_text
+from protocol.files.race_line import read_race_line
+from protocol.files.text import read_text
 
 POINTS = [[0.5, -1.25], [1200.5, 0.0], [1100.75, 900.0], [-3.5, 800.25]]
 ROWS = "0.5,-1.25\n1200.5,0\n1100.75,900\n-3.5,800.25\n"

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from protocol.errors import UserError
-from protocol.toml_files import read_toml
-from protocol.values import Strict
+from protocol.files.toml import read_toml
+from protocol.wire.values import Strict
 
 
 class Car(Strict, frozen=True):

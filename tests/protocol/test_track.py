@@ -3,10 +3,10 @@ import struct
 import numpy as np
 import pytest
 
-from protocol.codec import decode, pack
 from protocol.errors import RequestError
-from protocol.limits import Limits
-from protocol.track import OccupancyMap, Track, check_track
+from protocol.wire.codec import decode, pack
+from protocol.wire.limits import Limits
+from protocol.wire.track import OccupancyMap, Track, check_track
 
 TRIANGLE = np.array([(0, 0), (4, 0), (4, 3)], dtype=np.int32)
 PNG_HEAD = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"

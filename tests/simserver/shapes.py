@@ -3,8 +3,8 @@
 import numpy as np
 import shapely
 
-from protocol.obstacles import Box, Circle
-from protocol.track import Track
+from protocol.wire.obstacles import Box, Circle
+from protocol.wire.track import Track
 
 
 def box(x, y, yaw, length, width):

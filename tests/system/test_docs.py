@@ -11,10 +11,10 @@ import pytest
 import clients.cli
 import simserver.cli
 from clients import connect
-from protocol.limits import Limits
-from protocol.messages import CarState
-from protocol.requests import REQUESTS
-from protocol.topics import TOPICS
+from protocol.wire.limits import Limits
+from protocol.wire.messages import CarState
+from protocol.wire.requests import REQUESTS
+from protocol.wire.topics import TOPICS
 from simserver.scenario import Scenario
 from tests.paths import ROOT
 from tests.processes import run

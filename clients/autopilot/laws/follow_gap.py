@@ -11,13 +11,13 @@ import math
 import numpy as np
 
 from clients.autopilot.controller import PLAN_COLOR, Controller, Positive, Share
-from clients.autopilot.fences import fences
-from clients.autopilot.places import as_pairs
-from clients.autopilot.speed_plan import spare_grip
-from protocol.codec import Array
-from protocol.commands import Command
-from protocol.messages import Marker, SteppedState
-from protocol.sensors import Scan
+from clients.autopilot.laws.cone_edges import fences
+from clients.autopilot.planning.complex_plane import as_pairs
+from clients.autopilot.planning.speed_plan import spare_grip
+from protocol.wire.codec import Array
+from protocol.wire.commands import Command
+from protocol.wire.messages import Marker, SteppedState
+from protocol.wire.sensors import Scan
 
 _THETA = np.linspace(-1.75, 1.75, 141)  # rad; the directions tried
 _WAYS = np.exp(-1j * _THETA)[:, None].astype(np.complex64)

@@ -18,9 +18,9 @@ from scipy import sparse
 from scipy.linalg import expm
 
 from clients.autopilot.controller import LineFollower, Positive, Share
-from clients.autopilot.path import Plan, wrapped
-from protocol.codec import Array
-from protocol.messages import CarState
+from clients.autopilot.planning.path import Plan, wrapped
+from protocol.wire.codec import Array
+from protocol.wire.messages import CarState
 
 _SPEED_STEP, _GRIP_STEP = 1.04, 0.1  # models are kept for reuse, on a grid this fine
 

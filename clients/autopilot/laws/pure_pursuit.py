@@ -10,8 +10,8 @@ import cmath
 import math
 
 from clients.autopilot.controller import LineFollower, Positive
-from clients.autopilot.path import Plan
-from protocol.messages import CarState
+from clients.autopilot.planning.path import Plan
+from protocol.wire.messages import CarState
 
 
 class PurePursuit(LineFollower):

@@ -11,8 +11,8 @@ import cmath
 import math
 
 from clients.autopilot.controller import LineFollower, NotNegative, Positive
-from clients.autopilot.path import Plan, wrapped
-from protocol.messages import CarState
+from clients.autopilot.planning.path import Plan, wrapped
+from protocol.wire.messages import CarState
 
 
 class Stanley(LineFollower):

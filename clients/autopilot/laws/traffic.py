@@ -12,12 +12,12 @@ import math
 import numpy as np
 
 from clients.autopilot.controller import FleetController, Positive, Share
-from clients.autopilot.handling import SPEED_RESPONSE
-from clients.autopilot.lanes import Lanes, Neighbours
-from clients.autopilot.open_ground import OpenGround
-from clients.autopilot.others import Bodies
-from protocol.codec import Array
-from protocol.messages import Marker, WorldState
+from clients.autopilot.planning.handling import SPEED_RESPONSE
+from clients.autopilot.traffic.bodies import Bodies
+from clients.autopilot.traffic.lanes import Lanes, Neighbours
+from clients.autopilot.traffic.open_ground import OpenGround
+from protocol.wire.codec import Array
+from protocol.wire.messages import Marker, WorldState
 
 _GAIN = 0.15  # of a; what a change of lane must bring
 _TURNS = 8  # each car thinks of changing lane once in so many calls, each side in turn

@@ -8,13 +8,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from protocol import inputs, topics
-from protocol.codec import Array, pack
-from protocol.messages import STATE_COLUMNS, Inputs, WorldCars, WorldInfo, WorldState
 from protocol.recording import Record, Snapshot
-from protocol.sensors import Cones, Scan
-from protocol.stamp import Message
-from protocol.track import Track
+from protocol.wire import inputs, topics
+from protocol.wire.codec import Array, pack
+from protocol.wire.messages import STATE_COLUMNS, Inputs, WorldCars, WorldInfo, WorldState
+from protocol.wire.sensors import Cones, Scan
+from protocol.wire.stamp import Message
+from protocol.wire.track import Track
 
 Row = dict[str, Any]
 

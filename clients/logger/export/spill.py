@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 
 from clients.logger.export.rows import HEAD, Row
-from protocol.limits import MIB
+from protocol.wire.limits import MIB
 
 _BLOCK = 1 * MIB  # of one table's rows, that are written or read together
 _MOST_HELD = 16 * MIB  # of all tables' rows

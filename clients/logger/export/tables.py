@@ -9,10 +9,10 @@ from clients.logger.export.folder import file_stems
 from clients.logger.export.rows import Flattener
 from clients.logger.export.spill import Spill
 from clients.logger.export.writers import WRITERS
-from protocol import topics
 from protocol.recording import Recording
 from protocol.recording.progress import progress_bar, reading
-from protocol.sensors import Scan
+from protocol.wire import topics
+from protocol.wire.sensors import Scan
 
 log = logging.getLogger(__name__)
 

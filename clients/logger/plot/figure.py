@@ -15,10 +15,10 @@ from matplotlib.patches import Circle
 from clients.logger.plot.stints import Stint
 from clients.logger.plot.traces import Columns
 from clients.viewer.palette import car_color
-from protocol.codec import Array
-from protocol.output_files import write_bytes
+from protocol.files.output import write_bytes
 from protocol.recording.records import NS
-from protocol.track import Track
+from protocol.wire.codec import Array
+from protocol.wire.track import Track
 
 _G = 9.81  # m/s²
 _JUMP = 1.0  # m beyond what its speed explains, past which a car was moved rather than driven

@@ -8,14 +8,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from protocol import topics
-from protocol.codec import Array
 from protocol.errors import UserError, unknown
-from protocol.limits import Limits
-from protocol.messages import CarState, Telemetry, WorldState
 from protocol.recording import Record
 from protocol.recording.records import NS
-from protocol.track import Track, check_track
+from protocol.wire import topics
+from protocol.wire.codec import Array
+from protocol.wire.limits import Limits
+from protocol.wire.messages import CarState, Telemetry, WorldState
+from protocol.wire.track import Track, check_track
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ vectorises. Two edges that share a corner compute the same bearing for it, so no
 
 import math
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.kernels.jit import inlined
 from simserver.kernels.maths import atan2, greater, select
 from simserver.kernels.rows import Row, accessor

@@ -2,7 +2,7 @@
 
 import math
 
-from protocol.codec import Array
+from protocol.wire.codec import Array
 from simserver.kernels.jit import inlined
 from simserver.kernels.maths import atan2, greater, lesser, select
 from simserver.kernels.rows import Row, accessor

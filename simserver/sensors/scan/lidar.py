@@ -6,8 +6,8 @@ from typing import Annotated, TypeAlias
 import numpy as np
 from numba import types
 
-from protocol.codec import Array
-from protocol.sensors import ScanSettings
+from protocol.wire.codec import Array
+from protocol.wire.sensors import ScanSettings
 from simserver.kernels.jit import Ints, Table, inlined, kernel
 from simserver.kernels.maths import clamp, select, sincos
 from simserver.scenery import Scenery

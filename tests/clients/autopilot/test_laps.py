@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.laps import last_lap, limit_lap
 from benchmarks.trial import Trial
-from protocol.centerline import Centerline
-from protocol.race_line import read_race_line
+from protocol.files.race_line import read_race_line
+from protocol.geometry.centerline import Centerline
 from tests.paths import shared_track
 
 

@@ -7,13 +7,13 @@ import pytest
 from msgspec.structs import asdict
 
 from clients.autopilot.controller import LineFollower
-from clients.autopilot.course import Course
-from clients.autopilot.handling import Handling
-from clients.autopilot.path import Path, shape_of
-from clients.autopilot.places import as_pairs
-from clients.autopilot.speed_plan import plan_speeds, safe_speed
-from protocol.centerline import Centerline
+from clients.autopilot.planning.complex_plane import as_pairs
+from clients.autopilot.planning.course import Course
+from clients.autopilot.planning.handling import Handling
+from clients.autopilot.planning.path import Path, shape_of
+from clients.autopilot.planning.speed_plan import plan_speeds, safe_speed
 from protocol.errors import UserError
+from protocol.geometry.centerline import Centerline
 from simserver.physics import resolve
 from simserver.tracks.assemble import walled_track
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.trial import Trial
-from clients.autopilot.places import as_pairs
-from protocol.centerline import Centerline
+from clients.autopilot.planning.complex_plane import as_pairs
+from protocol.geometry.centerline import Centerline
 from simserver.tracks.assemble import walled_track
 
 

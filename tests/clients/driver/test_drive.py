@@ -10,7 +10,7 @@ from clients import connect
 from clients.driver.cli import drive
 from clients.driver.session import CarChoice, Session
 from clients.sdk.options import ServerOptions
-from clients.viewer.watcher import working
+from clients.viewer.data.connection import working
 from protocol.errors import UserError
 from simserver.tools.verify import verify
 from tests.processes import argv, environment

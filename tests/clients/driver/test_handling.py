@@ -7,7 +7,7 @@ from clients.driver.handling import Handling
 from clients.driver.hands import Hands, Wish
 from clients.driver.keyboard import key_names, tap
 from clients.driver.stopwatch import Stopwatch
-from protocol.codec import plain
+from protocol.wire.codec import plain
 from simserver import World
 from simserver.physics.vehicle import resolve
 

@@ -10,8 +10,8 @@ from click.testing import CliRunner
 from clients.cli import COMMANDS
 from clients.introspect.rates import RateMeter
 from clients.sdk import Received
-from protocol.command_line import LazyGroup
-from protocol.stamp import Message
+from protocol.cli.group import LazyGroup
+from protocol.wire.stamp import Message
 from tests.processes import argv, environment
 from tests.wire import PATIENCE, to_wire
 

@@ -5,11 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from clients.logger import scribe
+from clients.logger import writer
 from clients.logger.cli import recording_path
 from clients.logger.summary import Summary
 from protocol.errors import UserError
-from protocol.output_files import check_new_file
+from protocol.files.output import check_new_file
 from protocol.recording import Recording, writer
 from simserver.replay.verifier import verify
 from tests.recordings import on_topic, recording, stock_messages, wait_until
@@ -134,7 +134,7 @@ def test_lockstep_waits_for_a_stuck_disk_and_nothing_is_lost(serve, wire, log, s
 def test_pitfall_19_each_gap_is_in_the_log_and_in_the_summary(
     serve, wire, log, stuck_disk, monkeypatch, caplog
 ):
-    monkeypatch.setattr(scribe, "MOST_BACKLOG", 2**20)
+    monkeypatch.setattr(writer, "MOST_BACKLOG", 2**20)
     path, free = stuck_disk
     server = serve()
     driver = wire(server)

@@ -5,8 +5,8 @@ import numpy as np
 from PIL import Image
 
 from clients.ros2.occupancy import track_grid
-from protocol.obstacles import Box, Circle
-from protocol.track import OccupancyMap, Track
+from protocol.wire.obstacles import Box, Circle
+from protocol.wire.track import OccupancyMap, Track
 
 
 def occupied_points(grid):

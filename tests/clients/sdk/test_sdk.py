@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from clients import RequestError, ServerRestarted, ServerUnavailable, connect
-from protocol.messages import Marker
+from protocol.wire.messages import Marker
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import pytest
 from clients import connect
 from clients.sdk.options import ServerOptions
 from clients.viewer.camera import Camera
-from clients.viewer.controls import Controls
+from clients.viewer.data.connection import Watcher, working
+from clients.viewer.gui.controls import Controls
 from clients.viewer.scene import Scene
-from clients.viewer.watcher import Watcher, working
 from protocol.errors import UserError
 from tests.pictures import texts_of
 from tests.recordings import FIXTURE, wait_until

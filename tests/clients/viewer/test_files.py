@@ -6,9 +6,9 @@ import pytest
 from PIL import Image, ImageSequence
 
 from clients import connect
-from clients.viewer.capture import Capture, Reel
 from clients.viewer.cli import view
-from clients.viewer.video_files import gif_palette, write_gif
+from clients.viewer.data.capture import Capture, Reel
+from clients.viewer.painters.video_files import gif_palette, write_gif
 from protocol.errors import UserError
 from tests.pictures import BLUE, RED, where
 from tests.processes import run

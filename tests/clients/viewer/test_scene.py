@@ -6,16 +6,17 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from clients.viewer import palette, turning
+from clients.viewer import palette
 from clients.viewer.camera import Camera
+from clients.viewer.data.model import read_markers
+from clients.viewer.data.roster import Cars
 from clients.viewer.frame import View
-from clients.viewer.ground import triangles
-from clients.viewer.model import read_markers
+from clients.viewer.layers import turning
+from clients.viewer.layers.ground import triangles
 from clients.viewer.overlays import OVERLAYS
-from clients.viewer.pillow_painter import PillowPainter
-from clients.viewer.roster import Cars
+from clients.viewer.painters.image import PillowPainter
 from clients.viewer.scene import Scene
-from protocol.codec import pack
+from protocol.wire.codec import pack
 from simserver import World
 from tests.paths import shared_track
 from tests.pictures import BLUE, RED, model_of, shapes_of, show, texts_of, where

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from clients.viewer.timeline import Timeline, between
-from protocol.messages import STATE_COLUMNS, WorldState
+from clients.viewer.data.timeline import Timeline, between
+from protocol.wire.messages import STATE_COLUMNS, WorldState
 
 
 def state(time, episode=0, **columns):

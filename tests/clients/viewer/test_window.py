@@ -10,7 +10,7 @@ from tests.recordings import command, wait_until
 
 SIZE = (640, 480)
 AS_ON_A_GRAPHICS_CARD = (  # which smooths edges, as a screenshot does
-    "import clients.cli, clients.viewer.display as d; d._SOFTWARE = (); clients.cli.main()"
+    "import clients.cli, clients.viewer.gui.display as d; d._SOFTWARE = (); clients.cli.main()"
 )
 
 

@@ -7,7 +7,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol.sensors import ScanSettings
+from protocol.wire.sensors import ScanSettings
 from simserver import World
 from simserver.contact import Contacts
 from simserver.physics.car import COUPLED

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from protocol.messages import Telemetry
-from protocol.stamp import Message
+from protocol.wire.messages import Telemetry
+from protocol.wire.stamp import Message
 from simserver.physics import PRESETS
 from simserver.physics.car import LINEAR
 from tests.simserver.physics.proving_ground import (

@@ -6,8 +6,8 @@ import msgspec
 import numpy as np
 import pytest
 
-from protocol.cars import read_vehicle
 from protocol.errors import RequestError
+from protocol.wire.cars import read_vehicle
 from simserver.physics import PRESETS, Vehicle, resolve
 from tests.paths import ROOT
 from tests.simserver.physics.proving_ground import PAIRS, Fleet

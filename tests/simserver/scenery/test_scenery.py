@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from protocol.obstacles import Box, Circle, Wall
+from protocol.wire.obstacles import Box, Circle, Wall
 from simserver.scenery import Scenery
 from tests.simserver.shapes import box, outline_of, room, track_of
 

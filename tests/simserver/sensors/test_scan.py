@@ -5,8 +5,8 @@ import pytest
 import shapely
 from scipy import stats
 
-from protocol.codec import decode, pack
-from protocol.sensors import Scan
+from protocol.wire.codec import decode, pack
+from protocol.wire.sensors import Scan
 from simserver import World
 from tests.paths import shared_track
 from tests.simserver.shapes import body_of, outline_of, room, track_of

@@ -11,8 +11,8 @@ import zmq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from protocol.requests import REQUESTS
-from protocol.values import Lateral, Longitudinal
+from protocol.wire.requests import REQUESTS
+from protocol.wire.values import Lateral, Longitudinal
 from tests.strategies import values
 from tests.wire import from_wire, to_wire
 

@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 from PIL import Image
 
-from protocol.command_line import LazyGroup
+from protocol.cli.group import LazyGroup
 from simserver.cli import COMMANDS
 
 

@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 from PIL import Image
 
-from protocol.command_line import LazyGroup
+from protocol.cli.group import LazyGroup
 from simserver.cli import COMMANDS
 from simserver.tracks import generate_track, load_track
 from tests.track_shapes import circle, polygon_length, write_line

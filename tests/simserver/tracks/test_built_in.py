@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 import shapely
 
-from protocol.centerline import Centerline
-from protocol.codec import decode, pack
 from protocol.errors import UserError
-from protocol.limits import Limits
-from protocol.surface import surface_of
-from protocol.track import Track, check_track
+from protocol.geometry.centerline import Centerline
+from protocol.geometry.surface import surface_of
+from protocol.wire.codec import decode, pack
+from protocol.wire.limits import Limits
+from protocol.wire.track import Track, check_track
 from simserver.tracks import BUILT_IN, generate_track, load_track
 from tests.paths import ROOT
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from protocol.centerline import Centerline
 from protocol.errors import UserError
+from protocol.geometry.centerline import Centerline
 from simserver.tracks import load_track
 from simserver.tracks.grid import grid_slots
 from tests.paths import shared_track

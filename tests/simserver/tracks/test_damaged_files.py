@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from protocol.errors import UserError
-from protocol.surface import surface_of
+from protocol.geometry.surface import surface_of
 from simserver.tracks import load_track
 from simserver.tracks.grid import grid_slots
 from simserver.tracks.summary import summarize

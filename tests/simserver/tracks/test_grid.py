@@ -4,8 +4,8 @@ import shapely
 from scipy.spatial import KDTree
 from shapely.affinity import rotate, translate
 
-from protocol.centerline import Centerline
-from protocol.surface import surface_of
+from protocol.geometry.centerline import Centerline
+from protocol.geometry.surface import surface_of
 from simserver.tracks import load_track
 from simserver.tracks.footprints import footprint
 from simserver.tracks.grid import grid_slots

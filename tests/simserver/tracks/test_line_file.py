@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 from protocol.errors import UserError
-from protocol.limits import Limits
+from protocol.wire.limits import Limits
 from simserver.tracks import load_track
 from tests.paths import shared_track
 from tests.track_shapes import circle, polygon_length, wall_lines, write_line

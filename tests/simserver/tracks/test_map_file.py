@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from protocol.errors import UserError
-from protocol.limits import Limits
-from protocol.surface import surface_of
-from protocol.track import OccupancyMap
+from protocol.geometry.surface import surface_of
+from protocol.wire.limits import Limits
+from protocol.wire.track import OccupancyMap
 from simserver.tracks import load_track
 from simserver.tracks.grid import grid_slots
 from simserver.tracks.occupancy import walls_round

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol.codec import pack
 from protocol.errors import RequestError
+from protocol.wire.codec import pack
 from simserver import World
 from tests.strategies import values
 

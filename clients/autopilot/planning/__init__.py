@@ -1,0 +1,1 @@
+"""What is planned before driving: the road, the line, and the speeds along it."""

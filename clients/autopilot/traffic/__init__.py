@@ -1,0 +1,1 @@
+"""Avoiding other cars and obstacles."""

@@ -1,0 +1,1 @@
+"""What the viewer knows of the world, and how it gets there."""

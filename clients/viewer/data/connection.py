@@ -1,0 +1,159 @@
+"""The window's connection, in a thread of its own, so that no server can freeze the window."""
+
+import contextlib
+import dataclasses
+import math
+import queue
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from clients.sdk import (
+    Received,
+    RequestError,
+    ServerEnded,
+    ServerRestarted,
+    ServerUnavailable,
+    Simulation,
+)
+from clients.sdk.options import ServerOptions
+from clients.viewer.data.feed import NO_STATES, Feed
+from clients.viewer.data.model import Model
+from protocol.wire import topics
+from protocol.wire.address import parse_address
+
+_POLL = 0.008  # s between looks at the sockets, however fast the server publishes
+_STILL = 0.25  # s without a tick, after which we ask for the state
+_STALE = 1.5  # s without any answer
+_FAREWELL = 0.2  # s
+_REFUSAL_SHOWN = 5.0  # s
+
+
+class Worker(threading.Thread):
+    """A thread that talks to a server, and hands its failure to the thread that watches it."""
+
+    def __init__(self) -> None:
+        super().__init__(daemon=True)
+        self._stopping = threading.Event()
+        self._failure: Exception | None = None
+        self._refusal = ("", -math.inf)
+
+    def work(self) -> None:
+        raise NotImplementedError
+
+    def run(self) -> None:
+        try:
+            self.work()
+        except Exception as error:
+            self._failure = error
+
+    def is_working(self) -> bool:
+        """Raises what ended the work, if that was an error."""
+        alive = self.is_alive()
+        if self._failure is not None:
+            raise self._failure
+        return alive
+
+    @property
+    def refusal(self) -> str:
+        """Why the server has just refused something, or nothing."""
+        text, when = self._refusal
+        return text if time.monotonic() - when < _REFUSAL_SHOWN else ""
+
+    def refused(self, error: RequestError) -> None:
+        self._refusal = f"Refused: {error}", time.monotonic()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+
+@contextlib.contextmanager
+def working(*workers: Worker) -> Iterator[None]:
+    """Run workers. At the end they get a moment to say goodbye, unless a server holds them up."""
+    for worker in workers:
+        worker.start()
+    try:
+        yield
+    finally:
+        for worker in workers:
+            worker.stop()
+        deadline = time.monotonic() + _FAREWELL
+        for worker in workers:
+            worker.join(max(deadline - time.monotonic(), 0))
+
+
+class Watcher(Worker):
+    def __init__(self, server: ServerOptions, name: str) -> None:
+        super().__init__()
+        self.model = Model()
+        self.wanted: str | None = None  # the car whose telemetry and scans to fetch
+        self._server, self._client_name = server, name
+        self._address = parse_address(server.address)
+        self._requests: queue.SimpleQueue[tuple[str, dict[str, Any]]] = queue.SimpleQueue()
+        self._heard: float | None = None  # while connected
+
+    def request(self, op: str, **fields: Any) -> None:
+        """Sent soon, unless there is no server: it must not act on a later one."""
+        if self._heard is not None:
+            self._requests.put((op, fields))
+
+    @property
+    def trouble(self) -> str:
+        """Why the picture is not the present, or nothing."""
+        heard = self._heard
+        if heard is None:
+            gone = "The server has gone. " if self.model.stage else ""
+            return f"{gone}Waiting for a server at {self._address}"
+        if (silence := time.monotonic() - heard) > _STALE:
+            return f"Stale: no data from the server for {silence:.0f} s"
+        return NO_STATES if self.model.stage and not self.model.timeline.newest else ""
+
+    def work(self) -> None:
+        server = self._server
+        while not self._stopping.is_set():
+            try:
+                with server.connect(self._client_name) as simulation:
+                    server = dataclasses.replace(server, timeout=math.inf)
+                    self._watch(simulation)
+            except (ServerEnded, ServerRestarted):
+                pass
+            except ServerUnavailable:
+                if self.model.stage is None:  # there has never been a server to wait for again
+                    raise
+            except RequestError as error:
+                if error.code != "lease_expired":  # as after a laptop's sleep
+                    raise
+            self._heard, self._requests = None, queue.SimpleQueue()
+            self._stopping.wait(_STILL)  # a server that is ending still answers for a moment
+
+    def _watch(self, simulation: Simulation) -> None:
+        feed, model = Feed(simulation, latest=True), Model()
+        self._take(model, feed.opening())
+        self.model, ticked = model, time.monotonic()
+        while not (self._stopping.wait(_POLL) or simulation.ended):
+            received = feed.watch(model.subject_for(self.wanted)) + feed.poll(0.02)
+            if any(each.topic == topics.STATE for each in received):
+                ticked = time.monotonic()
+            elif time.monotonic() - ticked > _STILL:
+                received += feed.present()
+                ticked = time.monotonic()
+            self._take(model, received)
+            self._send_requests(simulation)
+
+    def _take(self, model: Model, received: list[Received]) -> None:
+        now = time.monotonic()
+        for each in received:
+            model.take(each.topic, each.payload, now)
+        if received:
+            self._heard = time.monotonic()
+
+    def _send_requests(self, simulation: Simulation) -> None:
+        waiting = [self._requests.get() for _ in range(self._requests.qsize())]
+        for index, (op, fields) in enumerate(waiting):
+            if op == "seek" and any(later == "seek" for later, _ in waiting[index + 1 :]):
+                continue  # a drag along the time bar has moved on
+            try:
+                simulation.call(op, **fields)
+            except RequestError as error:
+                self.refused(error)

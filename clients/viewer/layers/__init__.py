@@ -1,0 +1,1 @@
+"""The parts of the picture, each as shapes and text."""

@@ -1,0 +1,1 @@
+"""What the `simserver` and `simclient` commands share."""

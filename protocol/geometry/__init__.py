@@ -1,0 +1,1 @@
+"""Centre lines, their curvature, and the drivable surface."""

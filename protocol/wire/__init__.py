@@ -1,0 +1,1 @@
+"""What crosses the sockets: requests, replies, messages, topics and their encoding."""

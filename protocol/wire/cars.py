@@ -1,0 +1,45 @@
+"""How a car is asked for: in a spawn request, a scenario or a recorded input."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from msgspec import Meta
+
+from protocol.errors import UserError
+from protocol.files.toml import read_toml
+from protocol.wire.sensors import Sensors
+from protocol.wire.values import Lateral, Longitudinal, Name, Pose, Speed, Strict
+
+
+class CarSpec(Strict, frozen=True, kw_only=True, omit_defaults=True):
+    name: Name | None = None  # a prefix, with `count`
+    vehicle: str | None = None  # a preset; by default the one that suits the track
+    params: dict[str, Any] = {}  # noqa: RUF012 (msgspec copies empty defaults)
+    longitudinal: Longitudinal | None = None
+    lateral: Lateral | None = None
+    pose: Pose | None = None  # by default the next free grid slot
+    speed: Speed = 0.0
+    sensors: Sensors = Sensors()
+    ghost: bool = False  # touches nothing
+    count: Annotated[int, Meta(ge=1)] | None = None
+
+
+def read_vehicle(
+    vehicle: str | Path | None, params: dict[str, Any] | None = None, folder: Path = Path()
+) -> tuple[str | None, dict[str, Any]]:
+    """The `vehicle` and `params` of a spawn, from a preset's name or a user's TOML file.
+
+    Files are read here, by whoever asks, because no request names a file on the server. The file's
+    `base` key names the preset that it overrides, and `params` override both.
+    """
+    if vehicle is None or (isinstance(vehicle, str) and not _is_path(vehicle)):
+        return vehicle, params or {}
+    from_file = read_toml(folder / vehicle, dict[str, Any])
+    base = from_file.pop("base", None)
+    if not isinstance(base, str | None):
+        raise UserError(f"{folder / vehicle}: `base` must be the name of a preset")
+    return base, from_file | (params or {})
+
+
+def _is_path(vehicle: str) -> bool:
+    return any(mark in vehicle for mark in "./\\")

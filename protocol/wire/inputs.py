@@ -1,0 +1,77 @@
+"""Inputs: everything that changes a world, other than the passing of time.
+
+A world's run is decided by where it started and by its inputs, so these are what gets recorded.
+"""
+
+import msgspec
+
+from protocol.wire.cars import CarSpec
+from protocol.wire.codec import Array
+from protocol.wire.commands import Command
+from protocol.wire.obstacles import Obstacle
+from protocol.wire.values import Pose, Seed, Speed
+
+
+class _Input(msgspec.Struct, tag_field="kind", omit_defaults=True):
+    pass
+
+
+class Spawn(_Input, tag="spawn"):
+    car: CarSpec
+
+
+class Despawn(_Input, tag="despawn"):
+    cars: list[str]
+
+
+class Commands(_Input, tag="commands"):
+    commands: dict[str, Command]
+    ticks: int = 0  # they hold this long, or for the command time-out if that is longer
+
+
+class Columns(_Input, tag="columns"):
+    ids: Array
+    columns: dict[str, Array]
+    ticks: int = 0
+
+
+class Stop(_Input, tag="stop"):
+    """The cars' commands run out at once."""
+
+    cars: list[str]
+
+
+class Teleport(_Input, tag="teleport"):
+    car: str
+    pose: Pose
+    speed: Speed = 0.0
+
+
+class AddObstacle(_Input, tag="add_obstacle"):
+    obstacle: Obstacle
+
+
+class RemoveObstacle(_Input, tag="remove_obstacle"):
+    name: str
+
+
+class Reset(_Input, tag="reset"):
+    seed: Seed | None = None
+
+
+class Restore(_Input, tag="restore"):
+    snapshot: bytes
+
+
+Input = (
+    Spawn
+    | Despawn
+    | Commands
+    | Columns
+    | Stop
+    | Teleport
+    | AddObstacle
+    | RemoveObstacle
+    | Reset
+    | Restore
+)

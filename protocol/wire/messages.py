@@ -1,0 +1,210 @@
+"""The messages on the server's topics. Sensors' samples are in `protocol.wire.sensors`.
+
+A value that a model or a track cannot give is None, or NaN in a column.
+"""
+
+from typing import Any, Literal
+
+import msgspec
+
+from protocol.wire.codec import Array
+from protocol.wire.inputs import Input
+from protocol.wire.obstacles import Obstacle
+from protocol.wire.sensors import Cones, Gps, Imu, Odom, Scan
+from protocol.wire.stamp import Message
+from protocol.wire.track import Track
+
+
+class Clock(Message):
+    pass
+
+
+class Settings(msgspec.Struct):
+    rate: float  # Hz
+    dt: float  # s
+    seed: int
+    command_timeout: float  # simulated s
+    walls: str
+    runoff_grip: float
+    lockstep: bool = False
+    speed: float | None = 1.0  # times real time; None for as fast as it can
+    paused: bool = False
+
+
+class WorldInfo(Message):
+    settings: Settings
+    obstacles: list[Obstacle]  # the track's own too
+    track: Track
+
+
+class CarInfo(msgspec.Struct):
+    name: str
+    id: int  # never used again in this world
+    vehicle: str
+    longitudinal: str
+    lateral: str
+    sensors: dict[str, dict[str, Any]]
+    ghost: bool
+    owner: str | None  # the client's name
+    params: int  # its place in WorldCars.params
+
+
+class WorldCars(Message):
+    cars: list[CarInfo]
+    params: list[dict[str, Any]]  # each distinct set of resolved parameters, once
+
+
+class Samples(msgspec.Struct, omit_defaults=True):
+    """The newest sample of each sensor that has sampled since the previous step."""
+
+    scan: Scan | None = None
+    imu: Imu | None = None
+    gps: Gps | None = None
+    odom: Odom | None = None
+    cones: Cones | None = None
+
+
+class CarState(Message):
+    """The ground truth, at the centre of gravity."""
+
+    x: float  # m
+    y: float
+    yaw: float  # −π to π
+    vx: float  # m/s, forwards
+    vy: float  # m/s, to the left
+    ax: float  # m/s², in the body's frame
+    ay: float
+    yaw_rate: float  # rad/s
+    steer: float  # rad
+    s: float | None  # m along the centre line
+    d: float | None  # m to the left of it
+    lap_start: float | None  # the time at which the present timed lap began
+    last_lap: float | None  # s
+    best_lap: float | None
+    laps: int  # timed laps finished
+    cones_hit: int
+    contact: bool
+    stale: bool
+    seq: int | None
+
+
+class SteppedState(CarState):
+    """A car's state in the reply to `step`."""
+
+    sensors: Samples = msgspec.field(default_factory=Samples)
+
+
+class WorldState(Message):
+    """CarState's fields as columns, a row for each car."""
+
+    id: Array
+    x: Array
+    y: Array
+    yaw: Array
+    vx: Array
+    vy: Array
+    ax: Array
+    ay: Array
+    yaw_rate: Array
+    steer: Array
+    s: Array
+    d: Array
+    lap_start: Array
+    last_lap: Array
+    best_lap: Array
+    laps: Array
+    cones_hit: Array
+    contact: Array
+    stale: Array
+    seq: Array
+
+
+STATE_COLUMNS = tuple(f for f in WorldState.__struct_fields__ if f not in Message.__struct_fields__)
+
+
+class Telemetry(Message):
+    throttle: float | None  # as applied: after the speed controller, before the driver aids
+    brake: float | None
+    handbrake: float | None
+    gear: int | None
+    rpm: float | None
+    sideslip: float | None  # rad, at the centre of gravity
+    steer_left: float | None  # rad
+    steer_right: float | None
+    load_front: float | None  # N
+    load_rear: float | None
+    slip_angle_front: float | None  # rad
+    slip_angle_rear: float | None
+    slip_ratio_front: float | None
+    slip_ratio_rear: float | None
+    force_x_front: float | None  # N, in the wheel's frame
+    force_x_rear: float | None
+    force_y_front: float | None
+    force_y_rear: float | None
+    wheel_speed_front: float | None  # rad/s
+    wheel_speed_rear: float | None
+
+
+class Inputs(Message):
+    """What was applied at the stamped tick, in order, before the world moved on."""
+
+    inputs: list[Input]
+    hash: str | None = None  # of the stamped tick, before these inputs
+
+
+class Event(Message, omit_defaults=True):
+    kind: str
+    car: str | None
+    lap: int | None = None  # lap: how many are finished
+    lap_time: float | None = None  # lap: s
+    other: str | None = None  # contact: the car's or obstacle's name, or "wall"; cone: its colour
+    what: str | None = None  # contact: car, wall or obstacle
+    cone: int | None = None  # cone: its place in the track's cones
+    speed: float | None = None  # contact, cone: closing speed, m/s
+    impulse: float | None = None  # contact: N·s
+    x: float | None = None  # contact, cone: where
+    y: float | None = None
+    client: str | None = None  # client_lost, claim, release, step_timeout
+
+
+class ClientInfo(msgspec.Struct):
+    name: str
+    role: str
+    cars: int
+
+
+class Playback(msgspec.Struct):
+    position: float  # s from the start of the recording
+    duration: float
+    loop: bool
+    speed: float | None = 1.0  # times real time; None for as fast as it can
+
+
+class Diagnostics(Message):
+    real_time_factor: float  # over the last wall-clock second
+    tick_cost: float  # mean wall-clock s
+    tick_cost_max: float
+    overruns: int  # ticks since the start that began over 5 ms late
+    refused: int  # requests since the start
+    cars: int
+    clients: list[ClientInfo]
+    waiting_for: list[str]  # the clients that hold lockstep up
+    waiting_for_cars: int = 0  # how many more must be owned before the first tick
+    paused: bool = False
+    dropped_peers: int = 0  # connections cut since the start for passing a limit
+    playback: Playback | None = None  # on a replay
+
+
+class Marker(msgspec.Struct, omit_defaults=True):
+    kind: Literal["line", "points", "text"]
+    points: Array  # (n, 2) m; text stands at the first
+    color: tuple[int, int, int] = (255, 255, 255)
+    size: float = 2.0  # pixels
+    text: str = ""
+    car: str | None = None  # if set, the points are in that car's frame
+
+
+class Markers(Message):
+    """What the viewer draws from a /markers/… topic. Each message replaces the last."""
+
+    markers: list[Marker]

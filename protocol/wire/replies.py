@@ -1,0 +1,78 @@
+"""The replies to requests."""
+
+import msgspec
+
+from protocol.wire.codec import Array
+from protocol.wire.messages import Samples, SteppedState
+
+
+class Failure(msgspec.Struct):
+    code: str
+    message: str
+
+
+class Reply(msgspec.Struct, kw_only=True):
+    id: int | str | None = None
+    ok: bool = True
+
+
+class Outcome(Reply):
+    """A refusal, or the head of any other reply."""
+
+    error: Failure | None = None
+
+
+class Stamped(Reply):
+    episode: int
+    tick: int
+    time: float
+
+
+class Welcome(Stamped):
+    protocol: int
+    server_id: str
+    client_token: str
+    topics_port: int
+    dt: float
+    lockstep: bool
+    name: str  # the client's, made unique
+    role: str
+    request_bytes: int  # the largest request that it takes
+
+
+class Spawned(Stamped):
+    cars: list[str]
+
+
+class Stepped(Stamped, omit_defaults=True, kw_only=True):
+    ok: bool  # has no default here, so that it is always sent
+    cars: dict[str, SteppedState] | None = None
+    columns: dict[str, Array] | None = None
+    sensors: dict[str, Samples] | None = None  # beside `columns`, for the cars that sampled
+
+
+class Got(Reply):
+    message: msgspec.Raw
+
+
+class TopicInfo(msgspec.Struct):
+    topic: str
+    type: str
+    rate: float | None  # a simulated second; None where it is not regular
+
+
+class TopicList(Reply):
+    topics: list[TopicInfo]
+
+
+class Named(Stamped):
+    name: str
+
+
+class Hashed(Stamped):
+    hash: str
+
+
+class Saved(Stamped):
+    snapshot: bytes
+    inputs_n: int  # the snapshot includes the /world/inputs messages up to this `n`
