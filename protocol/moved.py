@@ -91,6 +91,13 @@ MOVED = {
     "simserver.launching.crew": "simserver.launching.supervisor",
     "simserver.physics.driver": "simserver.physics.actuators",
     "simserver.server.front_desk": "simserver.server.router",
+    "simserver.kernels.maths:greater": "maximum",
+    "simserver.kernels.maths:lesser": "minimum",
+    "simserver.launching.supervisor:Crew": "Supervisor",
+    "simserver.world.cars:Cars.kit": "config",
+    "simserver.world.cars:Cars.kits": "configs",
+    "simserver.world.cars:Kit": "CarConfig",
+    "simserver.world.snapshot:SavedKit": "SavedConfig",
 }
 
 _RENAMED: dict[str, dict[str, str]] = {}

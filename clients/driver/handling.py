@@ -4,6 +4,7 @@ import math
 from typing import Any, Literal
 
 from clients.driver.hands import Wish
+from protocol.constants import GRAVITY
 from protocol.wire.commands import Command
 
 _PRESS, _LIFT = 4.0, 8.0  # a pedal's travel in a second
@@ -11,7 +12,6 @@ _TURN, _CENTER = 2.8, 5.0  # of the present lock in a second
 _STOPPED = 0.3  # m/s
 _REVERSE_DELAY = 0.25  # s at rest on the brake before the car backs
 _GRIP_ASKED = 1.15  # full lock asks for this much of the tyres' grip, as they need slip to work
-_GRAVITY = 9.81
 
 
 class Handling:
@@ -37,7 +37,7 @@ class Handling:
         """The steering angle that full lock gives at this speed, rad."""
         params = self._params
         front, rear = params["cg_to_front"], params["cg_to_rear"]
-        grip = _GRIP_ASKED * params["friction"] * _GRAVITY
+        grip = _GRIP_ASKED * params["friction"] * GRAVITY
         compliance = rear / params["cornering_stiffness_front"]
         compliance -= front / params["cornering_stiffness_rear"]
         understeer = max(params["mass"] * compliance / (front + rear), 0) * grip

@@ -7,13 +7,13 @@ import numpy as np
 
 from clients.ros2.catalog import MAP_FRAME, TYPES, CarChannels
 from clients.ros2.occupancy import Grid
+from protocol.constants import GRAVITY
 from protocol.recording.records import NS
 from protocol.wire.codec import convert
 from protocol.wire.messages import CarInfo
 from protocol.wire.sensors import Imu, Scan, Sensors
 from protocol.wire.values import Pose
 
-_GRAVITY = 9.81  # m/s²; by REP-145 a level accelerometer at rest reads it upwards
 _ZEROS_3X3, _ZEROS_6X6 = np.zeros(9), np.zeros(36)  # covariances that are not stated
 _NOT_MEASURED = np.array([-1.0, *[0.0] * 8])
 _NO_INTENSITIES = np.empty(0, np.float32)
@@ -101,7 +101,7 @@ class CarMessages:
             orientation_covariance=_NOT_MEASURED,
             angular_velocity=_Vector(0.0, 0.0, imu.yaw_rate),
             angular_velocity_covariance=_ZEROS_3X3,
-            linear_acceleration=_Vector(imu.ax, imu.ay, _GRAVITY),
+            linear_acceleration=_Vector(imu.ax, imu.ay, GRAVITY),
             linear_acceleration_covariance=_ZEROS_3X3,
         )
 

@@ -5,9 +5,10 @@ one meaning, and is otherwise named with its line.
 """
 
 import re
-import tomllib
 from pathlib import Path
 from typing import TypeVar
+
+import tomllib
 
 from protocol.errors import UserError, quoted
 from protocol.files.text import file_error, line_at, read_text

@@ -9,7 +9,7 @@ from numba import types
 from protocol.wire.codec import Array
 from simserver.contact.points import TOUCHING
 from simserver.kernels.jit import Floats, Ints, Table, inlined, kernel
-from simserver.kernels.maths import greater, lesser, sincos, wrap_angle
+from simserver.kernels.maths import maximum, minimum, sincos, wrap_angle
 from simserver.scenery.body import body_at
 from simserver.scenery.index import Bounds, bucket_of, cell_of, next_node, overlaps
 from simserver.scenery.solids import CONE, KIND
@@ -49,14 +49,14 @@ def _swept_box(table: Array, row: int) -> Bounds:
     sin, cos = sincos(car.yaw)
     swing = abs(wrap_angle(car.yaw - car.last_yaw))
     length, width = car.length / 2, car.width / 2
-    margin = TOUCHING + lesser(swing, 1.0) * (length + width)
+    margin = TOUCHING + minimum(swing, 1.0) * (length + width)
     reach_x = abs(cos) * length + abs(sin) * width + margin
     reach_y = abs(sin) * length + abs(cos) * width + margin
     return (
-        lesser(car.x, car.last_x) - reach_x,
-        lesser(car.y, car.last_y) - reach_y,
-        greater(car.x, car.last_x) + reach_x,
-        greater(car.y, car.last_y) + reach_y,
+        minimum(car.x, car.last_x) - reach_x,
+        minimum(car.y, car.last_y) - reach_y,
+        maximum(car.x, car.last_x) + reach_x,
+        maximum(car.y, car.last_y) + reach_y,
     )
 
 
@@ -91,7 +91,7 @@ def _pair_cars(
     for row in rows:
         box = _swept_box(table, row)
         boxes[row, 0], boxes[row, 1], boxes[row, 2], boxes[row, 3] = box
-        size = greater(box[2] - box[0], box[3] - box[1])
+        size = maximum(box[2] - box[0], box[3] - box[1])
         takes_part = body_at(table, row).ghost == 0 and size < math.inf
         boxes[row, _WAITING] = takes_part
         squares += size * size if takes_part else 0.0
@@ -108,8 +108,8 @@ def _pair_cars(
         car = body_at(table, row)
         box = (boxes[row, 0], boxes[row, 1], boxes[row, 2], boxes[row, 3])
         west, south = cell_of(box[0] * scale), cell_of(box[1] * scale)
-        east = cell_of(lesser(box[2] * scale, west + _WIDEST))
-        north = cell_of(lesser(box[3] * scale, south + _WIDEST))
+        east = cell_of(minimum(box[2] * scale, west + _WIDEST))
+        north = cell_of(minimum(box[3] * scale, south + _WIDEST))
         first, allowance = found, NEIGHBOURS
         for cell_y in range(south, north + 1):
             for cell_x in range(west, east + 1):

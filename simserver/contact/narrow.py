@@ -11,7 +11,7 @@ from protocol.wire.codec import Array
 from simserver.contact.broad import Pairs
 from simserver.contact.points import NEGLIGIBLE, RESTING, TOUCHING, Point, point_at
 from simserver.kernels.jit import Table, inlined, kernel
-from simserver.kernels.maths import clamp, greater, lesser, select, sincos, wrap_angle
+from simserver.kernels.maths import clamp, maximum, minimum, select, sincos, wrap_angle
 from simserver.physics.car import LINEAR
 from simserver.scenery.body import Body, body_at
 from simserver.scenery.solids import Solid, parting_axis, solid_of
@@ -80,7 +80,7 @@ def _locate(point: Point, car: Solid, other: Solid, end: int) -> float:
     depth, offset, half, slope = _facing_edge(car, -nx, -ny)
     base, centre, span, rise = _facing_edge(other, nx, ny)
     middle = aside - offset
-    left = lesser(middle + half, centre + span) if end else greater(middle - half, centre - span)
+    left = minimum(middle + half, centre + span) if end else maximum(middle - half, centre - span)
     top = ahead - depth + slope * clamp(left - middle, -half, half)
     bottom = base + rise * clamp(left - centre, -span, span)
     height = (top + bottom) / 2
@@ -109,8 +109,8 @@ def _set_shortfall(
     point.closed = gap < TOUCHING
     point.shortfall = least_gap - gap + approach * (1 - point.time)
     sinks = (approach > NEGLIGIBLE) & (point.shortfall > NEGLIGIBLE)
-    deep = point.time + greater(gap + lip / 2, 0.0) / approach
-    point.horizon = select(sinks, lesser(deep, 1.0), 1.0)
+    deep = point.time + maximum(gap + lip / 2, 0.0) / approach
+    point.horizon = select(sinks, minimum(deep, 1.0), 1.0)
 
 
 @inlined
@@ -121,7 +121,7 @@ def _share_to_stop(car: Body, head_on: float, dt: float) -> float:
     for that by the second, or else a high rate would stop it dead.
     """
     scraping = (car.touching > 0) & (car.lateral < LINEAR) & (abs(car.vx) > _CRAWL)
-    return select(scraping, greater(dt / _SCRUB_TIME, head_on * head_on * head_on * head_on), 1.0)
+    return select(scraping, maximum(dt / _SCRUB_TIME, head_on * head_on * head_on * head_on), 1.0)
 
 
 @kernel
@@ -139,7 +139,7 @@ def find_points(
         dx, dy = own.dx - its.dx, own.dy - its.dy
         swing = abs(own.turn) * (car_end.half_length + car_end.half_width)
         swing += abs(its.turn) * (other_end.half_length + other_end.half_width)
-        lip = lesser(_LIP, _LIP_PER_WIDTH * 2 * car_end.half_width)
+        lip = minimum(_LIP, _LIP_PER_WIDTH * 2 * car_end.half_width)
 
         time, least_gap, met = 0.0, 0.0, False
         for advance in range(_MOST_ADVANCES + 2):
@@ -147,7 +147,7 @@ def find_points(
             car, other = _earlier(car_end, own, rest), _earlier(other_end, its, rest)
             gap, nx, ny = parting_axis(car, other, 0.0, 0.0, -math.inf)
             if advance == 0:
-                least_gap = lesser(gap + _PARTING_SPEED * dt, RESTING)
+                least_gap = minimum(gap + _PARTING_SPEED * dt, RESTING)
             if met:
                 if gap > least_gap - 2 * NEGLIGIBLE:
                     break
@@ -156,12 +156,12 @@ def find_points(
                 if not gap - approach * rest < TOUCHING:
                     break
                 if advance < _MOST_ADVANCES:
-                    time = lesser(time + (gap - RESTING) / approach, 1.0)
+                    time = minimum(time + (gap - RESTING) / approach, 1.0)
                     continue
 
             # Of the directions in which they barely overlap, take the one that hinders least.
-            onward = greater(_LOOK_AHEAD * lip / (abs(dx) + abs(dy) + NEGLIGIBLE), 1.0)
-            _, nx, ny = parting_axis(car, other, dx * onward, dy * onward, lesser(gap, -lip))
+            onward = maximum(_LOOK_AHEAD * lip / (abs(dx) + abs(dy) + NEGLIGIBLE), 1.0)
+            _, nx, ny = parting_axis(car, other, dx * onward, dy * onward, minimum(gap, -lip))
             worst = 0.0
             for end in range(2):
                 point = point_at(points, found)
@@ -174,7 +174,7 @@ def find_points(
                     head_on = nx * car.cos + ny * car.sin
                     point.closing *= _share_to_stop(body_at(table, row), head_on, dt)
                 _set_shortfall(point, own, its, gap, least_gap, lip)
-                worst = greater(worst, point.shortfall)
+                worst = maximum(worst, point.shortfall)
             if met or time == 1 or worst > NEGLIGIBLE:
                 break
             # These two points hold, but another corner may have swung in by the end.

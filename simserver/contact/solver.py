@@ -12,7 +12,7 @@ import numpy as np
 from protocol.wire.codec import Array
 from simserver.contact.points import NEGLIGIBLE, Point, point_at
 from simserver.kernels.jit import Ints, Table, inlined, kernel
-from simserver.kernels.maths import clamp, greater, lesser, select, sincos, wrap_angle
+from simserver.kernels.maths import clamp, maximum, minimum, select, sincos, wrap_angle
 from simserver.physics.car import LINEAR
 from simserver.scenery.body import body_at
 
@@ -69,7 +69,7 @@ def _relax(
 @inlined
 def _push(point: Point, changes: Array, a: int, b: int, stage: int) -> bool:
     """Satisfy one point for now, and say whether that took anything."""
-    if point.time > lesser(changes[a, _HORIZON], changes[b, _HORIZON]):
+    if point.time > minimum(changes[a, _HORIZON], changes[b, _HORIZON]):
         point.closed = 0  # an earlier hit deflects one of them before this
         return False
     normal = (point.nx, point.ny, point.push_lever, point.other_push_lever)
@@ -134,7 +134,7 @@ def solve(
                     changes[row, _HORIZON] = 1
                     moved[involved] = row
                     involved += 1
-                changes[row, _HORIZON] = lesser(changes[row, _HORIZON], point.horizon)
+                changes[row, _HORIZON] = minimum(changes[row, _HORIZON], point.horizon)
 
     for stage in range(3):
         start = stage * _MOST_SWEEPS + 1
@@ -143,7 +143,7 @@ def solve(
             for index in range(first, end):
                 point = point_at(points, index)
                 a, b = int(point.car), int(select(point.other >= 0, point.other, ground))
-                stirred = greater(changes[a, _STIRRED], changes[b, _STIRRED]) >= sweep - 1
+                stirred = maximum(changes[a, _STIRRED], changes[b, _STIRRED]) >= sweep - 1
                 if ((sweep == start) | stirred) and _push(point, changes, a, b, stage):
                     changes[a, _STIRRED], changes[b, _STIRRED] = sweep, sweep * (b != ground)
                     unsettled = True

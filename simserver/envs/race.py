@@ -72,7 +72,7 @@ class Race:
         self.count = convert(cars, Count)
         self.world = world = _world(settings, track, self.count, cars_meet)
         rivals = cars_meet and self.count > 1
-        interface = interface_of(settings, world.track, world.cars.kits[0].vehicle, rivals)
+        interface = interface_of(settings, world.track, world.cars.configs[0].vehicle, rivals)
         world.limits.check("beams", interface.lidar.beams)
         self.adapter = Adapter(interface, world.track)
         self.everyone = np.arange(self.count)

@@ -57,10 +57,10 @@ class Variants:
 
 class Starts:
     def __init__(self, world: World, settings: RaceSettings) -> None:
-        count, kit = len(world.cars), world.cars.kits[0]
+        count, config = len(world.cars), world.cars.configs[0]
         self.streams = Streams(count)
         self._world = world
-        self._variants = Variants(kit.preset, kit.vehicle, settings)
+        self._variants = Variants(config.preset, config.vehicle, settings)
         self._picks = np.zeros(count, np.intp)
         self._speeds = np.broadcast_to(settings.start_speed, 2)
         self._anywhere = settings.start == "random" or (not settings.start and world.track.closed)

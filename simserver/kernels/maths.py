@@ -35,16 +35,16 @@ def _emit_select(builder: Any, condition: Any, yes: Any, no: Any) -> Any:
     return chosen
 
 
-def _emit_lesser(builder: Any, a: Any, b: Any) -> Any:
+def _emit_minimum(builder: Any, a: Any, b: Any) -> Any:
     return _emit_select(builder, builder.fcmp_ordered("<", a, b), a, b)
 
 
-def _emit_greater(builder: Any, a: Any, b: Any) -> Any:
+def _emit_maximum(builder: Any, a: Any, b: Any) -> Any:
     return _emit_select(builder, builder.fcmp_ordered(">", a, b), a, b)
 
 
 def _emit_clamp(builder: Any, value: Any, low: Any, high: Any) -> Any:
-    return _emit_lesser(builder, _emit_greater(builder, value, low), high)
+    return _emit_minimum(builder, _emit_maximum(builder, value, low), high)
 
 
 def _emit_polynomial(builder: Any, x: Any, coefficients: Any) -> Any:
@@ -64,13 +64,13 @@ def _select(_typing: Any, condition: Any, yes: Any, no: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _lesser(_typing: Any, a: Any, b: Any) -> Any:
-    return _instructions(_emit_lesser, _REAL, _REAL)
+def _minimum(_typing: Any, a: Any, b: Any) -> Any:
+    return _instructions(_emit_minimum, _REAL, _REAL)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _greater(_typing: Any, a: Any, b: Any) -> Any:
-    return _instructions(_emit_greater, _REAL, _REAL)
+def _maximum(_typing: Any, a: Any, b: Any) -> Any:
+    return _instructions(_emit_maximum, _REAL, _REAL)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -89,8 +89,8 @@ def _polynomial(_typing: Any, x: Any, coefficients: Any) -> Any:
 
 
 select = cast(Callable[[bool, float, float], float], _select)  # (condition, if true, if false)
-lesser = cast(Callable[[float, float], float], _lesser)
-greater = cast(Callable[[float, float], float], _greater)
+minimum = cast(Callable[[float, float], float], _minimum)
+maximum = cast(Callable[[float, float], float], _maximum)
 clamp = cast(Callable[[float, float, float], float], _clamp)  # (value, low, high); NaN gives low
 nearest = cast(Callable[[float], float], _nearest)  # whole number
 polynomial = cast(Callable[[float, tuple[float, ...]], float], _polynomial)  # constant term first
@@ -152,10 +152,10 @@ def sincos(angle: float) -> tuple[float, float]:
 @inlined
 def atan2(y: float, x: float) -> float:
     """As `math.atan2` for finite values, except that the origin always gives zero."""
-    low, high = lesser(abs(x), abs(y)), greater(abs(x), abs(y))
+    low, high = minimum(abs(x), abs(y)), maximum(abs(x), abs(y))
     # Past π/8, measure from the diagonal instead.
     diagonal = low > _TAN_PI_8 * high
-    t = select(diagonal, low - high, low) / greater(select(diagonal, low + high, high), _TINY)
+    t = select(diagonal, low - high, low) / maximum(select(diagonal, low + high, high), _TINY)
     square = t * t
     angle = select(diagonal, math.pi / 4, 0.0) + (t + t * square * polynomial(square, _ARCTANGENT))
     angle = select(abs(y) > abs(x), math.pi / 2 - angle, angle)

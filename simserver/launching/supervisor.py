@@ -25,7 +25,7 @@ def has_display() -> bool:
     return sys.platform in ("win32", "darwin") or bool(os.environ.get("DISPLAY"))
 
 
-class Crew:
+class Supervisor:
     """Use it as a context around `server.run()`."""
 
     def __init__(self, server: Server, clients: Sequence[ClientProcess], folder: Path) -> None:
@@ -37,9 +37,9 @@ class Crew:
         self._running: dict[Child, ClientProcess] = {}
         self._started: list[Child] = []
         self._server_ended = threading.Event()
-        self._thread = threading.Thread(target=self._supervise, name="crew")
+        self._thread = threading.Thread(target=self._supervise, name="supervisor")
 
-    def __enter__(self) -> "Crew":
+    def __enter__(self) -> "Supervisor":
         self._thread.start()
         return self
 

@@ -3,7 +3,7 @@
 import math
 
 from simserver.kernels.jit import Table, inlined, kernel
-from simserver.kernels.maths import clamp, greater, select
+from simserver.kernels.maths import clamp, maximum, select
 from simserver.physics.car import LINEAR, Car, car_at
 from simserver.physics.motion import TINY
 from simserver.physics.vehicle import FASTEST
@@ -26,7 +26,7 @@ def asked_gear(car: Car, forwards: float) -> float:
 @inlined
 def open_throttle(car: Car, full_force: float) -> float:
     """Set the throttle, now that the engine knows what it can give, and return the force."""
-    needed = car.wanted_force / greater(abs(full_force), TINY)
+    needed = car.wanted_force / maximum(abs(full_force), TINY)
     car.throttle = clamp(select(holds_speed(car), needed, car.cmd_throttle), 0.0, 1.0)
     return car.throttle * full_force
 
@@ -52,10 +52,10 @@ def driver(table: Table, start: int, stop: int, dt: float) -> None:
         goal = clamp(car.cmd_speed, -FASTEST, FASTEST)
         direction = math.copysign(1.0, goal)
         resistance = (car.rolling_resistance + car.drag * abs(v)) * v + car.cornering_drag
-        correction = car.mass * (goal - v) * (1.0 / greater(_RESPONSE, 2.0 * dt))
+        correction = car.mass * (goal - v) * (1.0 / maximum(_RESPONSE, 2.0 * dt))
         force = direction * (correction + resistance)
         force = select(direction * v < -_CREEP, -abs(correction), force)
-        braking = select(goal == 0.0, 1.0, -force / greater(car.brake_force, TINY))
+        braking = select(goal == 0.0, 1.0, -force / maximum(car.brake_force, TINY))
         car.wanted_force = select(holds_speed(car) & (goal != 0.0), force, 0.0)
         car.brake = clamp(select(holds_speed(car), braking, car.cmd_brake), 0.0, 1.0)
         car.handbrake = clamp(car.cmd_handbrake, 0.0, 1.0)

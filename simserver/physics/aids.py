@@ -7,7 +7,7 @@ import math
 
 from simserver.kernels.interleave import interleaved_kernel
 from simserver.kernels.jit import Table, inlined
-from simserver.kernels.maths import clamp, greater, lesser, select, sincos
+from simserver.kernels.maths import clamp, maximum, minimum, select, sincos
 from simserver.physics.actuators import holds_speed
 from simserver.physics.car import COUPLED, GRAVITY, Car, car_at
 from simserver.physics.motion import TINY, axle_grips
@@ -27,7 +27,7 @@ _YAW_PER_SLIDE = 1.4
 @inlined
 def _sliding(stiffness: float, along: float, across: float, grip: float) -> float:
     """The slip angle's tangent, as a share of that at which a brush tyre slides."""
-    return stiffness * abs(across) / (3.0 * grip * greater(abs(along), _WALKING) + TINY)
+    return stiffness * abs(across) / (3.0 * grip * maximum(abs(along), _WALKING) + TINY)
 
 
 @inlined
@@ -36,9 +36,9 @@ def _limited(
 ) -> tuple[float, float]:
     """An axle's drive and brake, held to its spare grip and eased if it already slips too much."""
     allowed_slip = 3.0 * car.friction * car.mass * GRAVITY / car.slip_stiffness * abs(along)
-    gain = car.wheel_mass * (1.0 / greater(_RECOVERY, dt))
-    spin = greater(math.copysign(1.0, drive) * (tread - along) - allowed_slip, 0.0)
-    skid = greater(math.copysign(1.0, along) * (along - tread) - allowed_slip, 0.0)
+    gain = car.wheel_mass * (1.0 / maximum(_RECOVERY, dt))
+    spin = maximum(math.copysign(1.0, drive) * (tread - along) - allowed_slip, 0.0)
+    skid = maximum(math.copysign(1.0, along) * (along - tread) - allowed_slip, 0.0)
     spare += car.wheel_mass * abs(car.acceleration)  # this much never reaches the road
     # The speed controller is a careful driver, with or without the aids.
     careful = holds_speed(car)
@@ -49,8 +49,8 @@ def _limited(
 
 @inlined
 def _spare(grip: float, sliding: float, most_kept: float) -> float:
-    sticking = greater(1.0 - sliding, 0.0)
-    kept = lesser(1.0 - sticking * sticking * sticking, most_kept)
+    sticking = maximum(1.0 - sliding, 0.0)
+    kept = minimum(1.0 - sticking * sticking * sticking, most_kept)
     return _MARGIN * grip * math.sqrt(1.0 - kept * kept)
 
 
@@ -64,10 +64,10 @@ def _steadying(car: Car, left_rear: float, sliding_rear: float, dt: float) -> fl
     grip = car.grip * car.friction * GRAVITY  # m/s²
     swung_out = select(left_rear * car.yaw_rate < 0.0, sliding_rear, 0.0)
     share = clamp(_YAW_ALLOWED - _YAW_PER_SLIDE * swung_out, 0.0, _MOST_YAW)
-    allowed = share * grip / greater(abs(car.speed), _WALKING)
+    allowed = share * grip / maximum(abs(car.speed), _WALKING)
     excess = car.yaw_rate - clamp(car.yaw_rate, -allowed, allowed)
     most = select(car.handbrake > 0.0, 0.0, 0.25 * car.mass * grip * car.track_width)
-    moment = -excess * car.yaw_inertia * (1.0 / greater(_RECOVERY, dt))
+    moment = -excess * car.yaw_inertia * (1.0 / maximum(_RECOVERY, dt))
     return car.traction_control * clamp(moment, -most, most)
 
 
@@ -96,5 +96,5 @@ def aids(table: Table, start: int, stop: int, dt: float) -> None:
         car.drive_rear, brake_rear = _limited(
             car, drive - drive_front, brake - brake_front, spare, car.tread_rear, car.speed, dt
         )
-        car.brake_rear = greater(brake_rear, car.handbrake * car.handbrake_force)
+        car.brake_rear = maximum(brake_rear, car.handbrake * car.handbrake_force)
         car.yaw_moment = _steadying(car, left_rear, sliding_rear, dt)

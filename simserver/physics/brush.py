@@ -7,7 +7,7 @@ against the sliding. In pure slip that gives F = μW·(1 − (1 − ψ)³) with 
 import math
 
 from simserver.kernels.jit import inlined
-from simserver.kernels.maths import lesser
+from simserver.kernels.maths import minimum
 from simserver.physics.motion import TINY
 
 
@@ -23,7 +23,7 @@ def softness(
     speed, grip = abs(speed) + TINY, grip + TINY
     spring_x, spring_y = stiffness_x * slip_x, stiffness_y * slip_y
     spring = math.sqrt(spring_x * spring_x + spring_y * spring_y)
-    psi = lesser(spring * (1.0 / (3.0 * grip * speed)), 1.0)
+    psi = minimum(spring * (1.0 / (3.0 * grip * speed)), 1.0)
     slip = math.sqrt(slip_x * slip_x + slip_y * slip_y) + TINY * TINY
     sticking = (1.0 - psi) * (1.0 - psi) * slip
     sliding = psi * psi * (3.0 - 2.0 * psi) * grip * speed

@@ -2,11 +2,11 @@
 
 from typing import Annotated, get_args
 
+from protocol.constants import GRAVITY as GRAVITY
 from protocol.wire.values import Lateral, Longitudinal
 from simserver.kernels.rows import Row, Series, accessor
 
 AUTO_GEAR = 1000.0  # cmd_gear for an automatic gearbox
-GRAVITY = 9.81  # m/s²
 MAX_GEARS = 8
 TORQUE_POINTS = 10
 

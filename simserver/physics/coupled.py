@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from simserver.kernels.interleave import interleaved_kernel
 from simserver.kernels.jit import Table, inlined
-from simserver.kernels.maths import clamp, lesser, sincos
+from simserver.kernels.maths import clamp, minimum, sincos
 from simserver.physics.brush import softness
 from simserver.physics.car import Car, car_at
 from simserver.physics.motion import (
@@ -85,7 +85,7 @@ def _force(car: Car, axle: Axle, change: Motion, tyre: Pair, grip: float, dt: fl
     fx = traction(axle.wheels, along, tyre[0] + give_x)
     across += axle.theta * twist * axle.sin * axle.cos * clamp(fx, -grip, grip)
     fy = -across * (1.0 / (tyre[1] + give_y))
-    within_grip = lesser(grip / (math.sqrt(fx * fx + fy * fy) + TINY), 1.0)
+    within_grip = minimum(grip / (math.sqrt(fx * fx + fy * fy) + TINY), 1.0)
     return fx * within_grip, fy * within_grip
 
 
@@ -93,7 +93,7 @@ def _force(car: Car, axle: Axle, change: Motion, tyre: Pair, grip: float, dt: fl
 def _resistance(car: Car, vx: float, vy: float, dt: float) -> float:
     """The share of the velocity that air and rolling take in one tick."""
     damping = car.rolling_resistance + car.drag * math.sqrt(vx * vx + vy * vy)
-    return lesser(damping * (dt / car.mass), 1.0)
+    return minimum(damping * (dt / car.mass), 1.0)
 
 
 @inlined

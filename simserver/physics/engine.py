@@ -3,7 +3,7 @@
 import math
 
 from simserver.kernels.jit import Table, inlined, kernel
-from simserver.kernels.maths import clamp, greater, lesser, select
+from simserver.kernels.maths import clamp, maximum, minimum, select
 from simserver.physics.actuators import asked_gear, open_throttle
 from simserver.physics.car import AUTO_GEAR, MAX_GEARS, TORQUE_POINTS, Car, car_at
 from simserver.physics.motion import TINY
@@ -39,7 +39,7 @@ def _torque(car: Car, rpm: float) -> float:
     """The table's straight lines. Below idle the clutch slips, so the torque is that of idle."""
     torque = car.idle_torque
     for k in range(TORQUE_POINTS - 1):
-        torque += car.bend[k] * greater(rpm - car.bend_rpm[k], 0.0)
+        torque += car.bend[k] * maximum(rpm - car.bend_rpm[k], 0.0)
     return torque
 
 
@@ -52,7 +52,7 @@ def engine(table: Table, start: int, stop: int, dt: float) -> None:
         gearing = _gearing(car, car.gear)
         rpm = (1.5 * car.rolling_speed - 0.5 * car.last_rolling_speed) * gearing  # at mid-tick
         car.last_rolling_speed = car.rolling_speed
-        torque = _torque(car, lesser(rpm, car.red_line))
+        torque = _torque(car, minimum(rpm, car.red_line))
         car.drive_force = open_throttle(car, torque * gearing * RADIANS_PER_RPM)
-        red_line_speed = car.red_line / greater(abs(gearing), TINY)
-        car.cut_speed = math.copysign(lesser(red_line_speed, car.max_speed), gearing)
+        red_line_speed = car.red_line / maximum(abs(gearing), TINY)
+        car.cut_speed = math.copysign(minimum(red_line_speed, car.max_speed), gearing)

@@ -1,7 +1,7 @@
 """What the models share: load transfer, brakes, implicit steps, and moving the body."""
 
 from simserver.kernels.jit import inlined
-from simserver.kernels.maths import clamp, greater, lesser, select, sincos, wrap_angle
+from simserver.kernels.maths import clamp, maximum, minimum, select, sincos, wrap_angle
 from simserver.physics.car import GRAVITY, Car
 
 TINY = 1e-12  # keeps a divisor off zero
@@ -33,7 +33,7 @@ def driven_and_braked(
     """
     drive_off = clamp(stop, coasting - brake, coasting + brake)
     drive_on = clamp(stop, coasting + drive - brake, coasting + drive + brake)
-    return clamp(cut, lesser(drive_off, drive_on), greater(drive_off, drive_on))
+    return clamp(cut, minimum(drive_off, drive_on), maximum(drive_off, drive_on))
 
 
 @inlined
@@ -75,7 +75,7 @@ def follow_arc(car: Car, mean_curvature: float, end_curvature: float, dt: float)
     """Roll the rear axle along a circle, exactly: the body turns about the circle's centre."""
     distance = 0.5 * (car.speed + car.end_speed) * dt
     turn = distance * mean_curvature
-    half = greater(0.5 * abs(turn), TINY)
+    half = maximum(0.5 * abs(turn), TINY)
     chord = sincos(half)[0] / half  # as a share of the arc
     displace(car, chord * distance, chord * turn * car.cg_to_rear, turn)
     yaw_rate = car.end_speed * end_curvature

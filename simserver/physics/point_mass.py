@@ -3,7 +3,7 @@
 import math
 
 from simserver.kernels.jit import Table, inlined, kernel
-from simserver.kernels.maths import clamp, greater, lesser, select
+from simserver.kernels.maths import clamp, maximum, minimum, select
 from simserver.physics.actuators import asked_gear, open_throttle
 from simserver.physics.car import GRAVITY, Car, car_at
 from simserver.physics.motion import driven_and_braked, front_load, without_rounding
@@ -16,17 +16,17 @@ def roll(car: Car, mass: float, dt: float) -> None:
     # These models have no friction limit of their own, but poor ground gives them one.
     traction = select(car.grip < 1.0, car.grip * car.friction * car.mass * GRAVITY, math.inf)
     drive = clamp(car.drive_force, -traction, traction)
-    brake = greater(car.brake * car.brake_force, car.handbrake * car.handbrake_force)
+    brake = maximum(car.brake * car.brake_force, car.handbrake * car.handbrake_force)
 
     # Drag is taken as C_drag·|v|·v_end, which is second order and cannot overshoot. Rolling
     # resistance is split between v and v_end, evenly unless that would overshoot.
     inertia = mass * (1.0 / dt)
-    on_start = lesser(0.5 * car.rolling_resistance, inertia)
+    on_start = minimum(0.5 * car.rolling_resistance, inertia)
     on_end = car.rolling_resistance - on_start + car.drag * abs(v)
     give = 1.0 / (inertia + on_end)  # m/s per N
     coasting = v - (on_start + on_end) * v * give
     end = driven_and_braked(
-        coasting, drive * give, lesser(brake, traction) * give, 0.0, car.cut_speed
+        coasting, drive * give, minimum(brake, traction) * give, 0.0, car.cut_speed
     )
 
     car.end_speed = car.rolling_speed = without_rounding(end)

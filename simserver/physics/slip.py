@@ -1,7 +1,7 @@
 """Rung 5: wheels turn at their own speed. With σ = (ωR − v)/|v|, F = C_slip·σ up to ±μW."""
 
 from simserver.kernels.jit import Table, inlined, kernel
-from simserver.kernels.maths import clamp, lesser
+from simserver.kernels.maths import clamp, minimum
 from simserver.physics.car import Car, car_at
 from simserver.physics.motion import axle_grips, front_load, without_rounding
 from simserver.physics.wheels import Wheels, first_guess, spin, traction, wheels_of
@@ -13,7 +13,7 @@ def _solve(
 ) -> tuple[float, float, float]:
     """Improve an estimate of the tick: each axle in turn answers the other's force."""
     mean_speed = car.speed + 0.5 * dt * acceleration
-    damping = lesser(car.rolling_resistance + car.drag * abs(mean_speed), car.mass * (1.0 / dt))
+    damping = minimum(car.rolling_resistance + car.drag * abs(mean_speed), car.mass * (1.0 / dt))
     resistance = damping * mean_speed
     car.load_front = front_load(car, acceleration)
     grip_front, grip_rear = axle_grips(car)

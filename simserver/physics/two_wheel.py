@@ -1,7 +1,7 @@
 """The games' model: move each axle the way its wheel points, then rebuild the body between them."""
 
 from simserver.kernels.jit import Table, kernel
-from simserver.kernels.maths import atan2, greater, select, sincos
+from simserver.kernels.maths import atan2, maximum, select, sincos
 from simserver.physics.car import car_at
 from simserver.physics.motion import TINY, displace, set_velocity
 
@@ -30,5 +30,5 @@ def two_wheel(table: Table, start: int, stop: int, dt: float) -> None:
         turn = curvature * distance
         displace(car, forward * distance, left * distance, turn)
         v = car.end_speed
-        car.forward_share = greater(forward, _LEAST_SHARE)
+        car.forward_share = maximum(forward, _LEAST_SHARE)
         set_velocity(car, v * car.forward_share, v * left, v * curvature, turn, dt)

@@ -1,13 +1,13 @@
 """A vehicle's parameters: their legal ranges, the presets, and a user's overrides."""
 
 import math
-import tomllib
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import msgspec
+import tomllib
 from msgspec import Meta
 
 from protocol.errors import RequestError, unknown

@@ -138,8 +138,8 @@ class Broadcast:
             for topic in topics.TOPICS.values()
             if topics.split_car_topic(topic.name) is None
         ]
-        for name, kit in zip(self._world.cars.names, self._world.cars.kits, strict=True):
-            sampled = {kind: min(each.rate, rate) for kind, each in kit.fitted.items()}
+        for name, config in zip(self._world.cars.names, self._world.cars.configs, strict=True):
+            sampled = {kind: min(each.rate, rate) for kind, each in config.fitted.items()}
             for kind, hertz in ({"state": rate, "telemetry": rate} | sampled).items():
                 type_name = topics.TOPICS[topics.car_topic("NAME", kind)].type.__name__
                 listed.append(TopicInfo(topics.car_topic(name, kind), type_name, hertz))

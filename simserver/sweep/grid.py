@@ -3,12 +3,12 @@
 import json
 import math
 import re
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import msgspec
+import tomllib
 
 from protocol.errors import UserError, quoted, unknown
 from protocol.wire.cars import CarSpec, read_vehicle

@@ -1,11 +1,11 @@
 """`simserver analyze`: a vehicle's figures and plots."""
 
-import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 import click
 import msgspec
+import tomllib
 
 from protocol.cli.extras import require
 from protocol.errors import UserError, quoted

@@ -40,16 +40,16 @@ def launch(scenario: Path, headless: bool, **flags: Any) -> None:
 def run_with_clients(scenario: "Scenario", folder: Path, headless: bool) -> "Server":
     """It raises KeyboardInterrupt if a signal ended the run."""
     server = open_server(scenario)
-    from simserver.launching.supervisor import Crew, has_display
+    from simserver.launching.supervisor import Supervisor, has_display
 
     clients = list(scenario.clients)
     if (headless or not has_display()) and any(client.window for client in clients):
         log.info("running headless: the clients that open a window are left out")
         clients = [client for client in clients if not client.window]
-    crew = Crew(server, clients, folder)
-    run_until_stopped(server, crew)
-    if crew.failures:
-        raise UserError("; ".join(crew.failures))
-    if crew.was_interrupted:
+    supervisor = Supervisor(server, clients, folder)
+    run_until_stopped(server, supervisor)
+    if supervisor.failures:
+        raise UserError("; ".join(supervisor.failures))
+    if supervisor.was_interrupted:
         raise KeyboardInterrupt
     return server

@@ -13,7 +13,7 @@ import click
 from protocol.cli.group import on_stop_signals
 
 if TYPE_CHECKING:
-    from simserver.launching.supervisor import Crew
+    from simserver.launching.supervisor import Supervisor
     from simserver.scenario import Scenario
     from simserver.server.live import Server
     from simserver.server.service import Service
@@ -92,10 +92,10 @@ def open_server(scenario: "Scenario") -> "Server":
     return server
 
 
-def run_until_stopped(service: "Service", crew: "Crew | None" = None) -> None:
+def run_until_stopped(service: "Service", supervisor: "Supervisor | None" = None) -> None:
     def stop(_signal: int, _frame: object) -> None:
-        if crew is not None:
-            crew.interrupt()
+        if supervisor is not None:
+            supervisor.interrupt()
         service.stop()
 
     _allow_many_connections()
@@ -103,7 +103,7 @@ def run_until_stopped(service: "Service", crew: "Crew | None" = None) -> None:
     gc.enable()
     with on_stop_signals(stop):
         print(f"ready {service.listener.address}", flush=True)
-        with crew or contextlib.nullcontext():
+        with supervisor or contextlib.nullcontext():
             service.run()
 
 

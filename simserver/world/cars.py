@@ -23,7 +23,7 @@ _GROWTH = 1.125  # spare rows cost memory, and cars seldom arrive one at a time 
 
 
 @dataclass(frozen=True, eq=False)
-class Kit:
+class CarConfig:
     """What stays the same for a car's life. Cars that were spawned together share one."""
 
     preset: str
@@ -54,7 +54,7 @@ class Cars:
     def __init__(self) -> None:
         self.table = WorldCar.table(0)
         self.names: list[str] = []
-        self.kits: list[Kit] = []
+        self.configs: list[CarConfig] = []
         self.rows: dict[str, int] = {}
         self.beams = 0
         self._sorted = True
@@ -82,8 +82,8 @@ class Cars:
         """A slice where it can be, because copying is quicker than gathering."""
         return self.derived(_IdIndex).rows(ids)
 
-    def kit(self, name: str) -> Kit:
-        return self.kits[self.row(name)]
+    def config(self, name: str) -> CarConfig:
+        return self.configs[self.row(name)]
 
     def derived(self, compute: Callable[["Cars"], T]) -> T:
         """`compute(self)` on the sorted rows, remembered until a car comes or goes."""
@@ -93,35 +93,39 @@ class Cars:
         result: T = self._derived[compute]
         return result
 
-    def check_room(self, kit: Kit, count: int, limits: Limits) -> None:
+    def check_room(self, config: CarConfig, count: int, limits: Limits) -> None:
         limits.check("cars", len(self) + count)
-        limits.check("beams", kit.beams)
-        limits.check("total_beams", self.beams + kit.beams * count)
+        limits.check("beams", config.beams)
+        limits.check("total_beams", self.beams + config.beams * count)
 
-    def add(self, names: list[str], kit: Kit) -> Array:
+    def add(self, names: list[str], config: CarConfig) -> Array:
         """Append cars at rest at the origin, and give their rows."""
         start, stop = len(self), len(self) + len(names)
         self._resize(stop)
-        blank = physics.blank_row(kit.vehicle)
+        blank = physics.blank_row(config.vehicle)
         self.table[:, start:stop] = 0.0
         self.table[: len(blank), start:stop] = blank[:, None]
-        self.table[COLUMN["ghost"], start:stop] = kit.ghost
+        self.table[COLUMN["ghost"], start:stop] = config.ghost
         self.table[COLUMN["name_key"], start:stop] = [_name_key(name) for name in names]
         self.rows.update(zip(names, range(start, stop), strict=True))
         self.names += names
-        self.kits += [kit] * len(names)
-        self.beams += kit.beams * len(names)
+        self.configs += [config] * len(names)
+        self.beams += config.beams * len(names)
         self._changed()
         return np.arange(start, stop)
 
     def remove(self, names: Iterable[str]) -> None:
         for name in names:
             row = self.rows.pop(name)
-            self.beams -= self.kits[row].beams
-            last_name, last_kit = self.names.pop(), self.kits.pop()
+            self.beams -= self.configs[row].beams
+            last_name, last_config = self.names.pop(), self.configs.pop()
             if last_name != name:
                 self.table[:, row] = self.table[:, len(self)]
-                self.names[row], self.kits[row], self.rows[last_name] = last_name, last_kit, row
+                self.names[row], self.configs[row], self.rows[last_name] = (
+                    last_name,
+                    last_config,
+                    row,
+                )
         self._resize(len(self))
         self._changed()
 
@@ -132,13 +136,13 @@ class Cars:
         # Shorter names first, so that car2 is beside car1 and not behind car19.
         order = sorted(self.rows.values(), key=self.names.__getitem__)
         order.sort(key=lambda row: len(self.names[row]))
-        order.sort(key=lambda row: self.kits[row].models)
+        order.sort(key=lambda row: self.configs[row].models)
         moved = np.array(order, np.int64)
         if (np.diff(moved) < 0).any():
             for column in self.table:
                 column[: len(order)] = column[moved]
             self.names = [self.names[row] for row in order]
-            self.kits = [self.kits[row] for row in order]
+            self.configs = [self.configs[row] for row in order]
             self.rows = {name: row for row, name in enumerate(self.names)}
 
     def _changed(self) -> None:
@@ -161,8 +165,8 @@ def _name_key(name: str) -> int:
 def model_runs(cars: Cars) -> list[tuple[tuple[str, str], int, int]]:
     """Each pair of models in use, with its first row and the row after its last."""
     runs, start = [], 0
-    for models, kits in itertools.groupby(cars.kits, key=lambda kit: kit.models):
-        stop = start + len(list(kits))
+    for models, configs in itertools.groupby(cars.configs, key=lambda config: config.models):
+        stop = start + len(list(configs))
         runs.append((models, start, stop))
         start = stop
     return runs
@@ -171,8 +175,8 @@ def model_runs(cars: Cars) -> list[tuple[tuple[str, str], int, int]]:
 def sensor_groups(cars: Cars) -> dict[tuple[str, Sensor], Array]:
     """The rows that carry each kind of sensor with the same settings."""
     groups: dict[tuple[str, Sensor], list[int]] = {}
-    for row, kit in enumerate(cars.kits):
-        for fitted in kit.fitted.items():
+    for row, config in enumerate(cars.configs):
+        for fitted in config.fitted.items():
             groups.setdefault(fitted, []).append(row)
     return {fitted: np.array(rows, np.int64) for fitted, rows in groups.items()}
 

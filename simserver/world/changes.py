@@ -15,7 +15,7 @@ from protocol.wire.commands import check_columns
 from protocol.wire.values import Name
 from simserver import physics
 from simserver.world import driving, snapshot
-from simserver.world.cars import Cars, Kit
+from simserver.world.cars import CarConfig, Cars
 from simserver.world.columns import COLUMN
 
 if TYPE_CHECKING:
@@ -28,8 +28,8 @@ def _spawn(world: "WorldCore", change: inputs.Spawn) -> list[str]:
         raise RequestError("bad_request", "`count` takes grid slots, so it cannot have a `pose`")
     preset = world.track.vehicle if spec.vehicle is None else spec.vehicle
     vehicle = physics.resolve(preset, spec.params, spec.longitudinal, spec.lateral)
-    kit = Kit(preset, vehicle, spec.sensors, spec.ghost)
-    world.cars.check_room(kit, spec.count or 1, world.limits)
+    config = CarConfig(preset, vehicle, spec.sensors, spec.ghost)
+    world.cars.check_room(config, spec.count or 1, world.limits)
     names = _new_names(spec, world.cars)
     if spec.pose is not None:
         poses = np.array([spec.pose])
@@ -38,7 +38,7 @@ def _spawn(world: "WorldCore", change: inputs.Spawn) -> list[str]:
     else:
         poses = world.grid.next_free(vehicle, 1, Cars(), world.scenery).repeat(len(names), 0)
 
-    rows = world.cars.add(names, kit)
+    rows = world.cars.add(names, config)
     world.cars.table[COLUMN["id"], rows] = world.next_id + np.arange(len(rows))
     world.next_id += len(rows)
     world.start_at(rows, poses, spec.speed)

@@ -52,24 +52,24 @@ def describe(cars: Cars, owners: dict[str, str]) -> tuple[list[CarInfo], list[di
     """Each car, and each distinct set of parameters."""
     vehicles: dict[Vehicle, int] = {}
     shared = {
-        kit: (
-            vehicles.setdefault(kit.vehicle, len(vehicles)),
-            msgspec.to_builtins(kit.sensors),
+        config: (
+            vehicles.setdefault(config.vehicle, len(vehicles)),
+            msgspec.to_builtins(config.sensors),
         )
-        for kit in dict.fromkeys(cars.kits)
+        for config in dict.fromkeys(cars.configs)
     }
     ids = cars.column("id").astype(int).tolist()
     listed = [
         CarInfo(
             name,
             car_id,
-            kit.preset,
-            *kit.models,
-            shared[kit][1],
-            kit.ghost,
+            config.preset,
+            *config.models,
+            shared[config][1],
+            config.ghost,
             owners.get(name),
-            shared[kit][0],
+            shared[config][0],
         )
-        for name, car_id, kit in zip(cars.names, ids, cars.kits, strict=True)
+        for name, car_id, config in zip(cars.names, ids, cars.configs, strict=True)
     ]
     return listed, [msgspec.to_builtins(vehicle) for vehicle in vehicles]

@@ -20,7 +20,7 @@ from protocol.wire.settings import WorldSettings
 from protocol.wire.track import Track, check_track
 from protocol.wire.values import Name
 from simserver import physics
-from simserver.world.cars import Cars, Kit
+from simserver.world.cars import CarConfig, Cars
 from simserver.world.columns import COLUMN, SAVED_COLUMNS
 
 FORMAT = 1
@@ -32,7 +32,7 @@ _MAY_BE_NAN = {"cmd_speed", "seq", "s", "d", "lap_start", "last_lap", "best_lap"
 Count = Annotated[int, Meta(ge=0, le=2**52)]
 
 
-class SavedKit(msgspec.Struct):
+class SavedConfig(msgspec.Struct):
     preset: str
     params: dict[str, Any]
     sensors: Sensors
@@ -47,21 +47,23 @@ class Saved(msgspec.Struct):
     episode: Count
     tick: Count
     next_id: Count
-    kits: list[SavedKit]
-    columns: dict[str, Array]  # for the kits' cars, in that order
+    kits: list[SavedConfig]  # the name that format 1 gave them
+    columns: dict[str, Array]  # for the cars of `kits`, in that order
 
 
-def save_cars(cars: Cars) -> tuple[list[SavedKit], dict[str, Array]]:
+def save_cars(cars: Cars) -> tuple[list[SavedConfig], dict[str, Array]]:
     cars.sort()
-    members: dict[Kit, list[str]] = {}
-    for name, kit in zip(cars.names, cars.kits, strict=True):
-        members.setdefault(kit, []).append(name)
+    members: dict[CarConfig, list[str]] = {}
+    for name, config in zip(cars.names, cars.configs, strict=True):
+        members.setdefault(config, []).append(name)
     rows = cars.rows_of(name for names in members.values() for name in names)
-    kits = [
-        SavedKit(kit.preset, msgspec.to_builtins(kit.vehicle), kit.sensors, kit.ghost, names)
-        for kit, names in members.items()
+    configs = [
+        SavedConfig(
+            config.preset, msgspec.to_builtins(config.vehicle), config.sensors, config.ghost, names
+        )
+        for config, names in members.items()
     ]
-    return kits, {name: cars.table[COLUMN[name], rows] for name in SAVED_COLUMNS}
+    return configs, {name: cars.table[COLUMN[name], rows] for name in SAVED_COLUMNS}
 
 
 def to_bytes(saved: Saved) -> bytes:
@@ -103,15 +105,17 @@ def _check_obstacles(obstacles: list[Obstacle], limits: Limits) -> None:
 
 
 def _load_cars(saved: Saved, limits: Limits) -> Cars:
-    names = [name for kit in saved.kits for name in kit.cars]
-    if len(set(names)) < len(names) or not all(kit.cars for kit in saved.kits):
+    names = [name for config in saved.kits for name in config.cars]
+    if len(set(names)) < len(names) or not all(config.cars for config in saved.kits):
         raise UserError("its list of cars is damaged")
     limits.check("cars", len(names))
     cars = Cars()
     for each in saved.kits:
-        kit = Kit(each.preset, physics.resolve(each.preset, each.params), each.sensors, each.ghost)
-        cars.check_room(kit, len(each.cars), limits)
-        cars.add(each.cars, kit)
+        config = CarConfig(
+            each.preset, physics.resolve(each.preset, each.params), each.sensors, each.ghost
+        )
+        cars.check_room(config, len(each.cars), limits)
+        cars.add(each.cars, config)
     if missing := set(SAVED_COLUMNS) - saved.columns.keys():
         raise UserError(f"it lacks the column `{min(missing)}`")
     for name in SAVED_COLUMNS:

@@ -125,7 +125,7 @@ class World(WorldCore):
         self.cars.sort()
         groups: dict[Any, list[str]] = {}
         for name in names:
-            fitted = self.cars.kit(name).fitted
+            fitted = self.cars.config(name).fitted
             if kind not in fitted:
                 problem = f"the car {name!r} was spawned without the sensor {kind!r}"
                 raise RequestError("unknown_topic", problem)

@@ -1,8 +1,8 @@
 import contextlib
 import json
-import tomllib
 
 import pytest
+import tomllib
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -45,7 +45,7 @@ def test_paths_are_relative_to_the_file_and_flags_override_it(folder, saved):
     populate(world, scenario)
     assert (world.dt, world.settings.seed, world.settings.walls) == (0.02, 9, "runoff")
     assert world.track.length == pytest.approx(4 * 90 * 2**0.5, rel=0.12)
-    vehicle = world.cars.kit("van").vehicle
+    vehicle = world.cars.config("van").vehicle
     assert (vehicle.mass, vehicle.drag, vehicle.engine_force) == (3000, 0.9, 3000)
     assert len(world.sense("scan", "van").ranges) == 12
     assert list(world.obstacles) == ["obstacle1"]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from protocol.constants import GRAVITY as GRAVITY
 from protocol.wire.codec import Array
 
-GRAVITY = 9.81  # m/s²
 SPEED_RESPONSE = 0.1  # s in which a car's own speed control would close a gap
 _BELOW_CRITICAL = 0.75  # of the speed at which an oversteering car turns unstable
 _MOST_GRIP = 0.97  # of a brush tyre's force; the last of it takes much more slip

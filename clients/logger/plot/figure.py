@@ -15,12 +15,12 @@ from matplotlib.patches import Circle
 from clients.logger.plot.stints import Stint
 from clients.logger.plot.traces import Columns
 from clients.viewer.palette import car_color
+from protocol.constants import GRAVITY
 from protocol.files.output import write_bytes
 from protocol.recording.records import NS
 from protocol.wire.codec import Array
 from protocol.wire.track import Track
 
-_G = 9.81  # m/s²
 _JUMP = 1.0  # m beyond what its speed explains, past which a car was moved rather than driven
 _CONE_COLORS = {"blue": "tab:blue", "yellow": "gold", "unknown": "grey"}
 _STYLE: dict[Any, Any] = {
@@ -147,11 +147,11 @@ def _draw_along(axes: dict[str, Axes], stints: list[Stint]) -> None:
 
 def _draw_gg(axes: Axes, stints: list[Stint]) -> None:
     for stint, color in zip(stints, _colors(stints), strict=True):
-        ay, ax = stint.columns["ay"] / _G, stint.columns["ax"] / _G
+        ay, ax = stint.columns["ay"] / GRAVITY, stint.columns["ax"] / GRAVITY
         axes.plot(ay, ax, ".", markersize=2, alpha=0.5, color=color)
     # A crash's hundreds of g must not squeeze the driving into a dot.
     total = np.concatenate([np.hypot(each.columns["ax"], each.columns["ay"]) for each in stints])
-    reach = float(np.clip(1.15 * np.percentile(np.nan_to_num(total), 99.5) / _G, 0.6, 6.0))
+    reach = float(np.clip(1.15 * np.percentile(np.nan_to_num(total), 99.5) / GRAVITY, 0.6, 6.0))
     for radius in np.arange(0.5, reach, 0.5):
         axes.add_patch(Circle((0, 0), radius, fill=False, color="0.8", linewidth=0.8))
     axes.axhline(0, color="0.8", linewidth=0.8)

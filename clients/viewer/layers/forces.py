@@ -7,18 +7,18 @@ from clients.viewer import palette
 from clients.viewer.data.roster import Subject
 from clients.viewer.frame import CENTER, Layer, Rect, View
 from clients.viewer.layers.marks import tag
+from protocol.constants import GRAVITY
 
 SPAN = 3.6  # car lengths that the camera shows
 PANEL_SIZE = 250 + 236j
 
-_GRAVITY = 9.81
 _MOVING = 0.05  # m/s; slower than this, a velocity has no direction worth drawing
 _VELOCITY, _FORCE = palette.CYAN, palette.AMBER
 
 
 def draw_on_car(layer: Layer, view: View, car: Subject) -> None:
     length = float(car.params["length"])
-    weight = car.params["mass"] * _GRAVITY
+    weight = car.params["mass"] * GRAVITY
 
     def spot(local: complex) -> complex:
         return view.spot(car.to_world(local))
@@ -59,7 +59,7 @@ def draw_panel(layer: Layer, rect: Rect, car: Subject) -> None:
     """A friction circle for each axle, as large as its load allows, and the force inside it."""
     layer.box(rect)
     layer.text(rect.corner + 14 + 18j, "FRICTION CIRCLES", 11, palette.DIM)
-    weight, friction = car.params["mass"] * _GRAVITY, car.params["friction"]
+    weight, friction = car.params["mass"] * GRAVITY, car.params["friction"]
     for column, axle in enumerate(("front", "rear")):
         center = rect.corner + complex(rect.width * (0.26 + 0.48 * column), 92)
         load, force = car.reading(f"load_{axle}"), _tyre_force(car, axle)

@@ -9,6 +9,7 @@ from clients.viewer.data.history import GRAPH_SECONDS, History, Reading
 from clients.viewer.data.roster import Cars, Subject
 from clients.viewer.font import shortened
 from clients.viewer.frame import CENTER, RIGHT, Layer, Rect
+from protocol.constants import GRAVITY
 
 HUD_SIZE = 372 + 150j
 GRAPHS_SIZE = 250 + 178j
@@ -102,7 +103,7 @@ def draw_graphs(layer: Layer, rect: Rect, history: History) -> None:
     graphs = (
         ("SPEED", "{:.0f} km/h", readings.speed * KMH, 10.0, palette.CYAN),
         ("STEERING", "{:+z.1f}°", np.degrees(readings.steer), -3.0, palette.VIOLET),
-        ("LATERAL", "{:+z.2f} g", readings.lateral / 9.81, -0.5, palette.AMBER),
+        ("LATERAL", "{:+z.2f} g", readings.lateral / GRAVITY, -0.5, palette.AMBER),
         ("PEDALS", "{:+z.0%}", readings.throttle - readings.brake, -1.0, palette.GREEN),
     )  # the fourth value is the least full scale; negative for a graph with two sides
     layer.box(rect)

@@ -8,7 +8,7 @@ import math
 
 from protocol.wire.codec import Array
 from simserver.kernels.jit import inlined
-from simserver.kernels.maths import atan2, greater, select
+from simserver.kernels.maths import atan2, maximum, select
 from simserver.kernels.rows import Row, accessor
 from simserver.scenery.solids import Solid
 from simserver.sensors.scan.view import View, beam_at, beams_between
@@ -89,5 +89,5 @@ def sweep(edge: Edge, beams: Array) -> None:
             if tangent_squared:
                 half_chord = math.sqrt(abs(nearness * nearness - tangent_squared))
                 nearness = (nearness + half_chord) / tangent_squared
-            beam.nearness = greater(nearness, beam.nearness)
+            beam.nearness = maximum(nearness, beam.nearness)
         first, end = 0, int(edge.wrapped_end)

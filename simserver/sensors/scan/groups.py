@@ -4,7 +4,7 @@ import math
 
 from protocol.wire.codec import Array
 from simserver.kernels.jit import inlined
-from simserver.kernels.maths import atan2, greater, lesser, select
+from simserver.kernels.maths import atan2, maximum, minimum, select
 from simserver.kernels.rows import Row, accessor
 from simserver.scenery.body import body_at
 from simserver.scenery.index import bucket_of, cell_of, next_node
@@ -55,7 +55,7 @@ def index_cars(table: Array, reach: float, heads: Array, links: Array) -> float:
     """
     largest = 0.0
     for row in range(len(links)):
-        largest = greater(body_at(table, row).length + body_at(table, row).width, largest)
+        largest = maximum(body_at(table, row).length + body_at(table, row).width, largest)
     scale = 1 / (reach + largest / 2)
     for row in range(len(links)):
         car = body_at(table, row)
@@ -95,9 +95,9 @@ def sort_into_rings(groups: Array, count: int, view: View, rings: Array) -> None
         one_stretch = abs(bearing) + spread < 2 * math.pi + view.angle_min
         spread = select(one_stretch, spread, math.inf)
         group.first, end = beams_between(view, bearing - spread, bearing + spread)
-        distance = greater(math.sqrt(square) - group.radius, 0.0)
+        distance = maximum(math.sqrt(square) - group.radius, 0.0)
         group.end, group.nearness = select(distance <= view.reach, end, 0.0), 1 / distance
-        group.ring = lesser(_RINGS_PER_ROOT_METRE * math.sqrt(distance), RINGS - 1)
+        group.ring = minimum(_RINGS_PER_ROOT_METRE * math.sqrt(distance), RINGS - 1)
     for index in range(count):
         group = group_at(groups, index)
         if group.first < group.end:

@@ -88,7 +88,7 @@ def test_the_vehicles_options_reach_the_car(serve):
         "--param",
         "mass=900",
     )
-    vehicle = server.world.cars.kit("a").vehicle
+    vehicle = server.world.cars.config("a").vehicle
     assert (vehicle.mass, vehicle.lateral, vehicle.width) == (900, "ackermann", 1.61)
 
 

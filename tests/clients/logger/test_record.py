@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from clients.logger import writer
+from clients.logger import writer as log_writer
 from clients.logger.cli import recording_path
 from clients.logger.summary import Summary
 from protocol.errors import UserError
@@ -134,7 +134,7 @@ def test_lockstep_waits_for_a_stuck_disk_and_nothing_is_lost(serve, wire, log, s
 def test_pitfall_19_each_gap_is_in_the_log_and_in_the_summary(
     serve, wire, log, stuck_disk, monkeypatch, caplog
 ):
-    monkeypatch.setattr(writer, "MOST_BACKLOG", 2**20)
+    monkeypatch.setattr(log_writer, "MOST_BACKLOG", 2**20)
     path, free = stuck_disk
     server = serve()
     driver = wire(server)
