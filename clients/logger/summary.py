@@ -2,7 +2,9 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from typing import Any
+
+from typing_extensions import Self
 
 from protocol.errors import quoted
 from protocol.recording import FORMAT, GAPS, Gap, Record

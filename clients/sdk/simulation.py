@@ -8,9 +8,10 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import zmq
+from typing_extensions import Self
 
 from clients.sdk.cars import Car, Fleet
 from clients.sdk.errors import ServerEnded

@@ -8,10 +8,11 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import msgspec
 import zmq
+from typing_extensions import Self
 
 from clients.sdk.errors import ServerUnavailable
 from clients.sdk.link import Link

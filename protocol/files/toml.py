@@ -5,15 +5,21 @@ one meaning, and is otherwise named with its line.
 """
 
 import re
+import sys
 from pathlib import Path
 from typing import TypeVar
-
-import tomllib
 
 from protocol.errors import UserError, quoted
 from protocol.files.text import file_error, line_at, read_text
 from protocol.wire.codec import convert
 from protocol.wire.limits import MIB
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+parse_toml = tomllib.loads
 
 T = TypeVar("T")
 
@@ -45,7 +51,7 @@ def read_toml(path: Path, kind: type[T]) -> T:
     if deep := re.search(rf"^[^=#\n.]*+(?:\.[^=#\n.,]*+){{{_MOST_KEY_PARTS}}}", content, re.M):
         raise file_error(path, "this key has too many parts", line_at(content, deep.start()))
     try:
-        table = tomllib.loads(content)
+        table = parse_toml(content)
     except RecursionError:
         raise file_error(path, "its lists or tables are nested too deeply") from None
     except ValueError as error:

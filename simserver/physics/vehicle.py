@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import msgspec
-import tomllib
 from msgspec import Meta
 
 from protocol.errors import RequestError, unknown
+from protocol.files.toml import parse_toml
 from protocol.wire.codec import convert, plain
 from protocol.wire.values import Lateral, Longitudinal, Strict
 from simserver.physics.car import MAX_GEARS, TORQUE_POINTS
@@ -114,7 +114,7 @@ def resolve(
 @cache
 def _preset(name: str) -> Vehicle:
     path = Path(__file__).with_name("presets") / f"{name}.toml"
-    return convert(tomllib.loads(path.read_text(encoding="utf-8")), Vehicle)
+    return convert(parse_toml(path.read_text(encoding="utf-8")), Vehicle)
 
 
 def _thinned(curve: tuple[TorquePoint, ...]) -> tuple[TorquePoint, ...]:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-import tomllib
 
 from protocol.errors import UserError, quoted, unknown
+from protocol.files.toml import parse_toml
 from protocol.wire.cars import CarSpec, read_vehicle
 from protocol.wire.codec import convert
 from protocol.wire.settings import WorldSettings
@@ -136,7 +136,7 @@ def _values(key: str, given: Any) -> list[Any]:
 def _parsed(text: str) -> list[Any]:
     """Values as TOML writes them, except that text needs no quotes."""
     try:
-        values: list[Any] = tomllib.loads(f"values = [{text}]")["values"]
+        values: list[Any] = parse_toml(f"values = [{text}]")["values"]
     except (ValueError, RecursionError):
         parts = [part.strip() for part in text.split(",")]
         return parts if len(parts) == 1 else [each for part in parts for each in _parsed(part)]

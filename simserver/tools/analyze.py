@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import click
 import msgspec
-import tomllib
 
 from protocol.cli.extras import require
 from protocol.errors import UserError, quoted
 from protocol.files.output import write_bytes
+from protocol.files.toml import parse_toml
 from protocol.wire.cars import read_vehicle
 from protocol.wire.values import Lateral, Longitudinal
 
@@ -84,7 +84,7 @@ def _parameter(setting: str) -> tuple[str, Any]:
     if not equals:
         raise UserError(f"--set takes KEY=VALUE, such as mass=1200, not {quoted(setting)}")
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
+        return key, parse_toml(f"value = {value}")["value"]
     except (ValueError, RecursionError):
         try:
             return key, float(value)  # such as .5, which TOML refuses

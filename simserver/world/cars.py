@@ -159,7 +159,7 @@ class Cars:
 
 def _name_key(name: str) -> int:
     """52 bits, which a double holds exactly."""
-    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest()) >> 12
+    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), "big") >> 12
 
 
 def model_runs(cars: Cars) -> list[tuple[tuple[str, str], int, int]]:
