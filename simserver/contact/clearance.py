@@ -55,7 +55,7 @@ class Clearance:
         counts = (np.hypot(*(end - start).T) / _STEP).astype(int) + 2
         wall = np.repeat(np.arange(len(counts)), counts)
         share = (np.arange(len(wall)) - (np.cumsum(counts) - counts)[wall]) / (counts[wall] - 1)
-        free[*(start[wall] + share[:, None] * (end - start)[wall]).astype(int).T] = False
+        free[tuple((start[wall] + share[:, None] * (end - start)[wall]).astype(int).T)] = False
 
         cells = np.asarray(distance_transform_edt(free)) - _SLACK - _STEP
         self._raster = np.clip(cells / _STEP, 0, 255).astype(np.uint8)
