@@ -15,15 +15,15 @@ from protocol.wire.codec import Array
 from protocol.wire.limits import Limits
 from protocol.wire.track import WALLS_PER_POINT, OccupancyMap, Track
 from simserver.tracks.assemble import track_along
-from simserver.tracks.map_image import image_path, read_pixels, read_settings
-from simserver.tracks.map_start import find_start
-from simserver.tracks.occupancy import (
+from simserver.tracks.maps.image import image_path, read_pixels, read_settings
+from simserver.tracks.maps.occupancy import (
     FREE,
     OCCUPIED,
     FreeGround,
     edge_count,
     walls_round,
 )
+from simserver.tracks.maps.start import find_start
 
 _LEAST_ON_FREE_GROUND = 0.9  # of a centre line's points, if it belongs to the map
 _FULL_SCALE = 2.5, 150.0  # m of room round the best spot, and m across the ground

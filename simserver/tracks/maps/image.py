@@ -17,7 +17,7 @@ from protocol.files.text import file_error, native_path, read_bytes
 from protocol.wire.codec import Array, convert
 from protocol.wire.limits import MIB, Limits
 from protocol.wire.values import Pose
-from simserver.tracks.occupancy import FREE, OCCUPIED, UNKNOWN
+from simserver.tracks.maps.occupancy import FREE, OCCUPIED, UNKNOWN
 
 _MOST_YAML = 20_000  # characters
 _MOST_DEPTH = 8

@@ -16,7 +16,7 @@ from protocol.wire.limits import Limits
 from protocol.wire.track import OccupancyMap
 from simserver.tracks import load_track
 from simserver.tracks.grid import grid_slots
-from simserver.tracks.occupancy import walls_round
+from simserver.tracks.maps.occupancy import walls_round
 from tests.paths import shared_track
 from tests.track_shapes import circle, ring_image, wall_lines, write_line, write_map
 

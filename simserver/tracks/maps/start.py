@@ -9,7 +9,7 @@ from protocol.wire.codec import Array
 from protocol.wire.track import OccupancyMap
 from protocol.wire.values import Pose
 from simserver.tracks.footprints import free_runs
-from simserver.tracks.occupancy import to_cells, to_world
+from simserver.tracks.maps.occupancy import to_cells, to_world
 
 _MOST_CELLS = 4_000_000  # larger maps are searched at a coarser grain
 _LEAST_ROOM = 0.25  # m round a spot that a model car could use
