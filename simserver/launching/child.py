@@ -13,9 +13,13 @@ from typing import Any
 
 from protocol.errors import UserError, quoted
 
+# `python -m` would search the working folder first, where the user may have a `clients` or
+# `protocol` of their own. This leaves that folder out, as `-P` does from Python 3.11 on.
+_RUN_COMMAND = "import sys; sys.path[:] = filter(None, sys.path); from {}.cli import main; main()"
+# These run with our own interpreter, whatever is on the PATH.
 _PROGRAMS = {
-    "simclient": ["-m", "clients"],
-    "simserver": ["-m", "simserver"],
+    "simclient": ["-c", _RUN_COMMAND.format("clients")],
+    "simserver": ["-c", _RUN_COMMAND.format("simserver")],
     "python": [],
     "python3": [],
 }
@@ -23,17 +27,18 @@ _PR_SET_PDEATHSIG = 1
 
 
 class Child:
-    """One process, and whatever it starts. Make it in a thread that outlives it."""
+    """One process, and the processes that it starts.
+
+    Create it in a thread that outlives it: Linux ends the child when that thread exits.
+    """
 
     def __init__(
         self, command: Sequence[str], folder: Path, variables: dict[str, str], **streams: Any
     ) -> None:
         self.command = list(command)
         arguments = self.command
-        if command[0] in _PROGRAMS:  # this installation's, whatever is on the PATH
-            # -P: a user's own `clients` or `protocol` folder must not stand in for ours.
-            safe = ["-P"] if _PROGRAMS[command[0]] else []
-            arguments = [sys.executable, *safe, *_PROGRAMS[command[0]], *command[1:]]
+        if command[0] in _PROGRAMS:
+            arguments = [sys.executable, *_PROGRAMS[command[0]], *command[1:]]
         environment = os.environ | {"PYTHONUNBUFFERED": "1"} | variables
         try:
             self.process: subprocess.Popen[Any] = subprocess.Popen(
@@ -83,7 +88,7 @@ def end_all(children: Sequence[Child], grace: float = 0.6) -> None:
 
 
 def _own_group() -> dict[str, Any]:
-    """So that Ctrl-C reaches only us, and we end things in order."""
+    """Popen options for a new process group, so that Ctrl-C reaches only the parent."""
     if sys.platform == "win32":
         return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
     if sys.platform != "linux":
