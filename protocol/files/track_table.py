@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from protocol.files.tables import Table
-from protocol.files.text import read_text
+from protocol.files.text import file_error, read_text
 from protocol.geometry.centerline import Centerline
 from protocol.wire.codec import Array
 from protocol.wire.limits import MIB, Limits
@@ -72,20 +72,28 @@ def places_in(table: Table, *more: str) -> tuple[Array, Array]:
 def line_in(table: Table) -> tuple[Centerline, list[str]]:
     """The centre line or race line that a table's rows trace, and warnings about it."""
     rows, lines = places_in(table, *_width_columns(table))
+    return traced_line(table.path, rows, Limits(track_points=len(rows)), lines)
+
+
+def traced_line(
+    path: Path, rows: Array, limits: Limits, lines: Array | None = None
+) -> tuple[Centerline, list[str]]:
+    """Rows are x and y, then the width, or the widths to the right and left, or nothing."""
+    lines = np.arange(1, len(rows) + 1) if lines is None else lines
     widths = rows[:, 2:] if rows.shape[1] != 3 else rows[:, [2, 2]] / 2
     bad = np.any((widths < 0) | (widths > WIDEST), axis=1) | (widths.sum(axis=1) == 0)
     if widths.size and bad.any():
-        raise table.error(f"widths are metres, above 0 and up to {WIDEST:g}", lines[bad][0])
+        raise file_error(path, f"widths are metres, above 0 and up to {WIDEST:g}", lines[bad][0])
     points = rows[:, 0] + 1j * rows[:, 1]
     kept = _without_repeats(points)
     if len(kept) < 2:
-        raise table.error("a line needs at least two different points", table.first_line)
+        raise file_error(path, "a line needs at least two different points", lines[0])
     points, widths, lines = points[kept], widths[kept], lines[kept]
     steps = np.diff(points)
     reversals = np.abs(np.angle(steps[1:] / steps[:-1])) > np.radians(120)
     if reversals.sum() > max(len(points) / 10, 4):
         cause = "the line keeps doubling back; put its rows in driving order"
-        raise table.error(cause, lines[1:-1][reversals][0])
+        raise file_error(path, cause, lines[1:-1][reversals][0])
 
     closed, warnings = _closure(points, came_back=abs(rows[-1, :2] - rows[0, :2]).max() < 1e-3)
     if reversals.any():

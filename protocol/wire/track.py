@@ -14,10 +14,12 @@ from protocol.wire.obstacles import Obstacle
 from protocol.wire.values import WORLD_EXTENT, Pose
 
 ConeColor = Literal["blue", "yellow", "orange", "big_orange", "unknown"]
+EventKind = Literal["acceleration", "skidpad"]
 
 SHORTEST_SEGMENT = 1e-6  # m, of a centre line
 WIDEST = 1e4  # m from a centre line to its edge
 WALLS_PER_POINT = 4  # two edges, and their rounded corners
+_MOST_SECTIONS = 100
 _PNG_START = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"
 
 
@@ -46,6 +48,13 @@ class Track(msgspec.Struct, kw_only=True, eq=False):
     paint: Array = msgspec.field(default_factory=lambda: np.empty((0, 4)))  # lines on the ground
     map: OccupancyMap | None = None
     warnings: list[str] = []
+    # The Formula Student event that this is the layout of. Its centre line is the whole run.
+    event: EventKind | None = None
+    # (n, 4) x0, y0, x1, y1 of the lines across an open track at which the clock starts or stops
+    timing_lines: Array = msgspec.field(default_factory=lambda: np.empty((0, 4)))
+    # s at the start and at the end of each timed part of an open track. Each counts as a lap.
+    timed_sections: list[tuple[float, float]] = []
+    geo_origin: tuple[float, float] | None = None  # latitude and longitude of (0, 0), degrees
 
 
 def check_track(track: Track, limits: Limits) -> Track:
@@ -56,6 +65,7 @@ def check_track(track: Track, limits: Limits) -> Track:
         walls=_checked(track.walls, "walls", (4,), WALLS_PER_POINT * most),
         cones=_checked(track.cones, "cones", (2,), most),
         paint=_checked(track.paint, "paint", (4,), most),
+        timing_lines=_checked(track.timing_lines, "timing lines", (4,), most),
     )
     _require(len(track.cone_colors) == len(track.cones), "needs one colour for each cone")
     _require(len(track.obstacles) <= limits.obstacles, f"has over {limits.obstacles:,} obstacles")
@@ -69,6 +79,9 @@ def check_track(track: Track, limits: Limits) -> Track:
         _check_line(track, track.centerline)
     if track.map is not None:
         _check_map(track.map, limits)
+    _check_sections(track)
+    latitude, longitude = track.geo_origin or (0, 0)
+    _require(abs(latitude) <= 90 and abs(longitude) <= 180, "has an origin that is not on Earth")
     return track
 
 
@@ -87,6 +100,15 @@ def _check_line(track: Track, points: Array) -> None:
     for width in (track.width_left, track.width_right):
         _require(len(width) == len(points), "needs widths for each point of its centre line")
         _require(0 <= width.min() <= width.max() <= WIDEST, f"needs widths of 0 to {WIDEST:g} m")
+
+
+def _check_sections(track: Track) -> None:
+    if track.timed_sections:
+        _require(not track.closed, "is a lap, so it cannot have timed sections")
+        _require(len(track.timed_sections) <= _MOST_SECTIONS, "has too many timed sections")
+        ends = np.array([0.0, *np.ravel(track.timed_sections), track.length or 0.0])
+        in_order = np.all(np.diff(ends) >= 0) and np.all(np.diff(ends)[1::2] > 0)
+        _require(bool(in_order), "needs timed sections that lie in order on its centre line")
 
 
 def _check_map(grid: OccupancyMap, limits: Limits) -> None:

@@ -1,0 +1,1 @@
+"""The built-in track readers. Each file here registers its formats with `@track_reader`."""
