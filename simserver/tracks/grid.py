@@ -13,7 +13,7 @@ from protocol.wire.codec import Array
 from protocol.wire.track import Track
 from protocol.wire.values import Pose
 from simserver.tracks.footprints import CONE_ROOM, box_corners, footprint, free_runs
-from simserver.tracks.occupancy import FreeGround
+from simserver.tracks.maps.occupancy import FreeGround
 
 _SPACING = 1.16  # body diagonals between any two centres
 _FILE_PITCH = 2.2  # body lengths from car to car in a file; corners may squeeze it to 2

@@ -20,6 +20,6 @@ _HEAD = 10_000  # characters that tell a map from a table
     title="ROS map YAML",
 )
 def read_map(path: Path, text: str, limits: Limits, options: TrackOptions) -> Track:
-    from simserver.tracks.map_file import read_map_track  # Pillow is slow to import
+    from simserver.tracks.maps.reader import read_map_track  # Pillow is slow to import
 
     return read_map_track(path, text, limits)
