@@ -27,9 +27,13 @@ def is_track_name(text: str) -> bool:
 
 
 def load_track(
-    name_or_path: str | Path, limits: Limits = _DEFAULT_LIMITS, options: TrackOptions = _NO_OPTIONS
+    name_or_path: str | Path | Track,
+    limits: Limits = _DEFAULT_LIMITS,
+    options: TrackOptions = _NO_OPTIONS,
 ) -> Track:
     """A built-in track, `generated:SEED`, `generated:SEED:model`, or the track in a file."""
+    if isinstance(name_or_path, Track):
+        return name_or_path
     if isinstance(name_or_path, str) and is_track_name(name_or_path):
         track = _named(name_or_path)
     else:
