@@ -17,7 +17,8 @@ from protocol.wire.limits import Limits
 from protocol.wire.obstacles import Obstacle
 from protocol.wire.requests import SpeedFactor
 from protocol.wire.settings import WorldSettings
-from protocol.wire.values import Seconds, Strict
+from protocol.wire.values import Pose, Seconds, Strict
+from simserver.tracks.options import Scale, TrackOptions, Unknown, Width
 
 if TYPE_CHECKING:
     from simserver.world import World
@@ -33,6 +34,13 @@ class ClientProcess(Strict, frozen=True):
 
 class Scenario(WorldSettings, frozen=True, kw_only=True):
     track: str = "circuit"
+    # These six are the fields of TrackOptions.
+    centerline: str | None = None
+    reverse: bool = False
+    start_pose: Pose | None = None
+    width: Width | None = None
+    scale: Scale | None = None
+    unknown: Unknown | None = None
     speed: SpeedFactor | None = None  # by default real time, or in lockstep unpaced
     lockstep: bool = False
     wait_for: Annotated[int, Meta(ge=0)] = 0  # cars that must be owned before the first tick
@@ -47,6 +55,10 @@ class Scenario(WorldSettings, frozen=True, kw_only=True):
     cars: tuple[CarSpec, ...] = ()  # nobody owns them until a client claims them
     obstacles: tuple[Obstacle, ...] = ()
     clients: tuple[ClientProcess, ...] = ()
+
+    @property
+    def track_options(self) -> TrackOptions:
+        return TrackOptions.of(msgspec.structs.asdict(self))
 
     @property
     def speed_factor(self) -> float | None:
@@ -79,6 +91,7 @@ def _read(file: Path) -> Scenario:
     def beside(path: str) -> str:
         return os.fspath(folder / path.replace("\\", "/"))
 
+    line_file = scenario.track_options.centerline_file
     cars = []
     for car in scenario.cars:
         vehicle, params = read_vehicle(car.vehicle, car.params, folder)
@@ -86,6 +99,7 @@ def _read(file: Path) -> Scenario:
     return msgspec.structs.replace(
         scenario,
         track=scenario.track if is_track_name(scenario.track) else beside(scenario.track),
+        centerline=beside(line_file) if line_file else scenario.centerline,
         keys=scenario.keys and beside(scenario.keys),
         cars=tuple(cars),
     )
@@ -95,6 +109,7 @@ def empty_world(scenario: Scenario) -> "World":
     from simserver.world import World
 
     settings = {name: getattr(scenario, name) for name in WorldSettings.__struct_fields__}
+    settings |= msgspec.structs.asdict(scenario.track_options)
     return World(scenario.track, limits=scenario.limits, threads=scenario.threads, **settings)
 
 

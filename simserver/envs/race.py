@@ -22,6 +22,7 @@ from protocol.wire.track import Track
 from simserver.envs.settings import Count, RaceSettings, interface_of
 from simserver.envs.starts import Starts
 from simserver.tracks.drawing import draw_track
+from simserver.tracks.options import TRACK_KEYS
 from simserver.world import World
 from simserver.world.driving import write_columns
 from simserver.world.readout import state_columns
@@ -68,9 +69,12 @@ class Race:
             self._reward = given.pop("reward")
         if isinstance(given.get("vehicle"), Path):
             given["vehicle"] = os.fspath(given["vehicle"].absolute())
+        # An environment finds a line in a map only if asked, as that changes its observations.
+        options = {key: given.pop(key, None) for key in TRACK_KEYS}
+        options["centerline"] = options["centerline"] or "beside"
         self.settings = settings = convert(given, RaceSettings)
         self.count = convert(cars, Count)
-        self.world = world = _world(settings, track, self.count, cars_meet)
+        self.world = world = _world(settings, track, self.count, cars_meet, options)
         rivals = cars_meet and self.count > 1
         interface = interface_of(settings, world.track, world.cars.configs[0].vehicle, rivals)
         world.limits.check("beams", interface.lidar.beams)
@@ -235,7 +239,13 @@ class Race:
             keys[:] = names
 
 
-def _world(settings: RaceSettings, track: str | Path | Track, cars: int, cars_meet: bool) -> World:
+def _world(
+    settings: RaceSettings,
+    track: str | Path | Track,
+    cars: int,
+    cars_meet: bool,
+    options: dict[str, Any],
+) -> World:
     world = World(
         track,
         limits=Limits(cars=cars),
@@ -243,6 +253,7 @@ def _world(settings: RaceSettings, track: str | Path | Track, cars: int, cars_me
         cars_meet=cars_meet,
         rate=settings.rate,
         walls=settings.walls,
+        **options,
     )
     world.reports_contact = False
     if settings.laps and not world.track.closed:

@@ -21,6 +21,7 @@ from protocol.wire.settings import WorldSettings
 from protocol.wire.track import Track
 from simserver import physics
 from simserver.tracks import load_track
+from simserver.tracks.options import TRACK_KEYS, TrackOptions
 from simserver.world import readout, snapshot
 from simserver.world.core import WorldCore
 
@@ -37,13 +38,14 @@ class World(WorldCore):
         cars_meet: bool = True,
         **settings: Any,
     ) -> None:
-        """`settings` are `rate`, `seed`, `command_timeout`, `walls` and `runoff_grip`.
+        """`settings` are `rate`, `seed`, `command_timeout`, `walls` and `runoff_grip`, and the
+        track's `centerline`, `reverse`, `start_pose`, `width`, `scale` and `unknown`.
 
         With `cars_meet` false, no car touches or sees another, and all share the first grid slot.
         """
         limits = limits or Limits()
-        checked = convert(settings, WorldSettings)
-        loaded = track if isinstance(track, Track) else load_track(track, limits)
+        checked = convert({k: v for k, v in settings.items() if k not in TRACK_KEYS}, WorldSettings)
+        loaded = load_track(track, limits, TrackOptions.of(settings))
         super().__init__(loaded, checked, limits, threads or min(os.cpu_count() or 1, 8), cars_meet)
 
     @classmethod
