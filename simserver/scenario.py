@@ -11,13 +11,14 @@ from protocol.errors import RequestError, UserError
 from protocol.files.toml import read_toml
 from protocol.wire import inputs
 from protocol.wire.address import DEFAULT_HOST, DEFAULT_PORT
-from protocol.wire.cars import CarSpec, read_vehicle
+from protocol.wire.cars import CarSpec, read_vehicle, spec_of
 from protocol.wire.codec import convert
 from protocol.wire.limits import Limits
 from protocol.wire.obstacles import Obstacle
+from protocol.wire.race import RaceSettings
 from protocol.wire.requests import SpeedFactor
 from protocol.wire.settings import WorldSettings
-from protocol.wire.values import Pose, Seconds, Strict
+from protocol.wire.values import Name, Pose, Seconds, Strict
 from simserver.tracks.options import Scale, TrackOptions, Unknown, Width
 
 if TYPE_CHECKING:
@@ -30,6 +31,10 @@ class ClientProcess(Strict, frozen=True):
     command: Annotated[list[str], Meta(min_length=1)]  # an argument list, never a shell line
     window: bool = False  # left out when there is no display
     wait: bool = False  # the run ends once all such clients have
+
+
+class ScenarioCar(CarSpec, frozen=True, kw_only=True):
+    driver: Name | None = None  # the only key that may claim it
 
 
 class Scenario(WorldSettings, frozen=True, kw_only=True):
@@ -52,7 +57,9 @@ class Scenario(WorldSettings, frozen=True, kw_only=True):
     keys: str | None = None  # the folder that `simserver keys` made
     insecure: bool = False
     limits: Limits = Limits()
-    cars: tuple[CarSpec, ...] = ()  # nobody owns them until a client claims them
+    plugins: tuple[str, ...] = ()  # Python files or modules
+    race: RaceSettings | None = None
+    cars: tuple[ScenarioCar, ...] = ()  # nobody owns them until a client claims them
     obstacles: tuple[Obstacle, ...] = ()
     clients: tuple[ClientProcess, ...] = ()
 
@@ -118,7 +125,7 @@ def populate(world: "World", scenario: Scenario) -> None:
         **{
             f"obstacles[{i}]": inputs.AddObstacle(each) for i, each in enumerate(scenario.obstacles)
         },
-        **{f"cars[{i}]": inputs.Spawn(each) for i, each in enumerate(scenario.cars)},
+        **{f"cars[{i}]": inputs.Spawn(spec_of(each)) for i, each in enumerate(scenario.cars)},
     }
     for place, change in changes.items():
         try:

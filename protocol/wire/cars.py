@@ -7,21 +7,26 @@ from msgspec import Meta
 
 from protocol.errors import UserError
 from protocol.files.toml import read_toml
-from protocol.wire.sensors import Sensors
-from protocol.wire.values import Lateral, Longitudinal, Name, Pose, Speed, Strict
+from protocol.wire.sensors import AnySensors, Sensors
+from protocol.wire.values import Name, Pose, Speed, Strict
 
 
 class CarSpec(Strict, frozen=True, kw_only=True, omit_defaults=True):
     name: Name | None = None  # a prefix, with `count`
     vehicle: str | None = None  # a preset; by default the one that suits the track
     params: dict[str, Any] = {}  # noqa: RUF012 (msgspec copies empty defaults)
-    longitudinal: Longitudinal | None = None
-    lateral: Lateral | None = None
+    longitudinal: Name | None = None
+    lateral: Name | None = None
     pose: Pose | None = None  # by default the next free grid slot
     speed: Speed = 0.0
-    sensors: Sensors = Sensors()
+    sensors: AnySensors = Sensors()
     ghost: bool = False  # touches nothing
     count: Annotated[int, Meta(ge=1)] | None = None
+
+
+def spec_of(car: CarSpec) -> CarSpec:
+    """Only the fields of `CarSpec`, from a request or a scenario's car, which have more."""
+    return CarSpec(**{field: getattr(car, field) for field in CarSpec.__struct_fields__})
 
 
 def read_vehicle(

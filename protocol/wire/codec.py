@@ -10,6 +10,7 @@ import numpy as np
 
 from protocol.errors import RequestError, quoted
 from protocol.wire.explain import explain
+from protocol.wire.extensible import Extensible, Map, decode_map
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 T = TypeVar("T")
@@ -69,8 +70,15 @@ def _from_wire(value: dict[Any, Any]) -> Array:
     return np.frombuffer(data, dtype).reshape(shape)
 
 
-def _array_hook(_kind: type, value: object) -> Array:
+def _from_builtins(kind: type, value: object) -> Any:
+    """msgspec calls this for the types that it does not know."""
+    if isinstance(kind, Extensible):
+        return decode_map(kind, value, _from_builtins, _untyped)
     return to_array(value)
+
+
+def _untyped(value: object) -> Any:
+    return Map(unpack(pack(value))) if isinstance(value, dict) else value
 
 
 _ENCODER = msgspec.msgpack.Encoder(enc_hook=_to_wire)
@@ -96,7 +104,7 @@ def unpack(payload: bytes) -> dict[str, Any]:
 @cache
 def decoder(kind: Any) -> msgspec.msgpack.Decoder[Any]:
     """msgspec's own, whose errors are not yet fit for users."""
-    return msgspec.msgpack.Decoder(kind, dec_hook=_array_hook)
+    return msgspec.msgpack.Decoder(kind, dec_hook=_from_builtins)
 
 
 def decode(payload: bytes, kind: type[T]) -> T:
@@ -113,7 +121,7 @@ def decode(payload: bytes, kind: type[T]) -> T:
 def convert(value: object, kind: type[T]) -> T:
     """Dicts, lists and numpy values as a checked `kind`; mistakes are named."""
     try:
-        return msgspec.convert(plain(value), kind, dec_hook=_array_hook)
+        return msgspec.convert(plain(value), kind, dec_hook=_from_builtins)
     except msgspec.ValidationError as error:
         raise RequestError("bad_request", explain(error, kind)) from None
 

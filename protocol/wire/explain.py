@@ -8,6 +8,7 @@ import msgspec
 from msgspec.inspect import FloatType, IntType, LiteralType, StructType, type_info
 
 from protocol.errors import unknown
+from protocol.wire.extensible import Extensible
 
 _UNKNOWN_KEY = re.compile(r"Object contains unknown field `(.*)`", re.DOTALL)
 _UNKNOWN_CHOICE = re.compile(r"Invalid enum value '(.*)'", re.DOTALL)
@@ -15,8 +16,9 @@ _OUT_OF_RANGE = re.compile(r"Expected `(?:float|int)` [<>]=? (\S+)")
 
 
 def explain(error: msgspec.ValidationError, kind: object) -> str:
-    problem, _, at = str(error).partition(" - at `$")
-    path = at.removesuffix("`")
+    # An error inside an extensible message has two places, the inner one first.
+    problem, *places = str(error).split(" - at `$")
+    path = "".join(place.removesuffix("`") for place in reversed(places))
     hint = ""
     if key := _UNKNOWN_KEY.fullmatch(problem):
         structs = [each for each in _types_at(kind, path) if isinstance(each, StructType)]
@@ -63,6 +65,8 @@ def _types_at(kind: object, path: str) -> list[Any]:
 
 def _leaves(info: Any) -> list[Any]:
     """What a type holds, looking through unions, lists and dicts."""
+    if isinstance(getattr(info, "cls", None), Extensible):
+        return _leaves(type_info(info.cls.base))
     inner = [
         getattr(info, name) for name in ("type", "item_type", "value_type") if hasattr(info, name)
     ]

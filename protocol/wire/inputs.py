@@ -3,12 +3,15 @@
 A world's run is decided by where it started and by its inputs, so these are what gets recorded.
 """
 
+from typing import Literal
+
 import msgspec
 
 from protocol.wire.cars import CarSpec
 from protocol.wire.codec import Array
 from protocol.wire.commands import Command
 from protocol.wire.obstacles import Obstacle
+from protocol.wire.race import RaceSettings
 from protocol.wire.values import Pose, Seed, Speed
 
 
@@ -18,6 +21,8 @@ class _Input(msgspec.Struct, tag_field="kind", omit_defaults=True):
 
 class Spawn(_Input, tag="spawn"):
     car: CarSpec
+    # The digests of the car's plug-ins. The world fills it in, and checks it when it is given.
+    plugins: dict[str, str] = {}
 
 
 class Despawn(_Input, tag="despawn"):
@@ -63,6 +68,28 @@ class Restore(_Input, tag="restore"):
     snapshot: bytes
 
 
+class SetRace(_Input, tag="set_race"):
+    settings: RaceSettings
+
+
+class StartRace(_Input, tag="start_race"):
+    """The countdown begins."""
+
+
+class Recover(_Input, tag="recover"):
+    """The car goes back on the track, at a penalty."""
+
+    car: str
+
+
+class Retire(_Input, tag="retire"):
+    """The car is out of the race."""
+
+    car: str
+    status: Literal["dnf", "disqualified"] = "dnf"
+    reason: str = ""
+
+
 Input = (
     Spawn
     | Despawn
@@ -74,4 +101,8 @@ Input = (
     | RemoveObstacle
     | Reset
     | Restore
+    | SetRace
+    | StartRace
+    | Recover
+    | Retire
 )

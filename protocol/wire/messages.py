@@ -3,11 +3,12 @@
 A value that a model or a track cannot give is None, or NaN in a column.
 """
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
 
 from protocol.wire.codec import Array
+from protocol.wire.extensible import extensible
 from protocol.wire.inputs import Input
 from protocol.wire.obstacles import Obstacle
 from protocol.wire.sensors import Cones, Gps, Imu, Odom, Scan
@@ -47,6 +48,8 @@ class CarInfo(msgspec.Struct):
     ghost: bool
     owner: str | None  # the client's name
     params: int  # its place in WorldCars.params
+    traits: list[str] | None = None  # of its models; see `protocol.wire.traits`
+    plugins: dict[str, str] = {}  # the digest of each plug-in that it uses, by kind and name
 
 
 class WorldCars(Message):
@@ -55,13 +58,33 @@ class WorldCars(Message):
 
 
 class Samples(msgspec.Struct, omit_defaults=True):
-    """The newest sample of each sensor that has sampled since the previous step."""
+    """The newest sample of each sensor that has sampled since the previous step.
+
+    A sensor that has not sampled is None. A plug-in's sample is a map under the sensor's name.
+    """
 
     scan: Scan | None = None
     imu: Imu | None = None
     gps: Gps | None = None
     odom: Odom | None = None
     cones: Cones | None = None
+
+    def __getattr__(self, kind: str) -> Any:
+        if kind.startswith("_"):
+            raise AttributeError(kind)
+        return None
+
+    def __getitem__(self, kind: str) -> Any:
+        return getattr(self, kind)
+
+    def __contains__(self, kind: str) -> bool:
+        return getattr(self, kind) is not None
+
+
+if TYPE_CHECKING:
+    AnySamples = Samples
+else:
+    AnySamples = extensible(Samples)
 
 
 class CarState(Message):
@@ -91,7 +114,7 @@ class CarState(Message):
 class SteppedState(CarState):
     """A car's state in the reply to `step`."""
 
-    sensors: Samples = msgspec.field(default_factory=Samples)
+    sensors: AnySamples = msgspec.field(default_factory=Samples)
 
 
 class WorldState(Message):
@@ -123,6 +146,8 @@ STATE_COLUMNS = tuple(f for f in WorldState.__struct_fields__ if f not in Messag
 
 
 class Telemetry(Message):
+    """What happens inside a car. A plug-in model adds a field for each of its own states."""
+
     throttle: float | None  # as applied: after the speed controller, before the driver aids
     brake: float | None
     handbrake: float | None
@@ -165,6 +190,8 @@ class Event(Message, omit_defaults=True):
     x: float | None = None  # contact, cone: where
     y: float | None = None
     client: str | None = None  # client_lost, claim, release, step_timeout
+    penalty: float | None = None  # penalty: s
+    message: str | None = None  # plugin_error: the file, the line and the cause
 
 
 class ClientInfo(msgspec.Struct):

@@ -1,5 +1,6 @@
 """The JSON Schema of every message, made from the types that encode and check them."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import msgspec
@@ -8,8 +9,10 @@ import numpy as np
 from protocol.errors import UserError, unknown
 from protocol.wire import replies, topics
 from protocol.wire.codec import DTYPES
+from protocol.wire.extensible import Extensible, Map
 from protocol.wire.messages import Markers
 from protocol.wire.requests import PROTOCOL, REQUESTS
+from protocol.wire.stamp import Message
 
 _DEFINITIONS = "#/$defs/"
 _ABOUT = "Messages are msgpack maps. A string with contentEncoding base64 stands for msgpack's bin."
@@ -26,13 +29,22 @@ _REPLIES: dict[str, type] = {
     "snapshot": replies.Saved,
 }
 
-MESSAGES: dict[str, type] = {
-    **{f"request.{op}": kind for op, kind in REQUESTS.items()},
-    **{f"reply.{op}": _REPLIES.get(op, replies.Stamped) for op in REQUESTS},
-    "refusal": replies.Outcome,
-    **{"topic" + name.replace("/", "."): row.type for name, row in topics.TOPICS.items()},
-    "topic.markers": Markers,
-}
+
+def messages() -> dict[str, type]:
+    """Every message by name, with the topics of the sensors that are registered by now."""
+    on_topics = {
+        name: Message if row.type is Map else row.type for name, row in topics.TOPICS.items()
+    }
+    return {
+        **{f"request.{op}": kind for op, kind in REQUESTS.items()},
+        **{f"reply.{op}": _REPLIES.get(op, replies.Stamped) for op in REQUESTS},
+        "refusal": replies.Outcome,
+        **{"topic" + name.replace("/", "."): kind for name, kind in on_topics.items()},
+        "topic.markers": Markers,
+    }
+
+
+MESSAGES = messages()
 
 _ARRAY = {
     "title": "Array",
@@ -54,11 +66,12 @@ _ARRAY = {
 
 
 def json_schema(name: str | None = None) -> dict[str, Any]:
-    """A schema that stands alone: of one of MESSAGES, or with each of them under `$defs`."""
-    if name is not None and name not in MESSAGES:
-        raise UserError(unknown("message", name, MESSAGES) + " (--list names them all)")
-    chosen = MESSAGES if name is None else {name: MESSAGES[name]}
-    references, types = msgspec.json.schema_components(chosen.values(), schema_hook=_array_schema)
+    """A schema that stands alone: of one message, or with each of them under `$defs`."""
+    every = messages()
+    if name is not None and name not in every:
+        raise UserError(unknown("message", name, every) + " (--list names them all)")
+    chosen = every if name is None else {name: every[name]}
+    references, types = _components(chosen.values())
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"car-simserver protocol {PROTOCOL}: {name or 'any message'}",
@@ -68,7 +81,18 @@ def json_schema(name: str | None = None) -> dict[str, Any]:
     }
 
 
-def _array_schema(kind: type) -> dict[str, Any]:
-    if kind is not np.ndarray:
-        raise NotImplementedError  # msgspec then names the type
-    return {"$ref": _DEFINITIONS + "Array"}
+def _components(kinds: Iterable[type]) -> tuple[Iterable[Any], dict[str, Any]]:
+    extensible: dict[str, type] = {}
+
+    def reference(kind: type) -> dict[str, Any]:
+        if isinstance(kind, Extensible):
+            extensible[kind.__name__] = kind.base
+        elif kind is not np.ndarray:
+            raise NotImplementedError  # msgspec then names the type
+        return {"$ref": _DEFINITIONS + ("Array" if kind is np.ndarray else kind.__name__)}
+
+    references, types = msgspec.json.schema_components(kinds, schema_hook=reference)
+    for name, base in list(extensible.items()):
+        types |= _components([base])[1]
+        types[name]["additionalProperties"] = {"type": "object", "title": "A plug-in's sensor"}
+    return references, types

@@ -1,10 +1,11 @@
 """The sensors that a spawn can ask for, and the samples that they give."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from msgspec import Meta
 
 from protocol.wire.codec import Array
+from protocol.wire.extensible import extensible
 from protocol.wire.stamp import Message
 from protocol.wire.values import Angle, Strict
 
@@ -55,11 +56,19 @@ class ConesSettings(Sensor, frozen=True):
 
 
 class Sensors(Strict, frozen=True, omit_defaults=True):
+    """The settings of a car's sensors. A plug-in's sensor is one more key."""
+
     scan: ScanSettings | None = None
     imu: ImuSettings | None = None
     gps: GpsSettings | None = None
     odom: OdomSettings | None = None
     cones: ConesSettings | None = None
+
+
+if TYPE_CHECKING:
+    AnySensors = Sensors
+else:
+    AnySensors = extensible(Sensors)
 
 
 class Scan(Message):
@@ -90,6 +99,8 @@ class Gps(Message):
     vx: float  # m/s
     vy: float
     mount: tuple[float, float, float]
+    latitude: float | None = None  # degrees, on a track that was given in degrees
+    longitude: float | None = None
 
 
 class Odom(Message):

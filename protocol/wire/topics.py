@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from protocol.wire import messages, sensors
 from protocol.wire.codec import decode, unpack
+from protocol.wire.extensible import Map, extensible
 from protocol.wire.stamp import Message
 
 CLOCK = "/clock"
@@ -23,7 +24,7 @@ SYNC = "/sync/"
 @dataclass(frozen=True)
 class Topic:
     name: str  # NAME stands for a car's
-    type: type[Message]
+    type: "type[Message] | type[Map]"
     when: Literal["tick", "change", "sample", "second"]
 
 
@@ -47,11 +48,19 @@ TOPICS = {
     )
 }
 
+_EXTENSIBLE: dict[type, type] = {messages.Telemetry: extensible(messages.Telemetry)}
+
 CLIENT_TOPIC = re.compile(r"(/[A-Za-z0-9_][A-Za-z0-9_.-]*)+")
 
 
 def car_topic(car: str, kind: str) -> str:
     return f"/cars/{car}/{kind}"
+
+
+def add_sensor(kind: str) -> None:
+    """Give a sensor a row in the table. Unless it has one already, its samples are maps."""
+    name = car_topic("NAME", kind)
+    TOPICS.setdefault(name, Topic(name, Map, "sample"))
 
 
 def split_car_topic(name: str) -> tuple[str, str] | None:
@@ -72,9 +81,11 @@ def is_reserved(name: str) -> bool:
 
 
 def decode_message(name: str, payload: bytes) -> Any:
-    """The table's type for one of the server's topics, and a dict for a client's."""
+    """The table's type for the topic. A plug-in's sensor, or a client's topic, gives a dict."""
     topic = lookup(name)
-    return unpack(payload) if topic is None else decode(payload, topic.type)
+    if topic is None or topic.type is Map:
+        return Map(unpack(payload)) if split_car_topic(name) else unpack(payload)
+    return decode(payload, _EXTENSIBLE.get(topic.type, topic.type))
 
 
 def matches(name: str, pattern: str) -> bool:

@@ -21,6 +21,7 @@ Name = Annotated[str, Meta(pattern=rf"^{NAME_PATTERN}$(?!\n)")]
 Point = tuple[Coordinate, Coordinate]
 Pose = tuple[Coordinate, Coordinate, Angle]
 
+# The first release's models. The registries in `simserver.physics.models` list all there are.
 Longitudinal = Literal["point_mass", "gearbox", "wheel_inertia", "slip"]
 Lateral = Literal["kinematic", "two_wheel", "ackermann", "linear", "coupled"]
 
