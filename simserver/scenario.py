@@ -59,6 +59,7 @@ class Scenario(WorldSettings, frozen=True, kw_only=True):
     limits: Limits = Limits()
     plugins: tuple[str, ...] = ()  # Python files or modules
     race: RaceSettings | None = None
+    grade: dict[str, Any] = {}  # noqa: RUF012 (only `simserver grade` reads it)
     cars: tuple[ScenarioCar, ...] = ()  # nobody owns them until a client claims them
     obstacles: tuple[Obstacle, ...] = ()
     clients: tuple[ClientProcess, ...] = ()
