@@ -25,16 +25,17 @@ T = TypeVar("T")
 
 _MOST_BYTES = 16 * MIB
 _MOST_KEY_PARTS = 32  # tomllib's time and memory grow with the square of a dotted key's parts
-# Strings that never close run to the end, so that no text is scanned twice.
+# These patterns take linear time. A string with no closing quote matches to its end, so no text is
+# scanned twice, and a repeated part never overlaps the next part, so backtracking fails at once.
 _TOKEN = re.compile(
     r"""
       (?P<comment>\#.*)
     | (?P<verbatim>"{3}(?s:\\.|[^\\])*?(?:"{3,5}|\\?\Z) | '{3}(?s:.)*?(?:'{3,5}|\Z) | '[^'\n]*'?)
     | (?P<folder>"[A-Za-z]:\\(?!\\)[^"\n]*\\")
-    | (?P<string>"(?:\\.|[^"\\\n])*+["”“]?)
-    | (?P<smart>[“”„][^“”„"\n]*+[“”"] | [‘’‚][^‘’‚'\n]*+[‘’'])
-    | (?P<comma>^[ \t]*+[\w.-]++[ \t]*+=[ \t]*+[-+−]?\d++,\d++(?:[eE][-+]?\d+)?(?=[ \t]*+(?:\#|$)))
-    | (?P<boolean>(?<==)[ \t]*+(?:True|TRUE|False|FALSE)\b)
+    | (?P<string>"[^"\\\n]*(?:\\.[^"\\\n]*)*["”“]?)
+    | (?P<smart>[“”„][^“”„"\n]*[“”"] | [‘’‚][^‘’‚'\n]*[‘’'])
+    | (?P<comma>^[ \t]*[\w.-]+[ \t]*=[ \t]*[-+−]?\d+,\d+(?:[eE][-+]?\d+)?(?=[ \t]*(?:\#|$)))
+    | (?P<boolean>(?<==)[ \t]*(?:True|TRUE|False|FALSE)\b)
     | (?P<lookalike>[\u00a0\u2009\u202f\u3000\u200b−–])
     """,
     re.VERBOSE | re.MULTILINE,
@@ -48,7 +49,7 @@ _NUMBER_WITH_COMMA = re.compile(r"=\s*[-+]?[\d.]+,\d")
 def read_toml(path: Path, kind: type[T]) -> T:
     text = read_text(path, _MOST_BYTES)
     content = _TOKEN.sub(lambda token: _mended(token, path, text.guessed), text.content)
-    if deep := re.search(rf"^[^=#\n.]*+(?:\.[^=#\n.,]*+){{{_MOST_KEY_PARTS}}}", content, re.M):
+    if deep := re.search(rf"^[^=#\n.]*(?:\.[^=#\n.,]*){{{_MOST_KEY_PARTS}}}", content, re.M):
         raise file_error(path, "this key has too many parts", line_at(content, deep.start()))
     try:
         table = parse_toml(content)
@@ -123,7 +124,7 @@ def _line_of(message: str, content: str) -> int | None:
     offset = None
     for key, index in steps:
         rest = offset or 0
-        pattern = rf"^[ \t]*+\[\[?(?:[\w.]+\.)?{key}[].]|(?:^|[{{,.])[ \t]*+{key}[ \t]*[=.]"
+        pattern = rf"^[ \t]*\[\[?(?:[\w.]+\.)?{key}[].]|(?:^|[{{,.])[ \t]*{key}[ \t]*[=.]"
         found = list(re.compile(pattern, re.M).finditer(content, rest))
         tables = [
             each for each in found if each[0].lstrip().startswith("[[") and each[0][-1] == "]"

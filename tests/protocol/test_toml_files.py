@@ -2,12 +2,11 @@ import contextlib
 import json
 
 import pytest
-import tomllib
 from hypothesis import given
 from hypothesis import strategies as st
 
 from protocol.errors import UserError
-from protocol.files.toml import read_toml
+from protocol.files.toml import parse_toml, read_toml
 from protocol.wire.values import Strict
 
 
@@ -82,7 +81,7 @@ def test_valid_toml_is_not_touched(read):
         """
         "a.b" = {x = 1,y = '“'}
     '''
-    assert read(text, dict) == tomllib.loads(text)
+    assert read(text, dict) == parse_toml(text)
 
 
 @pytest.mark.parametrize(
@@ -99,9 +98,15 @@ def test_valid_toml_is_not_touched(read):
         ("a = " + "[" * 5000, "nested too deeply"),
         ("a." * 5000 + "a = 1", "line 1: .*too many parts"),
         ("speed = " + "9" * 5000, "line 1"),
+        # With a pattern that takes quadratic time, each of these would take many minutes.
         ("„" * 200_000, "line 1"),
+        ("„" + "a" * 500_000, "line 1"),
+        ('a = "' + '\\"' * 200_000, "line 1"),
+        (" " * 200_000 + "a" * 200_000 + " " * 200_000 + "?", "line 1"),
+        ("a =" + " " * 200_000 + "1" * 200_000 + "," + "1" * 200_000 + "x", "line 1"),
+        (("a" * 20_000 + ".") * 31, "line 1"),
     ],
-    ids=range(12),
+    ids=range(17),
 )
 def test_a_fault_is_named_with_its_file_and_line(read, content, message):
     with pytest.raises(UserError, match=rf"scene\.toml.*{message}"):

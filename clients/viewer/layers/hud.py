@@ -45,10 +45,10 @@ def draw_hud(layer: Layer, rect: Rect, cars: Cars, car: Subject) -> None:
 def _rows(cars: Cars, car: Subject) -> list[tuple[str, str, palette.Color]]:
     state, row = cars.state, car.row
     if math.isnan(state.s[row]):
-        rows = [
-            ("X", f"{car.place.real:z.1f} m", palette.INK),
-            ("Y", f"{car.place.imag:z.1f} m", palette.INK),
-            ("HEADING", f"{math.degrees(car.yaw):z.0f}°", palette.INK),
+        rows = [  # adding 0.0 turns -0.0 into 0.0
+            ("X", f"{round(car.place.real, 1) + 0.0:.1f} m", palette.INK),
+            ("Y", f"{round(car.place.imag, 1) + 0.0:.1f} m", palette.INK),
+            ("HEADING", f"{round(math.degrees(car.yaw), 0) + 0.0:.0f}°", palette.INK),
         ]
     else:
         rows = [
