@@ -54,7 +54,7 @@ class Hands:
         self._down: dict[str, tuple[float, float]] = {}  # each key: from when, until when
 
     def press(self, key: str, seconds: float = math.inf) -> None:
-        now = time.monotonic()
+        now = time.perf_counter()
         self._down = self._down | {key: (now, now + seconds)}
 
     def release(self, key: str) -> None:
@@ -66,7 +66,7 @@ class Hands:
         self._down, self.gamepad = {}, Wish()
 
     def held(self) -> list[str]:
-        now = time.monotonic()
+        now = time.perf_counter()
         return [key for key, (_, until) in self._down.items() if now < until]
 
     def wish(self) -> Wish:

@@ -100,9 +100,9 @@ class Session(Worker):
         ticks = max(round(_PERIOD / simulation.dt), 1)
         lockstep = simulation.server.lockstep
         period = ticks * simulation.dt if lockstep else _PERIOD
-        due = before = time.monotonic()
-        while not self._stopping.wait(max(due - time.monotonic(), 0)):
-            now = time.monotonic()
+        due = before = time.perf_counter()
+        while not self._stopping.wait(max(due - time.perf_counter(), 0)):
+            now = time.perf_counter()
             elapsed, before = period if lockstep else min(now - before, _CATCH_UP), now
             due = max(due, now - _CATCH_UP) + period
             self._run_errands(seat)

@@ -33,9 +33,9 @@ def drive_in_terminal(controls: DriverControls) -> None:
     controls.scene.shown &= {"skids", "trails"}
     controls.scene.camera.zoom *= 1.6
     with raw_keys() as read, console.screen() as screen:
-        due = time.monotonic()
+        due = time.perf_counter()
         while controls.is_running():
-            typed = read(max(due - time.monotonic(), 0))
+            typed = read(max(due - time.perf_counter(), 0))
             if typed.endswith(("\x1b", "\x1b[")):  # a slow line can cut an arrow's code in two
                 typed += read(_PERIOD)
             for key in key_names(typed):
@@ -45,7 +45,7 @@ def drive_in_terminal(controls: DriverControls) -> None:
                     tap(controls.session.hands, key)
                 elif key in _PASSED_ON:
                     controls.press(key)
-            if time.monotonic() >= due:
+            if time.perf_counter() >= due:
                 columns = min(max(console.width, 1), _LARGEST[0])
                 rows = min(max(console.height - _TEXT_ROWS, 1), _LARGEST[1])
                 frame = controls.frame((columns, 2 * rows), _DENSITY)
@@ -55,7 +55,7 @@ def drive_in_terminal(controls: DriverControls) -> None:
                 lines = [Text(line, no_wrap=True) for line in (*_status(controls), _KEYS)]
                 picture = _half_blocks(painter.paint(frame), console)
                 screen.update(Group(*lines, picture))
-                due = time.monotonic() + _PERIOD
+                due = time.perf_counter() + _PERIOD
 
 
 def _status(controls: DriverControls) -> tuple[str, str]:

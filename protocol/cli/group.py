@@ -12,6 +12,8 @@ from typing import Any
 
 import click
 
+from protocol.cli.encoding import make_output_safe
+from protocol.cli.timer import request_precise_timer
 from protocol.errors import UserError, unknown
 
 
@@ -68,6 +70,8 @@ def run(group: LazyGroup) -> None:
     """Run a command, in which SIGTERM raises KeyboardInterrupt as Ctrl-C does."""
     # Our matrices are small, and BLAS's idle threads would spin on the cores that others need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    make_output_safe()
+    request_precise_timer()
     logging.basicConfig(format="%(message)s", stream=sys.stderr)
     for package in ("protocol", "simserver", "clients"):
         logging.getLogger(package).setLevel(logging.INFO)

@@ -73,18 +73,18 @@ class Capture:
 
     def film(self, frames: int, period: float) -> None:
         """Up to `frames` frames: fewer if the server or its replay ends, or stands still."""
-        moved = time.monotonic()
+        moved = time.perf_counter()
         try:
             while self._reel.frames < frames:
                 ended = self._simulation.ended
                 received = self._feed.poll(0.1)
                 for each in received:
                     if each.topic == topics.STATE:
-                        moved = time.monotonic()
+                        moved = time.perf_counter()
                         self._advance(each, frames, period)
                     else:
                         self._note(each)
-                still = time.monotonic() - moved
+                still = time.perf_counter() - moved
                 if (ended and not received) or (still > 0.5 and self._replay_is_over()):
                     break
                 if still > self._patience:
@@ -96,12 +96,12 @@ class Capture:
             log.warning("%s", error)
 
     def _wait_for_the_car(self) -> None:
-        began, announced = time.monotonic(), False
+        began, announced = time.perf_counter(), False
         while self._wanted is not None:
             names = [car.name for car in self._simulation.world_cars().cars]
             if self._wanted in names:
                 return
-            if time.monotonic() - began > self._patience:
+            if time.perf_counter() - began > self._patience:
                 raise UserError(f"--follow: {unknown('car', self._wanted, names)}")
             if not announced:
                 log.warning("waiting for a car named %s", self._wanted)

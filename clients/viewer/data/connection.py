@@ -59,10 +59,10 @@ class Worker(threading.Thread):
     def refusal(self) -> str:
         """Why the server has just refused something, or nothing."""
         text, when = self._refusal
-        return text if time.monotonic() - when < _REFUSAL_SHOWN else ""
+        return text if time.perf_counter() - when < _REFUSAL_SHOWN else ""
 
     def refused(self, error: RequestError) -> None:
-        self._refusal = f"Refused: {error}", time.monotonic()
+        self._refusal = f"Refused: {error}", time.perf_counter()
 
     def stop(self) -> None:
         self._stopping.set()
@@ -78,9 +78,9 @@ def working(*workers: Worker) -> Iterator[None]:
     finally:
         for worker in workers:
             worker.stop()
-        deadline = time.monotonic() + _FAREWELL
+        deadline = time.perf_counter() + _FAREWELL
         for worker in workers:
-            worker.join(max(deadline - time.monotonic(), 0))
+            worker.join(max(deadline - time.perf_counter(), 0))
 
 
 class Watcher(Worker):
@@ -105,7 +105,7 @@ class Watcher(Worker):
         if heard is None:
             gone = "The server has gone. " if self.model.stage else ""
             return f"{gone}Waiting for a server at {self._address}"
-        if (silence := time.monotonic() - heard) > _STALE:
+        if (silence := time.perf_counter() - heard) > _STALE:
             return f"Stale: no data from the server for {silence:.0f} s"
         return NO_STATES if self.model.stage and not self.model.timeline.newest else ""
 
@@ -130,23 +130,23 @@ class Watcher(Worker):
     def _watch(self, simulation: Simulation) -> None:
         feed, model = Feed(simulation, latest=True), Model()
         self._take(model, feed.opening())
-        self.model, ticked = model, time.monotonic()
+        self.model, ticked = model, time.perf_counter()
         while not (self._stopping.wait(_POLL) or simulation.ended):
             received = feed.watch(model.subject_for(self.wanted)) + feed.poll(0.02)
             if any(each.topic == topics.STATE for each in received):
-                ticked = time.monotonic()
-            elif time.monotonic() - ticked > _STILL:
+                ticked = time.perf_counter()
+            elif time.perf_counter() - ticked > _STILL:
                 received += feed.present()
-                ticked = time.monotonic()
+                ticked = time.perf_counter()
             self._take(model, received)
             self._send_requests(simulation)
 
     def _take(self, model: Model, received: list[Received]) -> None:
-        now = time.monotonic()
+        now = time.perf_counter()
         for each in received:
             model.take(each.topic, each.payload, now)
         if received:
-            self._heard = time.monotonic()
+            self._heard = time.perf_counter()
 
     def _send_requests(self, simulation: Simulation) -> None:
         waiting = [self._requests.get() for _ in range(self._requests.qsize())]

@@ -79,7 +79,7 @@ class Controls:
         return [(text, color) for text, color in listed if text]
 
     def frame(self, pixels: tuple[int, int], density: float) -> Frame:
-        scene, model, now = self.scene, self.watcher.model, time.monotonic()
+        scene, model, now = self.scene, self.watcher.model, time.perf_counter()
         elapsed, self._drawn = now - self._drawn, now
         if self._panning:
             scene.camera.pan(

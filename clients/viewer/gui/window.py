@@ -27,7 +27,8 @@ class WindowLoop:
         self._software = is_software(window)
         self._closing = False
         self._failure: Exception | None = None
-        self._pressed_at: complex | None = None
+        self._pointer = 0j  # where the mouse was at the press, or at the last drag
+        self._dragging = False
 
     def run(self) -> None:
         """Until the window is closed, a signal comes, or the controls have finished."""
@@ -101,16 +102,16 @@ class WindowLoop:
         getattr(self._window, "pressed_keys", set()).clear()
 
     def on_mouse_press(self, x: int, y: int, _button: int, _modifiers: int) -> None:
-        self._pressed_at = self._place(x, y)
-        self._controls.click(self._pressed_at)
+        self._pointer, self._dragging = self._place(x, y), False
+        self._controls.click(self._pointer)
 
-    def on_mouse_drag(self, x: int, y: int, dx: int, dy: int, _buttons: int, _mods: int) -> None:
-        place, shift = self._place(x, y), complex(dx, -dy) / self._density()
-        if self._pressed_at is not None:
-            if abs(shift := place - self._pressed_at) < _DRAG:
-                return
-            self._pressed_at = None
-        self._controls.drag(place, shift)
+    def on_mouse_drag(self, x: int, y: int, _dx: int, _dy: int, _buttons: int, _mods: int) -> None:
+        # On macOS, x and y are in pixels but dx and dy are in points, so only x and y are used.
+        place = self._place(x, y)
+        shift = place - self._pointer
+        if self._dragging or abs(shift) >= _DRAG:
+            self._pointer, self._dragging = place, True
+            self._controls.drag(place, shift)
 
     def on_mouse_scroll(self, x: int, y: int, _sideways: float, clicks: float) -> None:
         self._controls.scroll(clicks, self._place(x, y))

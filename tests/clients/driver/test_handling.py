@@ -119,8 +119,8 @@ def test_terminal_keys_are_named_and_steering_keeps_the_throttle_down(monkeypatc
     ]
     hands = Hands()
     for now, key in ((0.0, "UP"), (0.5, "RIGHT"), (1.0, "A"), (1.1, "D")):
-        monkeypatch.setattr("time.monotonic", lambda now=now: now)
+        monkeypatch.setattr("time.perf_counter", lambda now=now: now)
         tap(hands, key)
     assert hands.wish() == Wish(steer=-1.0, throttle=1.0)
-    monkeypatch.setattr("time.monotonic", lambda: 2.0)
+    monkeypatch.setattr("time.perf_counter", lambda: 2.0)
     assert hands.wish() == Wish()
