@@ -1,14 +1,21 @@
 """Real processes for tests, ended by id when the test ends."""
 
 import os
+import signal
 import subprocess
 import sys
 import threading
+
+import psutil
 
 from tests.paths import ROOT
 from tests.wire import PATIENCE
 
 MODULES = {"simserver": "simserver", "simclient": "clients"}
+# Windows lacks these three. `Process.send_signal` accepts them on every platform.
+SIGKILL = getattr(signal, "SIGKILL", "kill")
+SIGSTOP = getattr(signal, "SIGSTOP", "suspend")
+SIGCONT = getattr(signal, "SIGCONT", "resume")
 
 
 def environment(**extra):
@@ -33,10 +40,12 @@ def run(*command, env=None, **options):
 
 
 class Process(subprocess.Popen):
-    """Its output is gathered in `out` and `err`, as lists of lines."""
+    """A running process. Its output is collected in `out` and `err`, as lists of lines."""
 
     def __init__(self, *command, env=None, **options):
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        if sys.platform == "win32":  # or Ctrl-Break would reach pytest too
+            options = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP, **options}
         super().__init__(argv(*command), env=environment(**env or {}), text=True, **pipes | options)
         self.out, self.err = [], []
         self._changed = threading.Condition()
@@ -58,6 +67,17 @@ class Process(subprocess.Popen):
             self._changed.wait_for(lambda: found() or not self._open_pipes, 2 * PATIENCE)
         assert found(), f"no line with {text!r} in:\n{self.output}"
         return found()
+
+    def send_signal(self, number):
+        if isinstance(number, str):
+            getattr(psutil.Process(self.pid), number)()
+        elif sys.platform == "win32":  # the one signal there that a process can handle
+            super().send_signal(signal.CTRL_BREAK_EVENT)
+        else:
+            super().send_signal(number)
+
+    def terminate(self):
+        self.send_signal(signal.SIGTERM)
 
     def finish(self, signal=None):
         """Wait for it to end, after `signal` if one is given, and give its exit status."""

@@ -1,6 +1,7 @@
 """`simclient ros2`."""
 
 import contextlib
+import importlib.util
 import logging
 import math
 from collections import Counter
@@ -21,6 +22,11 @@ log = logging.getLogger(__name__)
 
 _SCAN = ScanSettings(mount=(0.275, 0.0, 0.0))  # that of f1tenth_gym_ros
 _MOST_CARS_LISTED = 8
+_NO_CYCLONEDDS = (
+    "the bridge needs cyclonedds, which has no wheel for Linux on ARM or for Python 3.14. "
+    "There, build the Cyclone DDS 11 library and set CYCLONEDDS_HOME to its folder first. "
+    'Then run python -m pip install "cyclonedds>=11,<12"'
+)
 
 
 def _seconds(_context: click.Context, _option: click.Parameter, value: float | None) -> Any:
@@ -89,8 +95,9 @@ def _seconds(_context: click.Context, _option: click.Parameter, value: float | N
 @server_options
 def ros2(server: ServerOptions, **flags: Any) -> None:
     """Bridge the server to ROS 2, with the topics of f1tenth_gym_ros."""
-    for module in ("cyclonedds", "rosbags"):
-        require(module, "ros")
+    require("rosbags", "ros")
+    if importlib.util.find_spec("cyclonedds") is None:
+        raise UserError(_NO_CYCLONEDDS)
     from clients.ros2.bridge import Bridge, Options
     from clients.ros2.dds import Node
 

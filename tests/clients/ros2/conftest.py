@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.needs import missing
+from tests.needs import cyclonedds, missing
 from tests.processes import argv, run
 
 PEER = Path(__file__).parent / "peer"
@@ -26,6 +26,7 @@ _CONFINED_FAST_DDS = {
 @pytest.fixture
 def isolated(start):
     """Like `start`, in a new network namespace that holds nothing but loopback."""
+    cyclonedds()
     for program in ("unshare", "nsenter", "ip"):
         if shutil.which(program) is None:
             missing(f"the program {program} (Linux only; Debian: util-linux, iproute2)")

@@ -10,11 +10,11 @@ import pytest
 from click.testing import CliRunner
 
 from clients import UserError, connect
-from clients.ros2 import dds
 from clients.ros2.bridge import Bridge, Options
 from clients.ros2.catalog import Namespaces
 from clients.ros2.cli import ros2, take_cars
 from clients.ros2.setpoints import Wish
+from tests import needs
 
 
 class Done(Exception):
@@ -176,6 +176,9 @@ def test_ros_names_are_legal_distinct_and_lasting():
 
 def test_cyclone_s_own_variable_counts_only_with_network(monkeypatch):
     monkeypatch.setenv("CYCLONEDDS_URI", "mine.xml")
+    needs.cyclonedds()
+    from clients.ros2 import dds
+
     local, open_to_all = dds.configuration(network=False), dds.configuration(network=True)
     assert "mine.xml" not in local
     assert "<AllowMulticast>false" in local
