@@ -56,6 +56,7 @@ class RaceSettings(Strict, frozen=True, kw_only=True):
     # The server enforces the rest.
     visibility: Literal["all", "sensors"] = "all"
     map: bool = False  # whether drivers get the track although visibility is "sensors"
+    plugin_sensors: tuple[str, ...] = ()  # those that drivers on sensors may read; by default none
     # Wall-clock s from the first claim until the race starts without the missing drivers
     grid_timeout: Seconds = 60.0
 
