@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING
 
 import click
 
@@ -10,17 +10,16 @@ from clients.sdk.options import ServerOptions, server_options
 from clients.viewer.cli import WINDOW_SIZE
 from clients.viewer.options import Look, look_options
 from protocol.errors import UserError
-from protocol.wire.values import Lateral, Longitudinal
 
 if TYPE_CHECKING:
     from clients.driver.controls import DriverControls
 
 
 @click.command()
-@click.option("--name", help="The car's.  [default: you, or you2 if that is taken]")
+@click.option("--name", help="The car's name.  [default: you, or you2 if that is taken]")
 @click.option("--vehicle", metavar="PRESET|FILE", help="[default: the one that suits the track]")
-@click.option("--longitudinal", type=click.Choice(get_args(Longitudinal)), help="Its model.")
-@click.option("--lateral", type=click.Choice(get_args(Lateral)), help="Its model.")
+@click.option("--longitudinal", metavar="MODEL", help="Its longitudinal model, such as engine.")
+@click.option("--lateral", metavar="MODEL", help="Its lateral model, such as coupled.")
 @click.option("--claim", metavar="CAR", help="Take over a car that a scenario placed.")
 @click.option("--terminal", is_flag=True, help="Drive in this terminal, with no window.")
 @look_options(camera="chase")

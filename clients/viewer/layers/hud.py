@@ -29,6 +29,11 @@ def gear_name(gear: float | None) -> str:
     return "" if gear is None else {-1: "R", 0: "N"}.get(int(gear), f"{gear:.0f}")
 
 
+def _rounded(value: float, decimals: int) -> float:
+    """Adding 0.0 turns -0.0 into 0.0, so that the sign of a zero does not flicker."""
+    return round(value, decimals) + 0.0
+
+
 def draw_hud(layer: Layer, rect: Rect, cars: Cars, car: Subject) -> None:
     layer.box(rect)
     _dial(layer, rect.corner + 78 + 78j, car)
@@ -45,10 +50,10 @@ def draw_hud(layer: Layer, rect: Rect, cars: Cars, car: Subject) -> None:
 def _rows(cars: Cars, car: Subject) -> list[tuple[str, str, palette.Color]]:
     state, row = cars.state, car.row
     if math.isnan(state.s[row]):
-        rows = [  # adding 0.0 turns -0.0 into 0.0
-            ("X", f"{round(car.place.real, 1) + 0.0:.1f} m", palette.INK),
-            ("Y", f"{round(car.place.imag, 1) + 0.0:.1f} m", palette.INK),
-            ("HEADING", f"{round(math.degrees(car.yaw), 0) + 0.0:.0f}°", palette.INK),
+        rows = [
+            ("X", f"{_rounded(car.place.real, 1):.1f} m", palette.INK),
+            ("Y", f"{_rounded(car.place.imag, 1):.1f} m", palette.INK),
+            ("HEADING", f"{_rounded(math.degrees(car.yaw), 0):.0f}°", palette.INK),
         ]
     else:
         rows = [
@@ -100,14 +105,15 @@ def draw_graphs(layer: Layer, rect: Rect, history: History) -> None:
     readings = Reading(*np.array(history.readings).T)
     ago = np.asarray(readings.time) - history.readings[-1].time
     shown = ago >= -GRAPH_SECONDS
+    # Label, format, decimals, values, smallest full scale (negative if signed) and colour.
     graphs = (
-        ("SPEED", "{:.0f} km/h", readings.speed * KMH, 10.0, palette.CYAN),
-        ("STEERING", "{:+z.1f}°", np.degrees(readings.steer), -3.0, palette.VIOLET),
-        ("LATERAL", "{:+z.2f} g", readings.lateral / GRAVITY, -0.5, palette.AMBER),
-        ("PEDALS", "{:+z.0%}", readings.throttle - readings.brake, -1.0, palette.GREEN),
-    )  # the fourth value is the least full scale; negative for a graph with two sides
+        ("SPEED", "{:.0f} km/h", 0, readings.speed * KMH, 10.0, palette.CYAN),
+        ("STEERING", "{:+.1f}°", 1, np.degrees(readings.steer), -3.0, palette.VIOLET),
+        ("LATERAL", "{:+.2f} g", 2, readings.lateral / GRAVITY, -0.5, palette.AMBER),
+        ("PEDALS", "{:+.0%}", 2, readings.throttle - readings.brake, -1.0, palette.GREEN),
+    )
     layer.box(rect)
-    for index, (label, form, column, least, color) in enumerate(graphs):
+    for index, (label, form, decimals, column, least, color) in enumerate(graphs):
         values = np.asarray(column)[shown]
         well = Rect(rect.left + 84, rect.top + 12 + 40 * index, rect.width - 96, 34)
         layer.box(well, palette.faded(palette.WELL, 0.6), 4)
@@ -116,4 +122,5 @@ def draw_graphs(layer: Layer, rect: Rect, history: History) -> None:
         across = well.width * (0.5 + ago[shown] / GRAPH_SECONDS)
         layer.path(well.middle + across - 14j * height, color, 1.6)
         layer.text(complex(rect.left + 14, well.top + 8), label, 10, palette.DIM)
-        layer.text(complex(rect.left + 14, well.top + 24), form.format(values[-1]), 13, color)
+        latest = form.format(_rounded(values[-1], decimals))
+        layer.text(complex(rect.left + 14, well.top + 24), latest, 13, color)
