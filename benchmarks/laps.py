@@ -14,11 +14,11 @@ import click
 import numpy as np
 
 from benchmarks.trial import Trial
-from clients.autopilot.planning.complex_plane import as_complex
-from clients.autopilot.planning.handling import Handling
-from clients.autopilot.planning.path import shape_of
-from clients.autopilot.planning.speed_plan import plan_speeds
 from protocol.files.race_line import read_race_line
+from protocol.geometry.complex_plane import as_complex
+from protocol.geometry.curvature import steps_and_curvatures
+from protocol.geometry.racing.handling import Handling
+from protocol.geometry.racing.speed_profile import plan_speeds
 
 RACED = {
     "centerline/Spielberg.csv": "raceline/Spielberg.csv",
@@ -49,7 +49,7 @@ def limit_lap(params, race_line):
     point_mass = Handling(params | {"lateral": "ackermann", "max_steer_rate": None})
     points = as_complex(read_race_line(race_line))
     speeds = plan_speeds(points, point_mass, 1.0, np.inf)
-    return float((2 * shape_of(points)[0] / (speeds + np.roll(speeds, -1))).sum())
+    return float((2 * steps_and_curvatures(points)[0] / (speeds + np.roll(speeds, -1))).sum())
 
 
 def last_lap(track, controller, line, laps=1):

@@ -6,10 +6,10 @@ import numpy as np
 from msgspec.structs import asdict
 
 from clients.autopilot.controller import FleetController
-from clients.autopilot.planning.handling import Handling
-from clients.autopilot.process.drivers import Brief, Member, Team, ticks_between_commands
+from clients.autopilot.process.drivers import DriverConfig, Drivers, OwnCar, ticks_between_commands
 from clients.autopilot.process.loading import load_controller, settings_for
-from clients.autopilot.traffic.bodies import car_traits, cars_as_bodies, obstacles_as_bodies
+from clients.autopilot.traffic.bodies import body_properties, cars_as_bodies, obstacles_as_bodies
+from protocol.geometry.racing.handling import Handling
 from protocol.wire.messages import Samples, SteppedState
 from simserver import World
 
@@ -23,33 +23,33 @@ class Trial:
         self._delay = delay
         self._drivers = []  # (ticks between calls, a function that gives commands)
         self._waiting = deque()
-        self._dots = {}
+        self._obstacle_points = {}
 
     def add(self, controller="pure_pursuit", line="center", settings=None, **spawn):
         """Spawn cars for a controller, and give their names."""
         world, kind = self.world, load_controller(controller)
         names = world.spawn(sensors=kind.sensors, **spawn)
         car = Handling(self.params(names[0]))
-        brief = Brief(kind, settings_for(kind, settings or {}), line)
+        config = DriverConfig(kind, settings_for(kind, settings or {}), line)
         ids = world.ids(names)
         if issubclass(kind, FleetController):
             ticks = 2 * ticks_between_commands(car, world.dt)
-            law = kind(car, world.track, brief.settings, ticks * world.dt)
+            law = kind(car, world.track, config.settings, ticks * world.dt)
 
             def drive():
                 bodies = self._look(car)
                 fields = law.control(world.columns(names), bodies[~np.isin(bodies.id, ids)])
                 return [lambda: world.command_columns(names, **fields)]
         else:
-            members = {name: Member(id_, car) for name, id_ in zip(names, ids, strict=True)}
-            team = Team(brief, world.track, members, world.dt)
-            ticks = team.ticks
+            own_cars = {name: OwnCar(id_, car) for name, id_ in zip(names, ids, strict=True)}
+            drivers = Drivers(config, world.track, own_cars, world.dt)
+            ticks = drivers.ticks
 
             def drive():
                 states = {name: self._state(name, kind.sensors) for name in names}
                 return [
                     lambda name=name, command=command: world.command(name, **asdict(command))
-                    for name, command in team.drive(states, lambda: self._look(car)).items()
+                    for name, command in drivers.drive(states, lambda: self._look(car)).items()
                     if command
                 ]
 
@@ -88,7 +88,7 @@ class Trial:
         return [each for each in self.events if each.kind in ("contact", "cone")]
 
     def params(self, name):
-        return asdict(self.world.cars.kit(name).vehicle)
+        return asdict(self.world.cars.config(name).vehicle)
 
     def _state(self, name, sensors):
         samples = Samples(**{kind: self.world.sense(kind, name) for kind in sensors})
@@ -97,9 +97,11 @@ class Trial:
     def _look(self, car):
         world = self.world
         key = world.cars_version, world.info_version, car.width
-        if key not in self._dots:
-            traits = [car_traits(self.params(n), world.cars.kit(n).ghost) for n in world.names]
+        if key not in self._obstacle_points:
+            properties = [
+                body_properties(self.params(n), world.cars.config(n).ghost) for n in world.names
+            ]
             dots = obstacles_as_bodies(list(world.obstacles.values()), car.width / 2)
-            self._dots[key] = np.array(traits), dots
-        traits, dots = self._dots[key]
-        return cars_as_bodies(world.columns(), traits) + dots
+            self._obstacle_points[key] = np.array(properties), dots
+        properties, dots = self._obstacle_points[key]
+        return cars_as_bodies(world.columns(), properties) + dots

@@ -64,7 +64,7 @@ def _run(
     from clients.arguments import parse_fields
     from clients.autopilot.controller import LineFollower
     from clients.autopilot.process import loading, session
-    from clients.autopilot.process.drivers import Brief
+    from clients.autopilot.process.drivers import DriverConfig
 
     # All that can be checked without a server is checked before waiting for one.
     spawn["params"], tuning = parse_fields(params), parse_fields(settings)
@@ -83,15 +83,15 @@ def _run(
         count = len(claim) or spawn["cars"] or 1
         has_line = line not in (None, "center")
         kind = kind or loading.load_controller(loading.default_controller(track, has_line, count))
-        brief = Brief(kind, loading.settings_for(kind, tuning), points)
-        loading.check_track(brief, track, laps)
+        config = DriverConfig(kind, loading.settings_for(kind, tuning), points)
+        loading.check_track(config, track, laps)
         _take_cars(sim, claim, sensors=kind.sensors, **spawn)
         done.update(dict.fromkeys(sim.owned, 0))
-        for car, time in session.drive(sim, brief, track):
+        for car, time in session.drive(sim, config, track):
             done[car] += 1
             click.echo(f"{car} lap {done[car]}: {time:.3f} s")
             if laps and min(done.values()) >= laps:
-                session.step_aside(sim)
+                session.step_to_odd_tick(sim)
                 return
 
 

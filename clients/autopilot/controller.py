@@ -4,9 +4,9 @@ from typing import Annotated, Any, ClassVar
 
 from msgspec import Meta
 
-from clients.autopilot.planning.handling import Handling
 from clients.autopilot.planning.path import Plan
 from clients.autopilot.traffic.bodies import Bodies
+from protocol.geometry.racing.handling import Handling
 from protocol.wire.codec import Array
 from protocol.wire.commands import Command
 from protocol.wire.messages import CarState, Marker, SteppedState, WorldState
@@ -23,7 +23,7 @@ PLAN_COLOR = (80, 220, 160)
 
 
 class BaseController:
-    """A controller is made afresh whenever the world is reset."""
+    """A controller is made again whenever the world is reset."""
 
     class Settings(Strict, frozen=True):
         """What `--set` may change."""

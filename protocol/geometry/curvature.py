@@ -23,6 +23,14 @@ def directions_and_curvature(points: Array, closed: bool) -> tuple[Array, Array]
     return shape
 
 
+def steps_and_curvatures(points: Array) -> tuple[Array, Array]:
+    """For each point of a loop, along the last axis: the distance to the next, and curvature."""
+    segments = np.roll(points, -1, axis=-1) - points
+    steps = np.maximum(np.abs(segments), 1e-9)
+    turn = np.angle(segments * np.roll(segments, 1, axis=-1).conj())
+    return steps, 2 * turn / (steps + np.roll(steps, 1, axis=-1))
+
+
 def _is_rough(curvature: Array, wider: Array, span: int) -> bool:
     power = np.mean(curvature**2)
     jitter = curvature[span:-span] - (curvature[2 * span :] + curvature[: -2 * span]) / 2

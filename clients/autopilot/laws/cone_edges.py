@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from clients.autopilot.planning.complex_plane import dotted
+from protocol.geometry.complex_plane import points_along
 from protocol.wire.codec import Array
 
 _SAME_CONE = 0.5  # m
@@ -19,7 +19,7 @@ _DEPTH = 7  # cones
 _UNSEEN = 0.5  # the cost of each cone by which a lane ends early, against rad² of bending
 
 
-def fences(returns: Array, spacing: float) -> Array:
+def edge_points(returns: Array, spacing: float) -> Array:
     """Dots along both edges, for returns in the car's frame, in the order of their beams."""
     cones = returns[np.abs(np.diff(returns, prepend=np.inf)) > _SAME_CONE].astype(complex)
     sides = [cones[side * cones.imag > 0] for side in (1, -1)]
@@ -39,7 +39,7 @@ def fences(returns: Array, spacing: float) -> Array:
         options = [(depth * _UNSEEN, edges)]
         for side in (0, 1) if cone is not None else ():
             assert cone is not None
-            cost = _oddness(edges[side], cone, edges[1 - side][-1])
+            cost = _edge_cost(edges[side], cone, edges[1 - side][-1])
             if cost < depth * _UNSEEN:
                 longer = [[*edge, cone] if k == side else edge for k, edge in enumerate(edges)]
                 rest, ending = grown(longer, depth - 1)
@@ -47,11 +47,11 @@ def fences(returns: Array, spacing: float) -> Array:
         return min(options, key=lambda option: option[0])
 
     edges = [np.array(edge) for edge in grown([[left - 2, left], [right - 2, right]], _DEPTH)[1]]
-    dots = [dotted(edge[:-1], edge[1:], spacing) for edge in edges]
-    return np.concatenate([returns, *dots]).astype(returns.dtype)
+    points = [points_along(edge[:-1], edge[1:], spacing) for edge in edges]
+    return np.concatenate([returns, *points]).astype(returns.dtype)
 
 
-def _oddness(edge: list[complex], cone: complex, opposite: complex) -> float:
+def _edge_cost(edge: list[complex], cone: complex, opposite: complex) -> float:
     """How unlike a lane it would be for `cone` to come next on this edge."""
     step = cone - edge[-1]
     bend = cmath.phase(step / (edge[-1] - edge[-2]))

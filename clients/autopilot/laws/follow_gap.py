@@ -11,18 +11,18 @@ import math
 import numpy as np
 
 from clients.autopilot.controller import PLAN_COLOR, Controller, Positive, Share
-from clients.autopilot.laws.cone_edges import fences
-from clients.autopilot.planning.complex_plane import as_pairs
-from clients.autopilot.planning.speed_plan import spare_grip
+from clients.autopilot.laws.cone_edges import edge_points
+from protocol.geometry.complex_plane import as_pairs
+from protocol.geometry.racing.speed_profile import spare_grip
 from protocol.wire.codec import Array
 from protocol.wire.commands import Command
 from protocol.wire.messages import Marker, SteppedState
 from protocol.wire.sensors import Scan
 
 _THETA = np.linspace(-1.75, 1.75, 141)  # rad; the directions tried
-_WAYS = np.exp(-1j * _THETA)[:, None].astype(np.complex64)
+_DIRECTIONS = np.exp(-1j * _THETA)[:, None].astype(np.complex64)
 _CONE_RADIUS = 0.95  # ρ in a lane of cones, which is narrow
-_BACKING = 1.0  # car lengths of reversing out of a dead end
+_REVERSE_DISTANCE = 1.0  # car lengths of reversing out of a dead end
 
 
 class FollowGap(Controller):
@@ -39,25 +39,25 @@ class FollowGap(Controller):
         self._v = self._theta = 0.0
         self._goal = 0j
         self._time: float | None = None
-        self._backing_until = -math.inf
+        self._reverse_until = -math.inf
 
     def control(self, state: SteppedState) -> Command:
         if scan := state.sensors.scan:
             elapsed = self.period if self._time is None else min(scan.time - self._time, 0.2)
             self._time = scan.time
-            self._command = self._answer(scan, elapsed)
+            self._command = self._follow(scan, elapsed)
         return self._command
 
     def markers(self) -> list[Marker]:
         return [Marker("line", as_pairs(np.array([0, self._goal])), PLAN_COLOR, car="")]
 
-    def _answer(self, scan: Scan, elapsed: float) -> Command:
+    def _follow(self, scan: Scan, elapsed: float) -> Command:
         car, settings, v = self.car, self.settings, self._v
         horizon = min(settings.horizon * car.length, scan.range_max)
         points = _returns(scan, horizon, car.width / 3)
         rho = settings.radius * car.width
         if not len(self.track.walls) and len(self.track.cones):  # the gaps between cones are no way
-            points = fences(points, car.width / 3)
+            points = edge_points(points, car.width / 3)
             rho, horizon = min(rho, _CONE_RADIUS * car.width), min(horizon, 3 * car.length)
         free = np.minimum(_free_distances(points, rho), horizon)
         # Among equally long ways, and at a junction, keep straight on.
@@ -69,9 +69,9 @@ class FollowGap(Controller):
         sharpest = 1 / car.turning_radius
         curvature = min(max(2 * math.sin(self._theta) / reach, -sharpest), sharpest)
         room = _free_arc(points, curvature, 0.62 * car.width, reach) - 0.6 * car.length
-        if room < 0.1 * car.length and v < car.walking_pace and scan.time > self._backing_until + 1:
-            self._backing_until = scan.time + _BACKING * car.length / car.walking_pace
-        if scan.time < self._backing_until:
+        if room < 0.1 * car.length and v < car.walking_pace and scan.time > self._reverse_until + 1:
+            self._reverse_until = scan.time + _REVERSE_DISTANCE * car.length / car.walking_pace
+        if scan.time < self._reverse_until:
             self._v = 0.0
             return Command(-math.copysign(car.max_steer, self._theta), speed=-car.walking_pace)
 
@@ -94,7 +94,7 @@ class FollowGap(Controller):
 
 
 def _returns(scan: Scan, horizon: float, spacing: float) -> Array:
-    """The returns as places in the car's frame, thinned to about `spacing` apart."""
+    """The returns as positions in the car's frame, thinned to about `spacing` apart."""
     beams = np.flatnonzero(scan.ranges < 1.1 * horizon)
     x, y, yaw = scan.mount
     angles = yaw + scan.angle_min + scan.angle_increment * beams
@@ -106,7 +106,7 @@ def _returns(scan: Scan, horizon: float, spacing: float) -> Array:
 
 def _free_distances(points: Array, rho: float) -> Array:
     """How far a disc of radius ρ can go in each direction. It may slide past what it touches."""
-    local = points * _WAYS
+    local = points * _DIRECTIONS
     inside = np.minimum(rho, 0.97 * np.abs(points)) ** 2 - local.imag**2
     hit = local.real - np.sqrt(np.maximum(inside, 0))
     free: Array = np.where((inside > 0) & (local.real > 0), hit, np.inf).min(axis=1, initial=np.inf)

@@ -18,7 +18,7 @@ from scipy import sparse
 from scipy.linalg import expm
 
 from clients.autopilot.controller import LineFollower, Positive, Share
-from clients.autopilot.planning.path import Plan, wrapped
+from clients.autopilot.planning.path import Plan, wrap_angle
 from protocol.wire.codec import Array
 from protocol.wire.messages import CarState
 
@@ -65,7 +65,7 @@ class Mpc(LineFollower):
             self._in_solver = key
 
         e = min(max(plan.d, -car.width), car.width)  # the model is linear, so no further
-        psi = wrapped(state.yaw - path.heading(plan.s))
+        psi = wrap_angle(state.yaw - path.heading(plan.s))
         beta = math.atan2(state.vy, max(state.vx, car.walking_pace))
         q = gain @ np.array([e, psi, beta, state.yaw_rate, *kappa, state.steer])
         delta = min(max(state.steer, -car.max_steer), car.max_steer)

@@ -7,19 +7,19 @@ import numpy as np
 from msgspec.structs import replace
 
 from clients.autopilot.controller import PLAN_COLOR, LineFollower
-from clients.autopilot.laws.recovery import ASTRAY, STALLED, Pose, Recovery
-from clients.autopilot.planning.complex_plane import as_pairs
+from clients.autopilot.laws.recovery import MAX_HEADING_ERROR, STALL_TIMEOUT, Pose, Recovery
 from clients.autopilot.planning.course import Course
-from clients.autopilot.planning.handling import SPEED_RESPONSE
-from clients.autopilot.planning.path import Plan, wrapped
-from clients.autopilot.planning.speed_plan import spare_grip
+from clients.autopilot.planning.path import Plan, wrap_angle
 from clients.autopilot.traffic.bodies import Bodies
-from clients.autopilot.traffic.local_planner import Planner
+from clients.autopilot.traffic.local_planner import LocalPlanner
+from protocol.geometry.complex_plane import as_pairs
+from protocol.geometry.racing.handling import SPEED_RESPONSE
+from protocol.geometry.racing.speed_profile import spare_grip
 from protocol.wire.commands import Command
 from protocol.wire.messages import CarState, Marker
 
-_PATIENCE = 3.0  # s behind something that stands too near to steer round, before backing off
-_FORGETTING = 6.0  # s over which a late command is forgotten
+_BLOCKED_TIMEOUT = 3.0  # s behind something that stands too near to steer round, before backing off
+_INTERVAL_DECAY = 6.0  # s over which a late command is forgotten
 
 
 class Pilot:
@@ -32,21 +32,21 @@ class Pilot:
 
     def drive(self, state: CarState, others: Bodies | None) -> Command:
         """`others` is None between looks at the traffic."""
-        place = complex(state.x, state.y)
-        self._keep_up(state, place)
+        position = complex(state.x, state.y)
+        self._notice_jumps(state, position)
         if others is not None:
             self._others = others
-        pose = Pose(state.time, place, state.yaw, state.vx, state.steer)
+        pose = Pose(state.time, position, state.yaw, state.vx, state.steer)
         if self._recovery is not None:
             if command := self._recovery.drive(pose, self._others):
                 return command
             self._start(state)
 
         planner = self._planner
-        planner.station, s, d = planner.path.locate(place, planner.station)
+        planner.station, s, d = planner.path.locate(position, planner.station)
         if others is not None:
             planner.update(state, others)
-            planner.station, s, d = planner.path.locate(place, planner.station)
+            planner.station, s, d = planner.path.locate(position, planner.station)
         self._plan = plan = Plan(planner.path, s, d, self._speed(state, s, d))
         if self._is_stuck(pose, plan):
             self._recovery = Recovery(self._course.road, self._car, pose, planner.station)
@@ -62,18 +62,18 @@ class Pilot:
         return [Marker("line", as_pairs(points), PLAN_COLOR), *self._law.markers()]
 
     def _start(self, state: CarState) -> None:
-        self._planner = Planner(self._course, state)
+        self._planner = LocalPlanner(self._course, state)
         self._plan = Plan(self._planner.path, 0.0, 0.0, 0.0)
         self._recovery = None
         self._moved_at = self._wanted_at = state.time
 
-    def _keep_up(self, state: CarState, place: complex) -> None:
+    def _notice_jumps(self, state: CarState, position: complex) -> None:
         """Notice late states, and being put down somewhere else."""
         last, self._last = self._last, state
         elapsed = state.time - last.time
-        self._interval = max(elapsed, self._interval * math.exp(-elapsed / _FORGETTING))
+        self._interval = max(elapsed, self._interval * math.exp(-elapsed / _INTERVAL_DECAY))
         reach = (abs(last.vx) + abs(last.vy) + self._car.grip * elapsed) * elapsed
-        if abs(place - complex(last.x, last.y)) > reach + self._car.length / 2:
+        if abs(position - complex(last.x, last.y)) > reach + self._car.length / 2:
             self._start(state)
 
     def _steer(self, state: CarState, plan: Plan) -> float:
@@ -85,9 +85,9 @@ class Pilot:
         late = self._interval - (self._law.period + self._car.period) / 2
         turn = state.yaw_rate * late
         moved = complex(state.vx, state.vy) * cmath.rect(late, state.yaw + turn / 2)
-        place = complex(state.x, state.y) + moved
-        later = replace(state, x=place.real, y=place.imag, yaw=state.yaw + turn)
-        _, s, d = plan.path.locate(place, self._planner.station)
+        position = complex(state.x, state.y) + moved
+        later = replace(state, x=position.real, y=position.imag, yaw=state.yaw + turn)
+        _, s, d = plan.path.locate(position, self._planner.station)
         curvature = plan.path.curvature(s + state.vx * self._interval / 2)
         steady = self._car.steer_for(curvature, state.vx)
         return steady + trust * (self._law.steer(later, Plan(plan.path, s, d, plan.speed)) - steady)
@@ -116,14 +116,14 @@ class Pilot:
     def _is_stuck(self, pose: Pose, plan: Plan) -> bool:
         car, course = self._car, self._course
         way_back = plan.path.heading(plan.s) - math.atan(plan.d / (5 * car.length)) / 2
-        if abs(wrapped(way_back - pose.yaw)) > ASTRAY:
+        if abs(wrap_angle(way_back - pose.yaw)) > MAX_HEADING_ERROR:
             return True
-        if abs(pose.speed) > 0.3 * course.crawl:
+        if abs(pose.speed) > 0.3 * course.standstill_speed:
             self._moved_at = self._wanted_at = pose.time
-        elif plan.speed < course.crawl:
+        elif plan.speed < course.standstill_speed:
             self._wanted_at = pose.time
-        if pose.time - self._moved_at > _PATIENCE:
-            ahead = pose.place + np.linspace(0.5, 1.6, 8) * cmath.rect(car.length, pose.yaw)
+        if pose.time - self._moved_at > _BLOCKED_TIMEOUT:
+            ahead = pose.position + np.linspace(0.5, 1.6, 8) * cmath.rect(car.length, pose.yaw)
             if self._others.clearance(ahead).min() < 0.7 * car.width:
                 return True
-        return pose.time - self._wanted_at > STALLED
+        return pose.time - self._wanted_at > STALL_TIMEOUT

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clients.autopilot.planning.handling import Handling
-from clients.autopilot.planning.path import wrapped
-from clients.autopilot.planning.road import Road
+from clients.autopilot.planning.path import wrap_angle
 from clients.autopilot.traffic.bodies import Bodies
+from protocol.geometry.racing.handling import Handling
+from protocol.geometry.racing.road import Road
 from protocol.wire.commands import Command
 
-STALLED = 1.0  # s without moving, though asked to
-ASTRAY = 1.3  # rad off the road's direction, past which driving on will not do
+STALL_TIMEOUT = 1.0  # s without moving, though asked to
+MAX_HEADING_ERROR = 1.3  # rad off the road's direction, past which driving on will not do
 _ALIGNED = 0.25  # rad
 _CLEAR = 0.2  # car widths from a wall or a body at which to change direction
 _SHORTEST_LEG = 0.06  # car lengths, so that a car with no room at all still works itself free
@@ -22,7 +22,7 @@ _OUTLINE = np.array([1 - 1j, 1, 1 + 1j, 0.5 - 1j, 0.5 + 1j]) / 2  # of the leadi
 
 class Pose(NamedTuple):
     time: float
-    place: complex
+    position: complex
     yaw: float
     speed: float
     steer: float
@@ -39,35 +39,35 @@ class Recovery:
         """The next command, or None once the car can drive on."""
         car = self._car
         error = self._heading_error(pose)
-        travelled = abs(pose.place - self._leg_start)
-        if abs(error) < _ALIGNED and (self._way > 0 or travelled > car.length):
+        travelled = abs(pose.position - self._leg_start)
+        if abs(error) < _ALIGNED and (self._direction > 0 or travelled > car.length):
             return None if pose.speed > -0.1 * car.walking_pace else Command(speed=0.0)
 
-        steer = self._way * min(max(3 * error, -car.max_steer), car.max_steer)
-        winding = abs(steer - pose.steer) > 0.3 * car.max_steer
-        if winding or abs(pose.speed) > 0.1 * car.walking_pace:
+        steer = self._direction * min(max(3 * error, -car.max_steer), car.max_steer)
+        steering = abs(steer - pose.steer) > 0.3 * car.max_steer
+        if steering or abs(pose.speed) > 0.1 * car.walking_pace:
             self._moved_at = pose.time
         walls, bodies = self._room_ahead(pose, steer, others)
-        hemmed = bodies < _CLEAR or (walls < _CLEAR and travelled > _SHORTEST_LEG * car.length)
-        if hemmed or pose.time - self._moved_at > STALLED:
-            self._begin_leg(-self._way, pose)
+        blocked = bodies < _CLEAR or (walls < _CLEAR and travelled > _SHORTEST_LEG * car.length)
+        if blocked or pose.time - self._moved_at > STALL_TIMEOUT:
+            self._begin_leg(-self._direction, pose)
             return Command(steer=pose.steer, speed=0.0)
-        waits = winding or self._is_threatened(pose, others)
+        waits = steering or self._is_threatened(pose, others)
         if waits:
             self._moved_at = pose.time
-        return Command(steer=steer, speed=0.0 if waits else self._way * car.walking_pace)
+        return Command(steer=steer, speed=0.0 if waits else self._direction * car.walking_pace)
 
     def _begin_leg(self, way: int, pose: Pose) -> None:
-        self._way, self._leg_start, self._moved_at = way, pose.place, pose.time
+        self._direction, self._leg_start, self._moved_at = way, pose.position, pose.time
 
     def _heading_error(self, pose: Pose) -> float:
         """To the road's direction, turned a little towards its middle."""
         road = self._road
-        self._station = road.followed(np.array([pose.place]), self._station)
+        self._station = road.followed(np.array([pose.position]), self._station)
         station = int(self._station[0])
-        d = road.local(pose.place, station).imag
+        d = road.local(pose.position, station).imag
         direction = cmath.phase(road.normal[station] / 1j) - math.atan(d / (5 * self._car.length))
-        error = wrapped(direction - pose.yaw)
+        error = wrap_angle(direction - pose.yaw)
         if abs(error) > 2 and error * self._turn < 0:  # facing backwards, keep turning one way
             return error + math.copysign(math.tau, self._turn)
         self._turn = math.copysign(1, error)
@@ -76,22 +76,24 @@ class Recovery:
     def _room_ahead(self, pose: Pose, steer: float, others: Bodies) -> tuple[float, float]:
         """Car widths left to walls and to bodies a little further on, where that is shrinking."""
         car = self._car
-        outline = self._way * _OUTLINE.real * car.length + 1j * _OUTLINE.imag * car.width
-        stride = self._way * (0.03 * car.length + pose.speed**2 / car.braking)
+        outline = self._direction * _OUTLINE.real * car.length + 1j * _OUTLINE.imag * car.width
+        stride = self._direction * (0.03 * car.length + pose.speed**2 / car.braking)
         turn = cmath.rect(1, stride * math.tan(steer) / car.wheelbase)
         later = (outline + car.cg_to_rear) * turn - car.cg_to_rear + stride
-        places = pose.place + np.array([outline, later]) * cmath.rect(1, pose.yaw)
+        positions = pose.position + np.array([outline, later]) * cmath.rect(1, pose.yaw)
         station = int(self._station[0])
-        off_road = abs(self._road.local(pose.place, station).imag) > self._road.width[station] / 2
+        off_road = (
+            abs(self._road.local(pose.position, station).imag) > self._road.width[station] / 2
+        )
         walls, bodies = (
             float(then[then < now].min(initial=np.inf)) / car.width
-            for now, then in (self._road.clearance(places), others.clearance(places))
+            for now, then in (self._road.clearance(positions), others.clearance(positions))
         )
         return math.inf if off_road else walls, bodies
 
     def _is_threatened(self, pose: Pose, others: Bodies) -> bool:
         """Whether a car is about to come past, and counts on this one standing still."""
-        towards = pose.place - others.place
+        towards = pose.position - others.place
         closing = (others.velocity * towards.conj()).real / np.maximum(np.abs(towards), 1e-9)
         near = np.abs(towards) < 2 * self._car.length + closing * (1 + closing / others.braking)
         return bool((near & (closing > 1.5 * self._car.walking_pace)).any())

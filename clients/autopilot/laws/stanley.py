@@ -11,7 +11,7 @@ import cmath
 import math
 
 from clients.autopilot.controller import LineFollower, NotNegative, Positive
-from clients.autopilot.planning.path import Plan, wrapped
+from clients.autopilot.planning.path import Plan, wrap_angle
 from protocol.wire.messages import CarState
 
 
@@ -27,7 +27,7 @@ class Stanley(LineFollower):
         s = plan.s + car.cg_to_front
         front = complex(state.x, state.y) + cmath.rect(car.cg_to_front, state.yaw)
         e = ((path.point(s) - front) * cmath.rect(1, -path.heading(s))).imag
-        psi = wrapped(path.heading(s) - state.yaw)
+        psi = wrap_angle(path.heading(s) - state.yaw)
 
         curvature = path.curvature(s + v * self.period)
         psi_ss = -car.slip_angles(curvature * v * v)[0]

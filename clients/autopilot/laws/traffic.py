@@ -12,10 +12,10 @@ import math
 import numpy as np
 
 from clients.autopilot.controller import FleetController, Positive, Share
-from clients.autopilot.planning.handling import SPEED_RESPONSE
 from clients.autopilot.traffic.bodies import Bodies
 from clients.autopilot.traffic.lanes import Lanes, Neighbours
 from clients.autopilot.traffic.open_ground import OpenGround
+from protocol.geometry.racing.handling import SPEED_RESPONSE
 from protocol.wire.codec import Array
 from protocol.wire.messages import Marker, WorldState
 
@@ -37,12 +37,12 @@ class Traffic(FleetController):
         self._a = max(min(settings.grip * car.grip / 2, car.acceleration(0)), 1e-6)
         self._b = settings.grip * car.braking / 2
         self._calls = 0
-        self._way: Lanes | OpenGround | None = None
+        self._road: Lanes | OpenGround | None = None
 
     def control(self, cars: WorldState, others: Bodies) -> dict[str, Array]:
-        if self._way is None and self.track.centerline is not None:
-            self._way = Lanes(self.track, self.car, len(cars.id), self.settings.grip, self._v_0)
-        way = self._way = self._way or OpenGround(self.car, self._v_0)
+        if self._road is None and self.track.centerline is not None:
+            self._road = Lanes(self.track, self.car, len(cars.id), self.settings.grip, self._v_0)
+        way = self._road = self._road or OpenGround(self.car, self._v_0)
         v = np.maximum(cars.vx, 0)
         way.update(cars, others)
         # Drivers differ, so that there is someone to overtake.
@@ -56,7 +56,7 @@ class Traffic(FleetController):
         return way.commands(cars, np.maximum(speed, 0))
 
     def markers(self) -> list[Marker]:
-        return self._way.markers() if self._way else []
+        return self._road.markers() if self._road else []
 
     def _idm(self, v: Array, v_0: Array, ahead: Neighbours) -> Array:
         free = 1 - np.minimum(v / np.maximum(v_0, 1e-6), 10) ** 4

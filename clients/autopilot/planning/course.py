@@ -3,17 +3,17 @@
 import numpy as np
 
 from clients.autopilot.controller import LineFollower
-from clients.autopilot.planning.handling import Handling
-from clients.autopilot.planning.lines import line_offsets
-from clients.autopilot.planning.road import Road
-from clients.autopilot.planning.speed_plan import plan_speeds
 from clients.autopilot.traffic.crossings import Crossings
 from protocol.geometry.centerline import Centerline
+from protocol.geometry.racing.handling import Handling
+from protocol.geometry.racing.lines import line_offsets
+from protocol.geometry.racing.road import Road
+from protocol.geometry.racing.speed_profile import plan_speeds
 from protocol.wire.codec import Array
 from protocol.wire.track import Track
 
 _LANE_PITCH = 0.45  # car widths
-_EASY_BRAKING = 0.55  # of the brakes, for traffic; the rest is for bends and surprises
+_COMFORTABLE_BRAKING = 0.55  # of the brakes, for traffic; the rest is for bends and surprises
 
 
 class Course:
@@ -25,10 +25,10 @@ class Course:
         """`line` is "center", "optimal", or (n, 2) points."""
         centerline = Centerline.of(track)
         self.car = car
-        self.grip = settings.grip * car.poise
+        self.grip = settings.grip * car.usable_grip
         self.headway, self.overtake = settings.headway, settings.overtake
-        self.easy_braking = _EASY_BRAKING * car.braking  # m/s²
-        self.crawl = 0.2 * car.walking_pace  # m/s below which a car counts as standing
+        self.comfortable_braking = _COMFORTABLE_BRAKING * car.braking  # m/s²
+        self.standstill_speed = 0.2 * car.walking_pace  # m/s below which a car counts as standing
         self.road = road = Road(track, centerline or Centerline(line, True), car, settings.margin)
         self.crossings = Crossings(road, car)
         count = int(np.median(road.left - road.right) / (_LANE_PITCH * car.width)) + 1

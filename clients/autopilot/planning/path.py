@@ -7,18 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from protocol.geometry.curvature import steps_and_curvatures
 from protocol.wire.codec import Array
 
 
-def shape_of(points: Array) -> tuple[Array, Array]:
-    """For each point of a loop, along the last axis: the distance to the next, and curvature."""
-    onward = np.roll(points, -1, axis=-1) - points
-    steps = np.maximum(np.abs(onward), 1e-9)
-    turn = np.angle(onward * np.roll(onward, 1, axis=-1).conj())
-    return steps, 2 * turn / (steps + np.roll(steps, 1, axis=-1))
-
-
-def wrapped(angle: float) -> float:
+def wrap_angle(angle: float) -> float:
     return math.remainder(angle, math.tau)
 
 
@@ -28,7 +21,7 @@ class Path:
     def __init__(self, points: Array, speeds: Array) -> None:
         self.points = points
         self.speeds = speeds
-        steps, curvatures = shape_of(points)
+        steps, curvatures = steps_and_curvatures(points)
         self.length = float(steps.sum())
         tangents = np.roll(points, -1) - np.roll(points, 1)
         # Lists, because numpy is slow with single numbers. Each ends with its first value again.

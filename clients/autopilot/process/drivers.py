@@ -8,23 +8,23 @@ from msgspec.structs import replace
 from clients.autopilot.controller import BaseController, Controller, LineFollower
 from clients.autopilot.laws.pilot import Pilot
 from clients.autopilot.planning.course import Course
-from clients.autopilot.planning.handling import Handling
 from clients.autopilot.traffic.bodies import Bodies
+from protocol.geometry.racing.handling import Handling
 from protocol.wire.codec import Array
 from protocol.wire.commands import Command
 from protocol.wire.messages import Marker, SteppedState
 from protocol.wire.track import Track
 
 
-class Brief(NamedTuple):
+class DriverConfig(NamedTuple):
     """Who drives, how, and on which line: "center", "optimal", or (n, 2) points."""
 
-    kind: type[BaseController]
+    controller: type[BaseController]
     settings: Any
     line: str | Array = "center"
 
 
-class Member(NamedTuple):
+class OwnCar(NamedTuple):
     id: int
     car: Handling
 
@@ -33,16 +33,20 @@ def ticks_between_commands(car: Handling, dt: float) -> int:
     return max(1, round(car.period / dt))
 
 
-class Team:
-    def __init__(self, brief: Brief, track: Track, members: dict[str, Member], dt: float) -> None:
-        self.ticks = min(ticks_between_commands(each.car, dt) for each in members.values())
-        self._brief, self._track, self._members = brief, track, members
+class Drivers:
+    def __init__(
+        self, config: DriverConfig, track: Track, own_cars: dict[str, OwnCar], dt: float
+    ) -> None:
+        self.ticks = min(ticks_between_commands(each.car, dt) for each in own_cars.values())
+        self._config, self._track, self._own_cars = config, track, own_cars
         self._period = self.ticks * dt
-        cars = {each.car for each in members.values() if issubclass(brief.kind, LineFollower)}
-        self._courses = {car: Course(track, brief.line, car, brief.settings) for car in cars}
+        cars = {
+            each.car for each in own_cars.values() if issubclass(config.controller, LineFollower)
+        }
+        self._courses = {car: Course(track, config.line, car, config.settings) for car in cars}
         self._drivers: dict[str, Pilot | Controller] = {}
         self._episode: int | None = None
-        self._looked_in: int | None = None
+        self._read_period: int | None = None
 
     def drive(
         self, states: dict[str, SteppedState], look: Callable[[], Bodies]
@@ -50,11 +54,11 @@ class Team:
         """Each car's command, or None if its work is done. `look` reads the traffic."""
         now = next(iter(states.values()))
         if now.episode != self._episode:
-            self._episode, self._looked_in = now.episode, None
+            self._episode, self._read_period = now.episode, None
             self._drivers.clear()
         bodies = None
-        if self._courses and self._looked_in != now.tick // (2 * self.ticks):
-            self._looked_in, bodies = now.tick // (2 * self.ticks), look()
+        if self._courses and self._read_period != now.tick // (2 * self.ticks):
+            self._read_period, bodies = now.tick // (2 * self.ticks), look()
         return {name: self._drive_one(name, state, bodies) for name, state in states.items()}
 
     def markers(self, name: str) -> list[Marker]:
@@ -63,13 +67,13 @@ class Team:
         return [replace(each, car=name) if each.car == "" else each for each in drawn]
 
     def _drive_one(self, name: str, state: SteppedState, bodies: Bodies | None) -> Command | None:
-        member = self._members[name]
-        others = None if bodies is None else bodies[bodies.id != member.id]
+        own = self._own_cars[name]
+        others = None if bodies is None else bodies[bodies.id != own.id]
         if name not in self._drivers:
-            law = self._brief.kind(member.car, self._track, self._brief.settings, self._period)
+            law = self._config.controller(own.car, self._track, self._config.settings, self._period)
             if isinstance(law, LineFollower):
                 assert others is not None
-                self._drivers[name] = Pilot(law, self._courses[member.car], state, others)
+                self._drivers[name] = Pilot(law, self._courses[own.car], state, others)
             elif isinstance(law, Controller):
                 self._drivers[name] = law
         driver = self._drivers[name]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from clients.autopilot.controller import BaseController, Controller, FleetController, LineFollower
-from clients.autopilot.process.drivers import Brief
+from clients.autopilot.process.drivers import DriverConfig
 from protocol.cli.extras import require
 from protocol.errors import RequestError, UserError, quoted, unknown
 from protocol.wire.codec import convert
@@ -19,12 +19,12 @@ BUILT_IN = {
     "follow_gap": "clients.autopilot.laws.follow_gap:FollowGap",
     "traffic": "clients.autopilot.laws.traffic:Traffic",
 }
-_MOST_RACERS = 12  # each has a planner of its own, so more would not keep up in real time
+_MAX_RACERS = 12  # each has a planner of its own, so more would not keep up in real time
 
 
 def default_controller(track: Track, has_line: bool, cars: int) -> str:
     if has_line or track.centerline is not None:
-        return "traffic" if cars > _MOST_RACERS and not has_line else "pure_pursuit"
+        return "traffic" if cars > _MAX_RACERS and not has_line else "pure_pursuit"
     if len(track.walls) or len(track.cones):
         return "follow_gap"
     if cars > 1:
@@ -76,10 +76,10 @@ def settings_for(kind: type[BaseController], given: dict[str, Any]) -> Any:
         raise UserError(f"--set: {error}") from None
 
 
-def check_track(brief: Brief, track: Track, laps: int | None) -> None:
+def check_track(config: DriverConfig, track: Track, laps: int | None) -> None:
     """Refuse what cannot be done on this track."""
-    lineless = track.centerline is None and isinstance(brief.line, str)
-    if lineless and issubclass(brief.kind, LineFollower):
+    lineless = track.centerline is None and isinstance(config.line, str)
+    if lineless and issubclass(config.controller, LineFollower):
         raise UserError(
             f"the track {track.name} has no centre line to follow; use --controller follow_gap, "
             "give a --line file, or serve a track such as `circuit`"

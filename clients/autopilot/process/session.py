@@ -11,10 +11,10 @@ import msgspec
 import numpy as np
 
 from clients.autopilot.controller import FleetController
-from clients.autopilot.planning.handling import Handling
-from clients.autopilot.process.drivers import Brief, Member, Team, ticks_between_commands
-from clients.autopilot.process.world_reader import Lookout
+from clients.autopilot.process.drivers import DriverConfig, Drivers, OwnCar, ticks_between_commands
+from clients.autopilot.process.world_reader import WorldReader
 from clients.sdk import Car, Simulation, UserError
+from protocol.geometry.racing.handling import Handling
 from protocol.wire import topics
 from protocol.wire.commands import Command
 from protocol.wire.messages import Marker
@@ -22,7 +22,7 @@ from protocol.wire.track import Track
 
 _MARKER_PERIOD = 0.2  # simulated s
 _FLEET_MARKER_PERIOD = 2.0
-_MOST_DRAWN = 32  # cars whose plans are published
+_MAX_DRAWN = 32  # cars whose plans are published
 
 
 class Lap(NamedTuple):
@@ -30,48 +30,50 @@ class Lap(NamedTuple):
     time: float  # s
 
 
-def drive(sim: Simulation, brief: Brief, track: Track) -> Iterator[Lap]:
+def drive(sim: Simulation, config: DriverConfig, track: Track) -> Iterator[Lap]:
     """Each lap as it is finished. It ends with the server, or when the controller is done."""
     listed = sim.world_cars()
     ours = {car.name: car for car in listed.cars if car.name in sim.owned}
     kinds = {car.params: Handling(listed.params[car.params]) for car in ours.values()}
-    members = {name: Member(ours[name].id, kinds[ours[name].params]) for name in sim.owned}
+    own_cars = {name: OwnCar(ours[name].id, kinds[ours[name].params]) for name in sim.owned}
     for car in ours.values():
-        if missing := [kind for kind in brief.kind.sensors if kind not in car.sensors]:
+        if missing := [kind for kind in config.controller.sensors if kind not in car.sensors]:
             raise UserError(
-                f"{brief.kind.__name__} needs the sensor `{missing[0]}`, which the car {car.name} "
-                "lacks; add it to the car's `sensors` in the scenario"
+                f"{config.controller.__name__} needs the sensor `{missing[0]}`, which the car "
+                f"{car.name} lacks; add it to the car's `sensors` in the scenario"
             )
-    lookout = Lookout(sim, min(car.width for car in kinds.values()) / 2)
-    if not issubclass(brief.kind, FleetController):
-        return _drive_team(sim, Team(brief, track, members, sim.dt), lookout)
+    reader = WorldReader(sim, min(car.width for car in kinds.values()) / 2)
+    if not issubclass(config.controller, FleetController):
+        return _drive_each(sim, Drivers(config, track, own_cars, sim.dt), reader)
     if len(kinds) > 1:
-        raise UserError(f"{brief.kind.__name__} drives cars of one kind; run one for each vehicle")
-    return _drive_fleet(sim, brief, track, next(iter(kinds.values())), lookout)
+        raise UserError(
+            f"{config.controller.__name__} drives cars of one kind; run one for each vehicle"
+        )
+    return _drive_fleet(sim, config, track, next(iter(kinds.values())), reader)
 
 
-def step_aside(sim: Simulation) -> None:
+def step_to_odd_tick(sim: Simulation) -> None:
     """Go on to an odd tick before leaving. Autopilots look at the traffic on even ticks, so in
     lockstep none can find these cars there in one run and gone in the next."""
     if sim.server.lockstep and sim.step().tick % 2 == 0:
         sim.step()
 
 
-def _drive_team(sim: Simulation, team: Team, lookout: Lookout) -> Iterator[Lap]:
+def _drive_each(sim: Simulation, drivers: Drivers, reader: WorldReader) -> Iterator[Lap]:
     cars = {name: Car(sim, name) for name in sim.owned}
     counted: dict[str, tuple[int, int]] = {}  # each car's episode and laps
     drawn_in = None
-    for reply in sim.steps(team.ticks):
+    for reply in sim.steps(drivers.ticks):
         if not reply.cars:
             return
-        commands = team.drive(reply.cars, lookout.look)
+        commands = drivers.drive(reply.cars, reader.read)
         for name, command in commands.items():
             cars[name].drive(**msgspec.structs.asdict(command or Command(speed=0.0)))
         if not any(commands.values()):
             return
         if drawn_in != (drawn_in := reply.time // _MARKER_PERIOD):
-            for name in list(commands)[:_MOST_DRAWN]:
-                _draw(sim, name, team.markers(name))
+            for name in list(commands)[:_MAX_DRAWN]:
+                _draw(sim, name, drivers.markers(name))
         for name, state in reply.cars.items():
             episode, laps = counted.get(name, (None, 0))
             counted[name] = state.episode, state.laps
@@ -80,7 +82,7 @@ def _drive_team(sim: Simulation, team: Team, lookout: Lookout) -> Iterator[Lap]:
 
 
 def _drive_fleet(
-    sim: Simulation, brief: Brief, track: Track, car: Handling, lookout: Lookout
+    sim: Simulation, config: DriverConfig, track: Track, car: Handling, reader: WorldReader
 ) -> Iterator[Lap]:
     ticks = 2 * ticks_between_commands(car, sim.dt)
     states = sim.fleet.states(ticks)
@@ -90,16 +92,16 @@ def _drive_fleet(
     for cars in states:
         if last is None or not len(cars.id):
             return
-        afresh = cars.episode != last.episode or len(cars.id) != len(last.id)
-        if afresh or law is None:
-            law = brief.kind(car, track, brief.settings, ticks * sim.dt)
+        restarted = cars.episode != last.episode or len(cars.id) != len(last.id)
+        if restarted or law is None:
+            law = config.controller(car, track, config.settings, ticks * sim.dt)
             sim.owned = {names[each]: None for each in cars.id.tolist()}
         assert isinstance(law, FleetController)
-        bodies = lookout.look()
+        bodies = reader.read()
         sim.fleet.drive(**law.control(cars, bodies[~np.isin(bodies.id, cars.id)]))
         if drawn_in != (drawn_in := cars.time // _FLEET_MARKER_PERIOD):
             _draw(sim, sim.fleet.names[0], law.markers())
-        for row in [] if afresh else np.flatnonzero(cars.laps > last.laps):
+        for row in [] if restarted else np.flatnonzero(cars.laps > last.laps):
             yield Lap(names[int(cars.id[row])], float(cars.last_lap[row]))
         last = cars
 

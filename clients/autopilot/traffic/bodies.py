@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from clients.autopilot.planning.complex_plane import as_complex, dotted
-from clients.autopilot.planning.handling import GRAVITY
+from protocol.geometry.complex_plane import as_complex, points_along
+from protocol.geometry.racing.handling import GRAVITY
 from protocol.wire.codec import Array
 from protocol.wire.messages import WorldState
 from protocol.wire.obstacles import Box, Circle, Obstacle
@@ -42,9 +42,9 @@ class Bodies:
         cos, sin = np.abs(turned.real) / 2, np.abs(turned.imag) / 2
         return self.length * cos + self.width * sin, self.length * sin + self.width * cos
 
-    def clearance(self, places: Array) -> Array:
+    def clearance(self, positions: Array) -> Array:
         """m from each place to the nearest body."""
-        local = (places[..., None] - self.place) / self.facing
+        local = (positions[..., None] - self.place) / self.facing
         along = np.maximum(np.abs(local.real) - self.length / 2, 0)
         across = np.maximum(np.abs(local.imag) - self.width / 2, 0)
         nearest: Array = np.hypot(along, across).min(axis=-1, initial=np.inf)
@@ -54,27 +54,27 @@ class Bodies:
 _FIELDS = [field.name for field in fields(Bodies)]
 
 
-def car_traits(params: dict[str, Any], ghost: bool) -> tuple[float, float, float]:
+def body_properties(params: dict[str, Any], ghost: bool) -> tuple[float, float, float]:
     """A car's length, width and braking, for `cars_as_bodies`. A ghost has no length."""
     braking = min(params["brake_force"] / params["mass"], params["friction"] * GRAVITY)
     return 0.0 if ghost else params["length"], params["width"], max(braking, 1e-3)
 
 
-def cars_as_bodies(world: WorldState, traits: Array) -> Bodies:
-    """`traits` has a row of `car_traits` for each of the world's cars."""
+def cars_as_bodies(world: WorldState, properties: Array) -> Bodies:
+    """`properties` has a row of `body_properties` for each of the world's cars."""
     facing = np.exp(1j * world.yaw)
     place, velocity = world.x + 1j * world.y, (world.vx + 1j * world.vy) * facing
-    cars = Bodies(world.id, place, facing, velocity, world.ax, *traits.T)
+    cars = Bodies(world.id, place, facing, velocity, world.ax, *properties.T)
     return cars if cars.length.all() else cars[cars.length > 0]
 
 
 def obstacles_as_bodies(obstacles: list[Obstacle], spacing: float) -> Bodies:
-    """Their outlines as dots `spacing` apart, which suits any shape on any bend."""
+    """Their outlines as points `spacing` apart, which suits any shape on any bend."""
     outlines = [_outline(each) for each in obstacles] or [np.empty(0, complex)]
     starts = np.concatenate([outline[:-1] for outline in outlines])
-    dots = dotted(starts, np.concatenate([outline[1:] for outline in outlines]), spacing)
-    zero, one = np.zeros(len(dots)), np.ones(len(dots))
-    return Bodies(-one, dots, one + 0j, zero + 0j, zero, zero, zero, one)
+    points = points_along(starts, np.concatenate([outline[1:] for outline in outlines]), spacing)
+    zero, one = np.zeros(len(points)), np.ones(len(points))
+    return Bodies(-one, points, one + 0j, zero + 0j, zero, zero, zero, one)
 
 
 def _outline(obstacle: Obstacle) -> Array:

@@ -6,10 +6,10 @@ without talking, and the one that gives way can always do so.
 
 import numpy as np
 
-from clients.autopilot.planning.handling import Handling
-from clients.autopilot.planning.road import Road
-from clients.autopilot.planning.speed_plan import safe_speed
 from clients.autopilot.traffic.bodies import Bodies
+from protocol.geometry.racing.handling import Handling
+from protocol.geometry.racing.road import Road
+from protocol.geometry.racing.speed_profile import safe_speed
 from protocol.wire.codec import Array
 
 _BRAKING = 4.0  # m/s² that every car is reckoned to have
@@ -47,13 +47,15 @@ class Crossings:
             to_go = (own - stations) % len(road) * road.step - half
             past_by = int(half / road.step) + 1
             theirs = ((other + past_by - their_stations) % len(road) - past_by) * road.step - half
-            their_slack = _slack(theirs, np.abs(moving.velocity)).min()
-            gives_way = (their_slack <= _slack(to_go, speeds)) & (to_go > -car.length / 2)
+            their_margin = _stopping_margin(theirs, np.abs(moving.velocity)).min()
+            gives_way = (their_margin <= _stopping_margin(to_go, speeds)) & (
+                to_go > -car.length / 2
+            )
             braking = min(_BRAKING, 0.6 * car.braking)
             safe = safe_speed(to_go - car.length, 0.0, braking, _REACTION)
             limits = np.where(gives_way, np.minimum(limits, safe), limits)
         return limits
 
 
-def _slack(to_go: Array, speed: Array) -> Array:
+def _stopping_margin(to_go: Array, speed: Array) -> Array:
     return to_go - speed * (_REACTION + speed / (2 * _BRAKING))

@@ -11,19 +11,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from clients.autopilot.planning.course import Course
-from clients.autopilot.planning.speed_plan import safe_speed
 from clients.autopilot.traffic.bodies import Bodies
+from protocol.geometry.racing.speed_profile import safe_speed
 from protocol.wire.codec import Array
 from protocol.wire.messages import CarState
 
 UNSAFE = 10.0  # the cost of a danger
-_CLEAR, _ROOMY = 0.2, 0.5  # car widths beside a body: the least, and enough
+_CLEAR, _AMPLE = 0.2, 0.5  # car widths beside a body: the least, and enough
 _STANDING_GAP = 1.6  # car lengths behind a body that stands, which leaves room to steer round it
 _MOVING_GAP = 0.6
 _DRIFT = 0.7  # s for which a car is expected to go on moving sideways
 _PASSING_TIME = 6.0  # s
 _SAMPLES = np.linspace(0, 1, 7)[:, None, None]  # along a stretch; paths are smooth
-_MOST_CARS = 12  # the nearest are enough, since they keep the rest away
+_MAX_CARS = 12  # the nearest are enough, since they keep the rest away
 
 
 @dataclass(slots=True)
@@ -57,16 +57,16 @@ def nearby(
     if not len(all_):
         return None
     distance = np.abs(all_.place - place)
-    closing = np.abs(all_.velocity) ** 2 / (2 * course.easy_braking)
+    closing = np.abs(all_.velocity) ** 2 / (2 * course.comfortable_braking)
     rows = np.flatnonzero(distance < np.maximum(count * road.step, closing))
     if not len(rows):
         return None
     behind = min(int(distance[rows].max() * 1.5 / road.step) + 6, len(road) - count)
     steps = np.arange(-(behind if road.closed else min(behind, station)), count)
     stations = (station + steps) % len(road)
-    places = all_.place[rows]
-    nearest = 4 * np.abs(places[:, None] - road.centre[stations[::4]]).argmin(axis=1)
-    nearest += np.rint(road.local(places, stations[nearest]).real / road.step).astype(int)
+    positions = all_.place[rows]
+    nearest = 4 * np.abs(positions[:, None] - road.centre[stations[::4]]).argmin(axis=1)
+    nearest += np.rint(road.local(positions, stations[nearest]).real / road.step).astype(int)
     nearest = np.clip(nearest, 0, len(steps) - 1)
     at, bodies = stations[nearest], all_[rows]
     tangent = -1j * road.normal[at]
@@ -77,8 +77,8 @@ def nearby(
         local.imag + half_width > road.right_edge[at]
     )
     along = steps[nearest] * road.step + local.real
-    moving = np.flatnonzero(keep & (np.abs(bodies.velocity) > course.crawl))
-    keep[moving[np.argsort(np.abs(along[moving]))[_MOST_CARS:]]] = False
+    moving = np.flatnonzero(keep & (np.abs(bodies.velocity) > course.standstill_speed))
+    keep[moving[np.argsort(np.abs(along[moving]))[_MAX_CARS:]]] = False
     if not keep.any():
         return None
     own = road.local(place, station)
@@ -87,23 +87,23 @@ def nearby(
     return Nearby(own.real, own.imag, *kept)
 
 
-def judge(
-    course: Course, candidates: Candidates, near: Nearby, state: CarState, trail: Array
+def evaluate(
+    course: Course, candidates: Candidates, near: Nearby, state: CarState, plan_offsets: Array
 ) -> tuple[Array, Array]:
     """For each candidate, the speed that is safe now, and a cost: up to 1 for being held up, and
-    far more for a danger. `trail` is the present plan's offsets, round the whole lap."""
-    meeting = _Meeting(course, candidates, near, max(state.vx, 0.0))
-    limits, held_up = meeting.following()
-    return limits, held_up + UNSAFE * meeting.cutting_in(trail)
+    far more for a danger. `plan_offsets` is the present plan's offsets, round the whole lap."""
+    encounter = _Encounter(course, candidates, near, max(state.vx, 0.0))
+    limits, delay_cost = encounter.following()
+    return limits, delay_cost + UNSAFE * encounter.cutting_in(plan_offsets)
 
 
-class _Meeting:
+class _Encounter:
     """Arrays here have a row for each candidate and a column for each body."""
 
     def __init__(self, course: Course, candidates: Candidates, near: Nearby, speed: float) -> None:
         self._course, self._candidates, self._near, self._speed = course, candidates, near, speed
         car = course.car
-        self._moving = near.velocity.real > course.crawl
+        self._moving = near.velocity.real > course.standstill_speed
         self._ahead = near.along - near.own_along
         self._touching = near.half_length + car.length / 2
         self._tail = near.along - near.half_length - course.road.step
@@ -125,17 +125,17 @@ class _Meeting:
         gap = self._ahead - self._touching + 2 * np.minimum(near.velocity.real, 0)  # if oncoming
         spare = gap - car.length * np.where(self._moving, _MOVING_GAP, _STANDING_GAP)
         lead_speed = speed * np.sqrt(np.minimum(car.braking / near.braking, 1))
-        safe = safe_speed(spare, lead_speed, course.easy_braking, course.headway)
+        safe = safe_speed(spare, lead_speed, course.comfortable_braking, course.headway)
         limits = np.where(blocks, safe, np.inf).min(axis=1)
 
         # A lane is judged by the room that it will give once the car is in it.
         room = self._room(np.minimum(self._tail + 2 * speed, until), until)
         soon = 0.3 + 0.7 * np.clip(1 - (gap + 2 * speed) / self._candidates.along[-1], 0, 1)
-        squeeze = 0.3 * np.clip((_ROOMY - room) / (_ROOMY - _CLEAR), 0, 1) + 0.7 * (room < _CLEAR)
-        held_up = (np.where(single_file, 0, squeeze) * soon * in_front).max(axis=1)
-        return limits, held_up + 2 * (limits < 0.7 * self._speed - car.walking_pace)
+        squeeze = 0.3 * np.clip((_AMPLE - room) / (_AMPLE - _CLEAR), 0, 1) + 0.7 * (room < _CLEAR)
+        delay_cost = (np.where(single_file, 0, squeeze) * soon * in_front).max(axis=1)
+        return limits, delay_cost + 2 * (limits < 0.7 * self._speed - car.walking_pace)
 
-    def cutting_in(self, trail: Array) -> Array:
+    def cutting_in(self, plan_offsets: Array) -> Array:
         """Car widths taken from the room of a body alongside, or of a car about to come past."""
         car, near, ahead = self._course.car, self._near, self._ahead
         speed = near.velocity.real
@@ -145,14 +145,14 @@ class _Meeting:
         alongside = (ahead < overlap) & (
             -ahead < np.where(self._moving, overlap + overrun, self._touching)
         )
-        apart = np.minimum(np.abs(near.d - near.own_d), np.abs(near.d - trail[near.station]))
+        apart = np.minimum(np.abs(near.d - near.own_d), np.abs(near.d - plan_offsets[near.station]))
         in_file = (np.abs(ahead) > self._touching) & (apart < near.half_width + car.width / 2)
         matters = alongside & ~in_file
         if not matters.any():
             return np.zeros(len(self._offsets))
         span = np.where(self._moving, 2 * self._speed + 3 * car.length, self._nose + car.length / 2)
         now = (np.abs(near.own_d - self._d) - self._needed) / car.width
-        enough = np.clip(now, _CLEAR / 2, np.where(self._moving, _ROOMY, _CLEAR))
+        enough = np.clip(now, _CLEAR / 2, np.where(self._moving, _AMPLE, _CLEAR))
         room = self._room(np.zeros_like(span), span, np.sign(near.own_d - near.d))
         cut: Array = (np.maximum(enough - room, 0) * matters).max(axis=1)
         return cut

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from clients.autopilot.controller import PLAN_COLOR
-from clients.autopilot.laws.recovery import ASTRAY, STALLED, Pose, Recovery
-from clients.autopilot.planning.complex_plane import as_pairs
-from clients.autopilot.planning.handling import Handling
-from clients.autopilot.planning.lines import line_offsets
-from clients.autopilot.planning.road import Road
-from clients.autopilot.planning.speed_plan import plan_speeds
-from clients.autopilot.traffic.bodies import Bodies, car_traits, cars_as_bodies
+from clients.autopilot.laws.recovery import MAX_HEADING_ERROR, STALL_TIMEOUT, Pose, Recovery
+from clients.autopilot.traffic.bodies import Bodies, body_properties, cars_as_bodies
 from clients.autopilot.traffic.crossings import Crossings
 from protocol.geometry.centerline import Centerline
+from protocol.geometry.complex_plane import as_pairs
+from protocol.geometry.racing.handling import Handling
+from protocol.geometry.racing.lines import line_offsets
+from protocol.geometry.racing.road import Road
+from protocol.geometry.racing.speed_profile import plan_speeds
 from protocol.wire.codec import Array
 from protocol.wire.messages import Marker, WorldState
 from protocol.wire.track import Track
@@ -33,7 +33,7 @@ class Neighbours(NamedTuple):
 
 
 def own_bodies(cars: WorldState, car: Handling) -> Bodies:
-    return cars_as_bodies(cars, np.tile(car_traits(car.params, False), (len(cars.id), 1)))
+    return cars_as_bodies(cars, np.tile(body_properties(car.params, False), (len(cars.id), 1)))
 
 
 class Lanes:
@@ -90,7 +90,7 @@ class Lanes:
         gap_ahead -= (parked[ahead] & in_own_lane) * _ROOM_TO_PASS * self._car.length
         # A car that is pulling out round something parked need only clear it, not leave its lane.
         lanes, rows = np.nonzero(self.occupied & ~in_own_lane & parked[ahead])
-        self._hemmed_in = np.zeros(count, bool)
+        self._blocked = np.zeros(count, bool)
         if len(rows):
             along = (s[parked] - s[rows, None]) % (len(road) * road.step)
             nose = local[rows] + 0.8 * self._car.length * own.facing[rows] / tangent[rows]
@@ -98,7 +98,7 @@ class Lanes:
             in_the_way = apart < reach[parked] + 0.6 * self._car.width
             gaps = np.where(in_the_way, along - half_length[parked], np.inf).min(axis=1)
             gap_ahead[lanes, rows] = gaps - 0.2 * self._car.length  # so it goes right up to it
-            self._hemmed_in[rows] = gaps < 0.8 * self._car.length
+            self._blocked[rows] = gaps < 0.8 * self._car.length
         self.leaders = Neighbours(gap_ahead, speed[ahead], parked[ahead])
         self.followers = Neighbours(gap_behind, speed[behind], parked[behind])
 
@@ -136,7 +136,7 @@ class Lanes:
         return [Marker("line", as_pairs(line), PLAN_COLOR, 1.0) for line in lines]
 
     def _follow(self, own: Bodies, cars: WorldState) -> None:
-        """Keep each car's station, and find afresh those that are new or were put elsewhere."""
+        """Keep each car's station, and search again for those that are new or were put elsewhere."""
         road = self._road
         if not len(self._stations):
             self._stations, self.lane = np.zeros((2, len(own)), int)
@@ -171,10 +171,10 @@ class Lanes:
     def _recover(self, cars: WorldState, steer: Array, speed: Array) -> None:
         """Take over the few cars that are stuck or face the wrong way."""
         car, bodies = self._car, self._bodies
-        held = ((cars.contact > 0) & (speed > 0)) | self._hemmed_in
+        held = ((cars.contact > 0) & (speed > 0)) | self._blocked
         self._moved_at[~held | (np.abs(cars.vx) > 0.1 * car.walking_pace)] = cars.time
         off = np.angle(np.exp(1j * cars.yaw) / self._road.normal[self._stations] * 1j)
-        stuck = (np.abs(off) > ASTRAY) | (cars.time - self._moved_at > STALLED)
+        stuck = (np.abs(off) > MAX_HEADING_ERROR) | (cars.time - self._moved_at > STALL_TIMEOUT)
         for row in sorted({*np.flatnonzero(stuck).tolist(), *self._recoveries}):
             place = complex(bodies.place[row])
             pose = Pose(cars.time, place, cars.yaw[row], cars.vx[row], cars.steer[row])

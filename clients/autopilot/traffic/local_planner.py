@@ -10,35 +10,38 @@ import math
 import numpy as np
 
 from clients.autopilot.planning.course import Course
-from clients.autopilot.planning.path import Path, shape_of
-from clients.autopilot.planning.speed_plan import corner_speeds
+from clients.autopilot.planning.path import Path
 from clients.autopilot.traffic.bodies import Bodies
-from clients.autopilot.traffic.encounters import UNSAFE, Candidates, Nearby, judge, nearby
+from clients.autopilot.traffic.encounters import UNSAFE, Candidates, Nearby, evaluate, nearby
+from protocol.geometry.curvature import steps_and_curvatures
+from protocol.geometry.racing.speed_profile import corner_speeds
 from protocol.wire.codec import Array
 from protocol.wire.messages import CarState
 
 _SWERVE = 0.25  # of the grip, for a brisk change of lane
 _GENTLE = 2.2  # times as long a change of lane, which is preferred
-_EASY_BRAKING = 0.4  # of the brakes, to slow for a change of lane
+_COMFORTABLE_BRAKING = 0.4  # of the brakes, to slow for a change of lane
 # Costs, against 1 for the whole of the way ahead being blocked
 _OFF_LINE, _PER_WIDTH_OFF_LINE, _CHANGING, _BRISK = 0.05, 0.004, 0.02, 0.01
-_RETHINK = 0.3  # s between thoughts of changing lane, while the present plan is safe
+_REPLAN_PERIOD = 0.3  # s between thoughts of changing lane, while the present plan is safe
 
 
-class Planner:
+class LocalPlanner:
     def __init__(self, course: Course, state: CarState) -> None:
         self._course, self._road, self._car = course, course.road, course.car
-        place = complex(state.x, state.y)
-        self.station = int(self._road.stations_of(np.array([place]), np.exp([1j * state.yaw]))[0])
+        position = complex(state.x, state.y)
+        self.station = int(
+            self._road.stations_of(np.array([position]), np.exp([1j * state.yaw]))[0]
+        )
         self._limit = 0.0  # m/s that the traffic allowed at the last look
         self._limit_falls = 0.0  # m/s²
-        self._looked_at = self._rethink_at = state.time
-        self._start(place)
+        self._updated_at = self._replan_at = state.time
+        self._start(position)
 
-    def _start(self, place: complex) -> None:
+    def _start(self, position: complex) -> None:
         """Plan from where the car is into the nearest lane."""
         course, road = self._course, self._road
-        d = road.local(place, self.station).imag
+        d = road.local(position, self.station).imag
         d = np.clip(d, road.right_edge[self.station], road.left_edge[self.station])
         self._lane = int(np.argmin(np.abs(course.lanes[:, self.station] - d)))
         shift = d - course.lanes[self._lane, self.station]
@@ -52,7 +55,7 @@ class Planner:
 
     def update(self, state: CarState, others: Bodies) -> None:
         course, road = self._course, self._road
-        self._forget_the_way_behind()
+        self._finish_lane_change()
         speed = max(state.vx, 0.0)
         ahead = self._stations_in_sight(speed)
         near = nearby(course, self.station, len(ahead), state, others)
@@ -61,26 +64,28 @@ class Planner:
         )
         limit, cost = math.inf, 0.0
         if near is not None:
-            limit, cost = (each[0] for each in judge(course, present, near, state, self._offsets))
-        could_be_better = (cost > 0 or self._lane != 0) and state.time >= self._rethink_at
+            limit, cost = (
+                each[0] for each in evaluate(course, present, near, state, self._offsets)
+            )
+        could_be_better = (cost > 0 or self._lane != 0) and state.time >= self._replan_at
         if could_be_better or cost > 1:
-            self._rethink_at = state.time + _RETHINK
+            self._replan_at = state.time + _REPLAN_PERIOD
             limit = self._choose(ahead, state, near)
         if course.crossings:
             here = np.array([self.station]), np.array([speed])
             limit = min(limit, course.crossings.speed_limits(*here, others)[0])
-        elapsed, fall = state.time - self._looked_at, self._limit - float(limit)
+        elapsed, fall = state.time - self._updated_at, self._limit - float(limit)
         is_braking = 0 < fall < self._car.braking * elapsed  # a greater fall is a new obstacle
         self._limit_falls = fall / elapsed if is_braking else 0.0
-        self._limit, self._looked_at = float(limit), state.time
+        self._limit, self._updated_at = float(limit), state.time
 
     def speed_limit(self, time: float) -> float:
         """What the traffic allows. It goes on falling between looks, or the brakes would pulse."""
-        return self._limit - self._limit_falls * (time - self._looked_at)
+        return self._limit - self._limit_falls * (time - self._updated_at)
 
     def _stations_in_sight(self, speed: float) -> Array:
         course, road = self._course, self._road
-        stopping = speed * speed / (2 * course.easy_braking) + speed * (course.headway + 1)
+        stopping = speed * speed / (2 * course.comfortable_braking) + speed * (course.headway + 1)
         reach = max(stopping, 6 * speed) + 12 * self._car.length
         count = min(int(reach / road.step), len(road) * 2 // 3)
         if not road.closed:
@@ -99,8 +104,8 @@ class Planner:
         cost += UNSAFE * ((allowed < 0.97 * min(speed, allowed[0])) | (allowed <= 0))
         limits = np.full(len(lanes), np.inf)
         if near is not None:
-            limits, trouble = judge(course, candidates, near, state, self._offsets)
-            cost += trouble
+            limits, traffic_cost = evaluate(course, candidates, near, state, self._offsets)
+            cost += traffic_cost
         if best := int(np.argmin(cost)):
             self._switch(int(lanes[best]), ahead, candidates.offsets[best], candidates.speeds[best])
             self._adopt(math.ceil(spans[best] / self._road.step))
@@ -120,13 +125,13 @@ class Planner:
 
         moved = np.vstack([0 * along, _smooth_step(along / spans[1:, None])])
         offsets = present + (course.lanes[lanes[:, None], ahead] - present) * moved
-        steps, curvatures = shape_of(road.centre[ahead] + offsets * road.normal[ahead])
+        steps, curvatures = steps_and_curvatures(road.centre[ahead] + offsets * road.normal[ahead])
         curvatures[:, 0], curvatures[:, -1] = curvatures[:, 1], curvatures[:, -2]
         corners = corner_speeds(steps, curvatures, car, course.grip)
         corners[np.abs(curvatures) * car.turning_radius > 1.1] = 0
         corners[along > spans[:, None]] = np.inf
         corners[0] = np.inf
-        braking = 2 * _EASY_BRAKING * car.braking * along
+        braking = 2 * _COMFORTABLE_BRAKING * car.braking * along
         in_lane = course.speeds[lanes[:, None], ahead]
         usual = self._speeds[ahead] + (in_lane - self._speeds[ahead]) * moved
         # A move may meet a slower part of the new lane before the old plan would have braked.
@@ -140,11 +145,11 @@ class Planner:
 
     def _switch(self, lane: int, ahead: Array, offsets: Array, speeds: Array) -> None:
         behind = (self.station - np.arange(len(self._road) // 6)) % len(self._road)
-        trail = self._offsets[behind], self._speeds[behind]
+        plan_offsets = self._offsets[behind], self._speeds[behind]
         self._lane = lane
         self._offsets = self._course.lanes[lane].copy()
         self._speeds = self._course.speeds[lane].copy()
-        self._offsets[behind], self._speeds[behind] = trail
+        self._offsets[behind], self._speeds[behind] = plan_offsets
         self._offsets[ahead], self._speeds[ahead] = offsets, speeds
 
     def _adopt(self, stations: int) -> None:
@@ -153,7 +158,7 @@ class Planner:
         self._moved_at: int | None = self.station
         self._move_stations = stations
 
-    def _forget_the_way_behind(self) -> None:
+    def _finish_lane_change(self) -> None:
         """Once a move is over, put the lane in its place, before the next lap comes to it."""
         if self._moved_at is None:
             return

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from clients.autopilot.planning.complex_plane import as_pairs
-from clients.autopilot.planning.handling import Handling
 from clients.autopilot.traffic.bodies import Bodies
 from clients.autopilot.traffic.lanes import Neighbours, own_bodies
+from protocol.geometry.complex_plane import as_pairs
+from protocol.geometry.racing.handling import Handling
 from protocol.wire.codec import Array
 from protocol.wire.messages import Marker, WorldState
 

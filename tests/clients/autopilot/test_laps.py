@@ -66,11 +66,11 @@ def test_a_model_car_laps_spielberg_in_35_seconds_on_either_racing_line():
 def test_follow_gap_circles_a_map_that_has_no_centre_line():
     trial = Trial(shared_track("rosmap/berlin.yaml"))
     (name,) = trial.add("follow_gap")
-    places = []
+    positions = []
     for _ in range(40):
         trial.run(0.5)
-        places.append(complex(trial.world.state(name).x, trial.world.state(name).y))
-    round_the_island = np.unwrap(np.angle(np.array(places) - (3 - 7j)))
+        positions.append(complex(trial.world.state(name).x, trial.world.state(name).y))
+    round_the_island = np.unwrap(np.angle(np.array(positions) - (3 - 7j)))
     assert abs(round_the_island[-1] - round_the_island[0]) > 2 * np.pi
     assert not trial.touches
 

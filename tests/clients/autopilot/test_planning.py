@@ -7,13 +7,14 @@ import pytest
 from msgspec.structs import asdict
 
 from clients.autopilot.controller import LineFollower
-from clients.autopilot.planning.complex_plane import as_pairs
 from clients.autopilot.planning.course import Course
-from clients.autopilot.planning.handling import Handling
-from clients.autopilot.planning.path import Path, shape_of
-from clients.autopilot.planning.speed_plan import plan_speeds, safe_speed
+from clients.autopilot.planning.path import Path
 from protocol.errors import UserError
 from protocol.geometry.centerline import Centerline
+from protocol.geometry.complex_plane import as_pairs
+from protocol.geometry.curvature import steps_and_curvatures
+from protocol.geometry.racing.handling import Handling
+from protocol.geometry.racing.speed_profile import plan_speeds, safe_speed
 from simserver.physics import resolve
 from simserver.tracks.assemble import walled_track
 
@@ -75,7 +76,7 @@ def test_the_line_of_least_curvature_round_a_ring_is_its_outer_edge(margin):
     course = ring_course("optimal", margin=margin)
     points = course.road.points(course.lanes[0])
     assert np.abs(points) == pytest.approx(66 - (0.5 + margin) * 1.87, abs=0.15)
-    assert shape_of(points)[1] == pytest.approx(1 / np.abs(points), rel=0.02)
+    assert steps_and_curvatures(points)[1] == pytest.approx(1 / np.abs(points), rel=0.02)
 
 
 def test_a_given_line_is_followed_but_kept_off_the_wall():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.trial import Trial
-from clients.autopilot.planning.complex_plane import as_pairs
 from protocol.geometry.centerline import Centerline
+from protocol.geometry.complex_plane import as_pairs
 from simserver.tracks.assemble import walled_track
 
 

@@ -10,7 +10,7 @@ from protocol.wire.codec import Array
 
 SPEED_RESPONSE = 0.1  # s in which a car's own speed control would close a gap
 _BELOW_CRITICAL = 0.75  # of the speed at which an oversteering car turns unstable
-_MOST_GRIP = 0.97  # of a brush tyre's force; the last of it takes much more slip
+_MAX_GRIP = 0.97  # of a brush tyre's force; the last of it takes much more slip
 _SPEEDS = np.linspace(0, 150, 601)  # m/s at which the drive is tabulated
 _LARGEST_STEER = 0.7  # rad; at more, a car pivots rather than follows a line
 
@@ -33,18 +33,20 @@ class Handling:
         self.grip: float = params["friction"] * GRAVITY  # m/s²
         self.braking: float = max(min(params["brake_force"] / self.mass, self.grip), 1e-3)  # m/s²
         lever = min(self.cg_to_front, self.cg_to_rear) / max(params["cg_height"], 1e-9)
-        self.tipping: float = GRAVITY * lever  # m/s² that would lift an axle
+        self.lift_acceleration: float = GRAVITY * lever  # m/s² that would lift an axle
         self.walking_pace = 0.25 * math.sqrt(self.grip * self.length)  # m/s; slow, at this scale
         self.period = max(0.06 * math.sqrt(self.length / GRAVITY), 0.02)  # s between commands
 
         # Slip angle for each m/s² of cornering, while the tyres are far from their limit.
         share = self.slides * self.mass / self.wheelbase
-        self._give_front: float = share * self.cg_to_rear / params["cornering_stiffness_front"]
-        self._give_rear: float = share * self.cg_to_front / params["cornering_stiffness_rear"]
-        self.understeer = self._give_front - self._give_rear  # K, rad per m/s²
+        self._compliance_front: float = (
+            share * self.cg_to_rear / params["cornering_stiffness_front"]
+        )
+        self._compliance_rear: float = share * self.cg_to_front / params["cornering_stiffness_rear"]
+        self.understeer = self._compliance_front - self._compliance_rear  # K, rad per m/s²
         self._brush = params["lateral"] == "coupled"
         # The share of its grip that can be planned on: soft rear tyres let go before the limit.
-        self.poise = 0.7 if self._brush and self.understeer < -1e-4 else 1.0
+        self.usable_grip = 0.7 if self._brush and self.understeer < -1e-4 else 1.0
 
         thrust = _drive_force(params, _SPEEDS) / self.mass - self.resistance(_SPEEDS)
         self._thrust: list[float] = np.maximum(thrust, 0).tolist()
@@ -69,11 +71,11 @@ class Handling:
 
     def slip_angles(self, cornering: float) -> tuple[float, float]:
         """The front and rear slip angles, rad, that hold `cornering` m/s² to the left."""
-        used = min(abs(cornering) / self.grip, _MOST_GRIP)
+        used = min(abs(cornering) / self.grip, _MAX_GRIP)
         if self._brush:
             used = 3 * (1 - (1 - used) ** (1 / 3))
         effort = math.copysign(used * self.grip, cornering)
-        return self._give_front * effort, self._give_rear * effort
+        return self._compliance_front * effort, self._compliance_rear * effort
 
     def steer_for(self, curvature: float, speed: float) -> float:
         """The steering angle that holds a steady bend."""
@@ -86,7 +88,7 @@ class Handling:
 
     def yaw_damping(self, speed: float) -> float:
         """rad of steering for each rad/s of yaw rate that is amiss. Tyres lag more at speed."""
-        return min(self._give_rear * speed, 1.0 * self.wheelbase / max(speed, 1e-9))
+        return min(self._compliance_rear * speed, 1.0 * self.wheelbase / max(speed, 1e-9))
 
 
 def _drive_force(params: dict[str, Any], speeds: Array) -> Array:

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.ndimage import maximum_filter1d
 from scipy.sparse.linalg import spsolve
 
-from clients.autopilot.planning.road import Road
+from protocol.geometry.racing.road import Road
 from protocol.wire.codec import Array
 
 _STEPS = 40
@@ -29,27 +29,32 @@ def least_curvature(road: Road, near: Array | None = None, reach: float = np.inf
     pull = np.where(outside, min(strongest, _FREED**-4.0 * 16), strongest)
     x = np.clip(wanted, low + 0.2 * (high - low), high - 0.2 * (high - low))
     barrier = 1e-4
-    push_low, push_high = barrier / (x - low), barrier / (high - x)
+    dual_low, dual_high = barrier / (x - low), barrier / (high - x)
     for _ in range(_STEPS):
         bending, slopes = _bending(road, x)
         above, below = x - low, high - x
         gradient = slopes.T @ bending + pull * (x - wanted) - barrier / above + barrier / below
-        stiffness = sparse.diags_array(pull + push_low / above + push_high / below)
+        stiffness = sparse.diags_array(pull + dual_low / above + dual_high / below)
         move = -np.asarray(spsolve((slopes.T @ slopes + stiffness).tocsc(), gradient, "NATURAL"))
-        more_low = (barrier - push_low * move) / above - push_low
-        more_high = (barrier + push_high * move) / below - push_high
-        stride = min(_stride(above, move), _stride(below, -move))
-        dual_stride = min(_stride(push_low, more_low), _stride(push_high, more_high))
+        dual_low_change = (barrier - dual_low * move) / above - dual_low
+        dual_high_change = (barrier + dual_high * move) / below - dual_high
+        stride = min(_step_length(above, move), _step_length(below, -move))
+        dual_step = min(
+            _step_length(dual_low, dual_low_change), _step_length(dual_high, dual_high_change)
+        )
         x = x + stride * move
-        push_low, push_high = push_low + dual_stride * more_low, push_high + dual_stride * more_high
+        dual_low, dual_high = (
+            dual_low + dual_step * dual_low_change,
+            dual_high + dual_step * dual_high_change,
+        )
         if barrier < 1e-12 and np.abs(move).max() < 2e-3:
             break
-        barrier = 0.2 * float(np.mean(push_low * (x - low) + push_high * (high - x))) / 2 + 1e-14
+        barrier = 0.2 * float(np.mean(dual_low * (x - low) + dual_high * (high - x))) / 2 + 1e-14
     offsets: Array = x * road.step
     return offsets
 
 
-def _stride(room: Array, move: Array) -> float:
+def _step_length(room: Array, move: Array) -> float:
     return 1 / max(float(np.max(-move / room)) / _TO_THE_BOUND, 1)
 
 

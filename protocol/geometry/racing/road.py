@@ -10,10 +10,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 from scipy.spatial import KDTree
 
-from clients.autopilot.planning.complex_plane import as_complex, as_pairs, dotted
-from clients.autopilot.planning.handling import Handling
-from clients.autopilot.planning.path import shape_of
 from protocol.geometry.centerline import Centerline
+from protocol.geometry.complex_plane import as_complex, as_pairs, points_along
+from protocol.geometry.curvature import steps_and_curvatures
+from protocol.geometry.racing.handling import Handling
 from protocol.wire.codec import Array
 from protocol.wire.track import Track
 
@@ -23,8 +23,8 @@ _SMOOTHING = 0.6  # half-widths, over which a centre line's kinks are rounded
 _BARE_HALF_WIDTH = 2.5  # car widths, taken for a line that has none
 _CONE_RADIUS = 0.15  # m
 _RUN_OUT = 6  # car lengths added to each end of an open road
-_MOST_LANES = 9
-_MOST_MARGIN = 0.65  # of the room beside a car in the middle of a narrow road
+_MAX_LANES = 9
+_MAX_MARGIN = 0.65  # of the room beside a car in the middle of a narrow road
 
 
 class Road:
@@ -36,7 +36,7 @@ class Road:
             line = _extended(line, _RUN_OUT * car.length)
         count = int(np.clip(_STATIONS_PER_LENGTH * line.length / car.length, *_STATIONS))
         self.centre, near_s = _smoothed(line, count, car)
-        steps, self.curvature = shape_of(self.centre)
+        steps, self.curvature = steps_and_curvatures(self.centre)
         self.step = float(np.median(steps))  # m between stations
         tangent = np.roll(self.centre, -1) - np.roll(self.centre, 1)
         self.speed_limit = np.full(count, np.inf)
@@ -48,7 +48,9 @@ class Road:
         self.tree = KDTree(as_pairs(self.centre))
 
         walls = as_complex(track.walls.reshape(-1, 2, 2))
-        solid = np.append(dotted(walls[:, 0], walls[:, 1], car.width / 4), as_complex(track.cones))
+        solid = np.append(
+            points_along(walls[:, 0], walls[:, 1], car.width / 4), as_complex(track.cones)
+        )
         self._solids = KDTree(as_pairs(solid))
         self._solid_radius = _CONE_RADIUS if len(track.cones) else 0.0
 
@@ -57,9 +59,9 @@ class Road:
         self.left_edge, self.right_edge = left - d, -right - d
         self.width: Array = left + right
         spare = max(float(np.median(self.width)) - car.width, 0) / 2
-        keep_off = car.width / 2 + min(margin * car.width, _MOST_MARGIN * spare)
-        most_left = self._room(1, -d, self.left_edge, keep_off)
-        most_right = -self._room(-1, d, -self.right_edge, keep_off)
+        clearance = car.width / 2 + min(margin * car.width, _MAX_MARGIN * spare)
+        most_left = self._room(1, -d, self.left_edge, clearance)
+        most_right = -self._room(-1, d, -self.right_edge, clearance)
         middle = gaussian_filter1d((most_left + most_right) / 2, 2, mode="wrap")
         # The offsets between which the car's centre may go
         self.left: Array = np.maximum(most_left, middle + 0.03 * car.width)
@@ -69,50 +71,55 @@ class Road:
         return len(self.centre)
 
     def points(self, offsets: Array) -> Array:
-        places: Array = self.centre + offsets * self.normal
-        return places
+        positions: Array = self.centre + offsets * self.normal
+        return positions
 
-    def clearance(self, places: Array) -> Array:
+    def clearance(self, positions: Array) -> Array:
         """m from each place to the nearest wall or cone."""
-        return np.asarray(self._solids.query(as_pairs(places))[0] - self._solid_radius)
+        return np.asarray(self._solids.query(as_pairs(positions))[0] - self._solid_radius)
 
-    def stations_of(self, places: Array, facings: Array) -> Array:
+    def stations_of(self, positions: Array, facings: Array) -> Array:
         """The nearest station to each place. At a crossing, the branch that it faces along wins."""
-        distances, near = (np.asarray(each) for each in self.tree.query(as_pairs(places), 24))
+        distances, near = (np.asarray(each) for each in self.tree.query(as_pairs(positions), 24))
         across = (facings[:, None] / self.normal[near]).real * self.width[near]
         best = near[np.arange(len(near)), np.argmin(distances**2 + across**2 / 2, axis=1)]
-        return self.followed(places, self.followed(places, best))
+        return self.followed(positions, self.followed(positions, best))
 
-    def followed(self, places: Array, stations: Array) -> Array:
-        """The stations of places that were lately at `stations`."""
-        moved = np.rint(self.local(places, stations).real / self.step).astype(int)
+    def followed(self, positions: Array, stations: Array) -> Array:
+        """The stations of positions that were lately at `stations`."""
+        moved = np.rint(self.local(positions, stations).real / self.step).astype(int)
         if self.closed:
             return np.asarray((stations + moved) % len(self))
         return np.asarray(np.clip(stations + moved, 0, len(self) - 1))
 
-    def local(self, places: Any, stations: Any) -> Any:
+    def local(self, positions: Any, stations: Any) -> Any:
         """Places as along + i·left, from their stations."""
-        return (places - self.centre[stations]) * 1j / self.normal[stations]
+        return (positions - self.centre[stations]) * 1j / self.normal[stations]
 
     def lanes(self, count: int, pitch: float = math.inf) -> Array:
         """The offsets of lines from right to left, spread over the room, or `pitch` m apart."""
-        count = min(count, _MOST_LANES)
+        count = min(count, _MAX_LANES)
         apart = np.minimum((self.left - self.right) / max(count - 1, 1), pitch)
-        places = np.arange(count) - (count - 1) / 2
-        return np.array([self._eased((self.left + self.right) / 2 + k * apart) for k in places])
+        positions = np.arange(count) - (count - 1) / 2
+        return np.array(
+            [
+                self._smoothed_within_bounds((self.left + self.right) / 2 + k * apart)
+                for k in positions
+            ]
+        )
 
-    def _eased(self, offsets: Array) -> Array:
+    def _smoothed_within_bounds(self, offsets: Array) -> Array:
         """Smoothed over a car's length or two, and kept within the room."""
         for lengths in (2, 2, 2, 1.4, 1.4, 1):
             inside = np.clip(offsets, self.right, self.left)
             offsets = gaussian_filter1d(inside, lengths * self._car.length / self.step, mode="wrap")
         return offsets
 
-    def _room(self, side: int, start: Array, edge: Array, keep_off: float) -> Array:
+    def _room(self, side: int, start: Array, edge: Array, clearance: float) -> Array:
         """How far to one side the car's centre can go."""
         car, inwards = self._car, side * self.curvature
         # On the outside of a bend the nose swings wide.
-        keep = keep_off + np.maximum(-inwards, 0) * car.length**2 / 4
+        keep = clearance + np.maximum(-inwards, 0) * car.length**2 / 4
         reach = start
         for _ in range(5):  # out towards the wall, in strides that are surely free
             stride = np.maximum(self.clearance(self.points(side * reach)) - keep / 2, 0)
@@ -135,7 +142,7 @@ def _finite(widths: Array, car: Handling) -> Array:
 
 
 def _smoothed(line: Centerline, count: int, car: Handling) -> tuple[Array, Array]:
-    """Evenly spaced places on the line with its kinks rounded, and about where on it each is."""
+    """Evenly spaced positions on the line with its kinks rounded, and about where on it each is."""
     s = np.linspace(0, line.length, 4 * count + 1)
     x, y, _ = line.pose_at(s[:-1])
     half_width = float(np.median(_finite(np.add(*line.widths_at(s)) / 2, car)))

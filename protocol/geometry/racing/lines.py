@@ -2,31 +2,31 @@
 
 import numpy as np
 
-from clients.autopilot.planning.complex_plane import as_pairs
-from clients.autopilot.planning.handling import Handling
-from clients.autopilot.planning.least_curvature import least_curvature
-from clients.autopilot.planning.path import shape_of
-from clients.autopilot.planning.road import Road
 from protocol.errors import UserError
 from protocol.geometry.centerline import Centerline
+from protocol.geometry.complex_plane import as_pairs
+from protocol.geometry.curvature import steps_and_curvatures
+from protocol.geometry.racing.handling import Handling
+from protocol.geometry.racing.least_curvature import least_curvature
+from protocol.geometry.racing.road import Road
 from protocol.wire.codec import Array
 
 
 def line_offsets(road: Road, car: Handling, line: str | Array) -> Array:
     """`line` is "center", "optimal", or (n, 2) points."""
     if not isinstance(line, str):
-        return _within_reach(road, car, _offsets_of(road, line))
+        return _drivable(road, car, _offsets_of(road, line))
     if line == "optimal":
         return least_curvature(road)
-    return _within_reach(road, car, np.zeros(len(road)))
+    return _drivable(road, car, np.zeros(len(road)))
 
 
-def _within_reach(road: Road, car: Handling, wanted: Array) -> Array:
+def _drivable(road: Road, car: Handling, wanted: Array) -> Array:
     """The nearest smooth line that keeps the margin, opened out if it is too tight to steer."""
     offsets = wanted
     for lengths in (0.9, 1.5, 3, 6):
         offsets = least_curvature(road, wanted, lengths * car.length)
-        curvature = shape_of(road.points(offsets))[1][1:-1]
+        curvature = steps_and_curvatures(road.points(offsets))[1][1:-1]
         if np.abs(curvature).max() * car.turning_radius < 0.85:
             break
     return offsets

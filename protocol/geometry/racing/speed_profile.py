@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from clients.autopilot.planning.handling import Handling
-from clients.autopilot.planning.path import shape_of
+from protocol.geometry.curvature import steps_and_curvatures
+from protocol.geometry.racing.handling import Handling
 from protocol.wire.codec import Array
 
 _STEER_RATE_USED = 0.5  # the rest is for corrections
@@ -19,8 +19,8 @@ _TRAIL_BRAKING = 0.55  # a light front only runs wide, but a light rear spins th
 def corner_speeds(steps: Array, curvatures: Array, car: Handling, grip: float) -> Array:
     """m/s that the tyres and the steering's rate allow at each point, using `grip` of the grip."""
     cornering = np.sqrt(grip * car.grip / np.maximum(np.abs(curvatures), 1e-9))
-    winding = car.wheelbase * np.abs(np.gradient(curvatures, axis=-1)) / steps  # rad/m
-    steering = _STEER_RATE_USED * car.steer_rate / np.maximum(winding, 1e-9)
+    steer_per_metre = car.wheelbase * np.abs(np.gradient(curvatures, axis=-1)) / steps  # rad/m
+    steering = _STEER_RATE_USED * car.steer_rate / np.maximum(steer_per_metre, 1e-9)
     allowed: Array = np.minimum(cornering, np.maximum(steering, 0.5 * car.walking_pace))
     return allowed
 
@@ -30,7 +30,7 @@ def spare_grip(car: Handling, cornering: float, grip: float) -> tuple[float, flo
     circle, and no more than leaves the lighter axle the load that it needs."""
     used = min(abs(cornering) / (grip * car.grip), 1.0)
     circle = grip * car.grip * math.sqrt(1 - used * used)
-    unloading = car.tipping * (1 - used) if car.slides else math.inf
+    unloading = car.lift_acceleration * (1 - used) if car.slides else math.inf
     return min(circle, unloading), min(circle, _TRAIL_BRAKING * unloading, grip * car.braking)
 
 
@@ -44,7 +44,7 @@ def safe_speed(gap: Array, lead_speed: Array | float, braking: float, headway: f
 
 def plan_speeds(points: Array, car: Handling, grip: float, limits: Array | float) -> Array:
     """m/s at each point of a flying lap, and nowhere above `limits`."""
-    steps, curvatures = shape_of(points)
+    steps, curvatures = steps_and_curvatures(points)
     ceiling = np.minimum(corner_speeds(steps, curvatures, car, grip), car.top_speed)
     speeds: list[float] = np.minimum(ceiling, limits).tolist()
     step, bend = steps.tolist(), curvatures.tolist()

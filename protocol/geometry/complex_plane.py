@@ -4,22 +4,22 @@ import numpy as np
 
 from protocol.wire.codec import Array
 
-_MOST_DOTS = 1_000_000
+_MAX_POINTS = 1_000_000
 
 
 def as_complex(pairs: Array) -> Array:
-    places: Array = pairs[..., 0] + 1j * pairs[..., 1]
-    return places
+    positions: Array = pairs[..., 0] + 1j * pairs[..., 1]
+    return positions
 
 
-def as_pairs(places: Array) -> Array:
-    return np.stack([places.real, places.imag], axis=-1)
+def as_pairs(positions: Array) -> Array:
+    return np.stack([positions.real, positions.imag], axis=-1)
 
 
-def dotted(starts: Array, ends: Array, spacing: float) -> Array:
+def points_along(starts: Array, ends: Array, spacing: float) -> Array:
     """Points along segments, ends included, at most `spacing` apart."""
     lengths = np.abs(ends - starts)
-    counts = (lengths / max(spacing, lengths.sum() / _MOST_DOTS)).astype(int) + 2
+    counts = (lengths / max(spacing, lengths.sum() / _MAX_POINTS)).astype(int) + 2
     segment = np.repeat(np.arange(len(counts)), counts)
     place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     points: Array = starts[segment] + (ends - starts)[segment] * place / (counts[segment] - 1)
