@@ -24,6 +24,7 @@ class Trial:
         self._drivers = []  # (ticks between calls, a function that gives commands)
         self._waiting = deque()
         self._obstacle_points = {}
+        self.drivers = []
 
     def add(self, controller="pure_pursuit", line="center", settings=None, **spawn):
         """Spawn cars for a controller, and give their names."""
@@ -43,6 +44,7 @@ class Trial:
         else:
             own_cars = {name: OwnCar(id_, car) for name, id_ in zip(names, ids, strict=True)}
             drivers = Drivers(config, world.track, own_cars, world.dt)
+            self.drivers.append(drivers)
             ticks = drivers.ticks
 
             def drive():
