@@ -136,7 +136,7 @@ class Lanes:
         return [Marker("line", as_pairs(line), PLAN_COLOR, 1.0) for line in lines]
 
     def _follow(self, own: Bodies, cars: WorldState) -> None:
-        """Keep each car's station, and search again for those that are new or were put elsewhere."""
+        """Update each car's station. Search the whole road for cars that are new or teleported."""
         road = self._road
         if not len(self._stations):
             self._stations, self.lane = np.zeros((2, len(own)), int)
