@@ -31,6 +31,12 @@ def to_cells(grid: OccupancyMap, places: Array) -> Array:
     return np.column_stack([cells.real, cells.imag])
 
 
+def coarsened(pixels: Array, grain: int) -> Array:
+    """The least value in each square block of pixels."""
+    rows, columns = (np.arange(0, size, grain) for size in pixels.shape)
+    return np.minimum.reduceat(np.minimum.reduceat(pixels, rows, axis=0), columns, axis=1)
+
+
 class FreeGround:
     """Tells which places a map shows as free."""
 

@@ -9,7 +9,7 @@ from protocol.wire.codec import Array
 from protocol.wire.track import OccupancyMap
 from protocol.wire.values import Pose
 from simserver.tracks.footprints import free_runs
-from simserver.tracks.maps.occupancy import to_cells, to_world
+from simserver.tracks.maps.occupancy import coarsened, to_cells, to_world
 
 _MOST_CELLS = 4_000_000  # larger maps are searched at a coarser grain
 _LEAST_ROOM = 0.25  # m round a spot that a model car could use
@@ -28,7 +28,7 @@ def find_start(free: Array, grid: OccupancyMap, walls: Array) -> Start:
     from scipy import ndimage
 
     grain = math.ceil(math.sqrt(free.size / _MOST_CELLS))
-    coarse = _coarsened(free, grain)
+    coarse = coarsened(free, grain)
     if not coarse.any():
         coarse = free[::grain, ::grain]
     cell = grain * grid.resolution
@@ -55,12 +55,6 @@ def find_start(free: Array, grid: OccupancyMap, walls: Array) -> Start:
     extent = cell * float(np.ptp(spots, axis=0).max())
     pose = x, y, _along_corridor(walls, x, y, reach=12 * max(enough, cell))
     return Start(pose, float(most_room[label]), extent)
-
-
-def _coarsened(free: Array, grain: int) -> Array:
-    """Blocks of pixels, free where all of theirs are."""
-    rows, columns = (np.arange(0, size, grain) for size in free.shape)
-    return np.logical_and.reduceat(np.logical_and.reduceat(free, rows, axis=0), columns, axis=1)
 
 
 def _along_corridor(walls: Array, x: float, y: float, reach: float) -> float:

@@ -1,0 +1,167 @@
+"""The closed corridors between a map's walls, and how much each looks like a race track.
+
+A loop divides the walls into those inside it and those outside. In the Delaunay triangulation of
+the walls' points, the triangles that have corners of both kinds form a ring, and their
+circumcentres trace the middle of the corridor. So the search is over sets of inner walls.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import Delaunay
+
+from protocol.wire.codec import Array
+from simserver.tracks.maps.outline import OUTSIDE, Outline, joined
+
+# Gaps in walls are closed up to each of these widths in turn, m. A model car is 0.31 m wide.
+NARROWEST_GAP = 0.4
+_GAPS = (NARROWEST_GAP, 0.6, 0.9, 1.3, 2.0, 3.0, 4.5, 7.0)
+_FULL_WIDTH = 1.2  # m; a narrower corridor counts for less
+_MOST_SEEDS = 8  # walls from which a set of inner walls is grown, for each gap
+_MOST_GROWTH = 200  # walls added to a set
+_DOTTED = 0.7  # what a row of dots counts for, beside an unbroken wall
+_SKIPPED = 2.0  # the cost of each metre of good corridor that a loop encloses and does not use
+_SHORTEST = 6.0  # m round a loop
+# What a lap needs, as shares of its length. A ring round furniture or a pillar has less.
+_LEAST_INNER_WALL, _LEAST_INNER_DOTS, _LEAST_WALLED = 0.3, 0.6, 0.2
+_LEAST_WIDTHS_IF_DOTTED = 14  # the length of a lap round a row of cones, in its own widths
+
+
+@dataclass(frozen=True)
+class Loop:
+    """A closed corridor. Lengths are metres."""
+
+    points: Array  # (n, 2) along its middle, anticlockwise, not smoothed
+    room: Array  # from each point to the nearest wall
+    length: float
+    half_width: float  # the median of the room
+    score: float  # about the length of it that is evenly wide and has walls on both sides
+    fault: str | None  # why it is no lap
+
+    def holds(self, places: Array) -> Array:
+        """Which of some (n, 2) places lie in the corridor."""
+        step = max(len(self.points) // 1000, 1)
+        offsets = places[:, None] - self.points[::step]
+        inside: Array = np.any(np.hypot(*offsets.T).T < self.room[::step], axis=1)
+        return inside
+
+
+def loops_in(outline: Outline, chosen: Array) -> list[Loop]:
+    """The loops between the `chosen` points of an outline, including those that are no lap."""
+    if len(chosen) < 8:
+        return []
+    mesh = _Mesh(outline, chosen)
+    best: dict[bytes, tuple[float, Array]] = {}
+    for gap in _GAPS:
+        for inner, skipped in mesh.inner_walls(gap):
+            key = inner.tobytes()
+            if key not in best or skipped < best[key][0]:
+                best[key] = skipped, inner
+    loops = (mesh.loop_round(inner, skipped) for skipped, inner in best.values())
+    return [loop for loop in loops if loop is not None]
+
+
+class _Mesh:
+    """The triangles between wall points. Side k of a triangle is opposite its corner k."""
+
+    def __init__(self, outline: Outline, chosen: Array) -> None:
+        self.cell, self.blob = outline.cell, outline.blob[chosen]
+        self.center = outline.points[chosen].mean(axis=0)
+        # Points of a grid lie in fours on circles, which makes triangulating them slow.
+        jitter = np.random.default_rng(0).uniform(-0.01, 0.01, (len(chosen), 2)) * self.cell
+        points = outline.points[chosen] - self.center + jitter
+        triangulation = Delaunay(points)
+        self.corners, self.neighbors = triangulation.simplices, triangulation.neighbors
+        self.ends = np.stack([np.roll(self.corners, -1, 1), np.roll(self.corners, -2, 1)], axis=2)
+        a, b, c = (points @ [1, 1j])[self.corners].T
+        self.sides = np.abs(np.column_stack([b - c, c - a, a - b]))
+        u, v = b - a, c - a
+        offset = (abs(u) ** 2 * v - abs(v) ** 2 * u) / (2j * (u.conj() * v).imag + 1e-18)
+        self.middle, self.room = a + offset, np.abs(offset)
+
+        # The metres of wall that each side stands for, if the corridor runs along it.
+        self.unbroken = self.sides < 2.5 * outline.spacing
+        dotted = self.sides < self.room[:, None]
+        self.wall = self.sides * np.where(self.unbroken, 1, _DOTTED * dotted)
+        roomy = np.clip((2 * self.room - NARROWEST_GAP) / (_FULL_WIDTH - NARROWEST_GAP), 0, 1)
+        solid = outline.solidity[chosen][self.corners].min(axis=1)
+        self.worth = self.wall * (roomy * solid / 2)[:, None]
+
+    def inner_walls(self, gap: float) -> Iterator[tuple[Array, float]]:
+        """Likely sets of inner points, each with the metres of corridor that lie within it."""
+        groups = joined(self.blob, self.ends[self.sides < gap + self.cell])
+        group = groups[self.blob]
+        own, first, second = group[self.corners], *np.moveaxis(group[self.ends], 2, 0)
+        across = own != first
+        worth = np.where(first == second, self.worth, 0)[across] + 1e-9
+        shape = len(groups), len(groups)
+        between = sparse.csr_array((worth, (own[across], first[across])), shape)
+        between = between + between.T  # metres of corridor between each two walls
+        total = between.sum(axis=1)
+        total[groups[OUTSIDE]] = -np.inf
+        for seed in np.argsort(-total)[:_MOST_SEEDS]:
+            if total[seed] < 1:
+                break
+            inner = np.arange(len(groups)) == seed
+            yield inner[group], 0.0
+            # A divider with gaps in it is several walls. Add those that lengthen the corridor.
+            for _ in range(_MOST_GROWTH):
+                shared = between @ inner
+                gain = np.where((shared > 0) & ~inner, total - (2 + _SKIPPED) * shared, -1)
+                if gain.max() <= 0:
+                    break
+                inner[gain.argmax()] = True
+            yield inner[group], float((between @ inner)[inner].sum() / 2)
+
+    def loop_round(self, inner: Array, skipped: float) -> Loop | None:
+        is_inner = inner[self.corners]
+        ring = max(self._rings(is_inner), key=lambda each: abs(self._area(each)), default=None)
+        if ring is None:
+            return None
+        ring = ring if self._area(ring) > 0 else ring[::-1]
+        middle, room = self.middle[ring], self.room[ring]
+        steps = np.abs(middle - np.roll(middle, 1))
+        length = float(steps.sum())
+        if length < _SHORTEST:
+            return None
+        # Each triangle has one side along a wall, opposite the corner that is alone of its kind.
+        on_inner = is_inner[ring].sum(axis=1) == 2
+        along = ring, (is_inner[ring] != on_inner[:, None]).argmax(axis=1)
+        order = np.argsort(room)
+        usual = room[order][np.searchsorted(np.cumsum(steps[order]), length / 2)]
+        even = steps[(room > 0.6 * usual) & (room < 1.6 * usual)].sum() / length
+        walled = self.worth[along].sum()
+        inner_wall = self.sides[along][on_inner & self.unbroken[along]].sum()
+        inner_dots = self.sides[along][on_inner & (self.wall[along] > 0)].sum()
+        is_dotted_lap = (
+            inner_dots > _LEAST_INNER_DOTS * length and length > _LEAST_WIDTHS_IF_DOTTED * 2 * usual
+        )
+        fault = None
+        if inner_wall < _LEAST_INNER_WALL * length and not is_dotted_lap:
+            fault = "it only goes round clutter, with no inner wall"
+        elif walled < _LEAST_WALLED * length:
+            fault = "most of it is too narrow, or has no outer wall"
+        pinch = min(room.min() / (0.5 * usual), 1)
+        score = (walled - _SKIPPED * skipped) * even * pinch**0.5
+        points = np.column_stack([middle.real, middle.imag]) + self.center
+        return Loop(points, room - self.cell / 2, length, float(usual), float(score), fault)
+
+    def _rings(self, is_inner: Array) -> Iterator[Array]:
+        """Each closed chain of triangles that have both inner and outer corners."""
+        leaves = np.roll(is_inner, -1, axis=1) & ~np.roll(is_inner, -2, axis=1)
+        triangle = np.nonzero(leaves)[0]
+        following = dict(zip(triangle.tolist(), self.neighbors[leaves].tolist(), strict=True))
+        while following:
+            first, current = following.popitem()
+            ring = [first]
+            while current in following:
+                ring.append(current)
+                current = following.pop(current)
+            if current == first:
+                yield np.array(ring)
+
+    def _area(self, ring: Array) -> float:
+        middle = self.middle[ring]
+        return float((middle.conj() * np.roll(middle, -1)).imag.sum() / 2)

@@ -1,0 +1,117 @@
+"""The edge of a map's free ground as points, with speckle and clutter told apart from walls."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.spatial import KDTree
+
+from protocol.wire.codec import Array
+from protocol.wire.track import OccupancyMap
+from simserver.tracks.maps.occupancy import FREE, OCCUPIED, UNKNOWN, coarsened, to_world
+
+OUTSIDE = 1  # the blob that holds the image's border
+_MOST_CELLS = 6_000_000  # a larger map is searched at a coarser grain
+_FINEST_CELL = 0.02  # m
+_MARGIN = 3.0  # m of blank ground that is kept round what is drawn
+_SPACING = 0.1  # m between the points that stand for a wall
+_MOST_POINTS = 25_000  # which bounds the time that the search takes
+_CLUTTER_SIZE = 0.8  # m across a cone, a box or a person
+_DOTTED_GAP = 0.45  # m; dots this close together are one wall
+_SPECK_CELLS = 4
+_UNKNOWN_SOLIDITY = 0.7  # unknown ground is weaker evidence of a wall than black is
+_CORNERS_TOO = np.ones((3, 3), dtype=bool)
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The centres of the blocked cells that touch free ground. Lengths are metres."""
+
+    points: Array  # (n, 2) in the world
+    blob: Array  # which connected piece of blocked ground each point belongs to
+    solidity: Array  # 1 for an occupied cell, less for an unknown one, 0 for the image's border
+    occupied: Array  # whether each point's own cell is occupied
+    clutter: Array  # whether it is part of something small that stands alone
+    cell: float  # the side of a cell
+    spacing: float  # between the points of `sample`
+    sample: Array  # the indices of enough points to show each wall's shape
+
+
+def outline_of(pixels: Array, grid: OccupancyMap) -> Outline:
+    """The outline of a map's FREE pixels. Row 0 is the lowest."""
+    cells, corner, grain = _cropped(pixels, grid.resolution)
+    cell = grain * grid.resolution
+    blocked = np.pad(cells != FREE, 1, constant_values=True)
+    black = np.pad(cells == OCCUPIED, 1)
+    labels, _ = ndimage.label(blocked, _CORNERS_TOO)
+    rows, columns = np.nonzero(blocked & _beside(~blocked))
+    blob = labels[rows, columns]
+
+    solidity = np.where(_beside(black)[rows, columns], 1.0, _UNKNOWN_SOLIDITY)
+    solidity[(rows % (len(blocked) - 1) == 0) | (columns % (blocked.shape[1] - 1) == 0)] = 0
+    points = to_world(grid, (np.column_stack([columns, rows]) - 0.5) * grain + corner)
+
+    spacing = max(_SPACING, cell)
+    sample = _one_per_square(points, spacing)
+    while len(sample) > _MOST_POINTS:
+        spacing *= 1.3
+        sample = _one_per_square(points, spacing)
+    # Dense speckle would chain up into walls, so the more specks there are, the closer dots must be.
+    specks = np.count_nonzero(np.bincount(blob)[1:] <= _SPECK_CELLS)
+    free_area = np.count_nonzero(~blocked) * cell**2
+    gap = min(_DOTTED_GAP, 0.25 * math.sqrt(free_area / max(specks, 1)))
+    clutter = _clutter(points, blob, sample, gap + cell, max(_CLUTTER_SIZE, 4 * cell))
+    return Outline(points, blob, solidity, black[rows, columns], clutter, cell, spacing, sample)
+
+
+def joined(blob: Array, pairs: Array) -> Array:
+    """A group number for each blob number, after joining the blobs of these pairs of points."""
+    count = int(blob.max(initial=OUTSIDE)) + 1
+    links = sparse.coo_array((np.ones(len(pairs), dtype=bool), blob[pairs].T), (count, count))
+    groups: Array = sparse.csgraph.connected_components(links, directed=False)[1]
+    return groups
+
+
+def _cropped(pixels: Array, resolution: float) -> tuple[Array, Array, int]:
+    """The drawn part of a map, its corner in pixels, and the pixels along each cell's side."""
+    drawn = pixels != pixels[0, 0]
+    margin = max(math.ceil(_MARGIN / resolution), 2)
+    rows, columns = (
+        slice(max(int(used.argmax()) - margin, 0), len(used) - int(used[::-1].argmax()) + margin)
+        for used in (drawn.any(axis=1), drawn.any(axis=0))
+    )
+    cells = pixels[rows, columns]
+    grain = max(math.ceil(math.sqrt(cells.size / _MOST_CELLS)), int(_FINEST_CELL / resolution))
+    if grain > 1:
+        assert OCCUPIED < UNKNOWN < FREE  # so a thin wall survives in its block's least value
+        cells = coarsened(cells, grain)
+    return cells, np.array([columns.start, rows.start]), grain
+
+
+def _beside(mask: Array) -> Array:
+    """The mask and the four neighbours of its cells. Much faster than `binary_dilation`."""
+    grown = mask.copy()
+    grown[1:] |= mask[:-1]
+    grown[:-1] |= mask[1:]
+    grown[:, 1:] |= mask[:, :-1]
+    grown[:, :-1] |= mask[:, 1:]
+    return grown
+
+
+def _one_per_square(points: Array, side: float) -> Array:
+    squares = np.floor((points - points[:1]) / side + 0.25).astype(np.int64)
+    return np.unique(squares[:, 0] * 2**31 + squares[:, 1], return_index=True)[1]
+
+
+def _clutter(points: Array, blob: Array, sample: Array, gap: float, size: float) -> Array:
+    """Which points belong to a group of blobs, joined across `gap`, that is under `size`."""
+    pairs = KDTree(points[sample]).query_pairs(gap, output_type="ndarray")
+    groups = joined(blob, sample[pairs])
+    group = groups[blob]
+    low, high = np.full((len(groups), 2), np.inf), np.full((len(groups), 2), -np.inf)
+    np.minimum.at(low, group, points)
+    np.maximum.at(high, group, points)
+    small: Array = np.hypot(*(high - low).T) < size
+    small[groups[OUTSIDE]] = False
+    return small[group]  # type: ignore[no-any-return]

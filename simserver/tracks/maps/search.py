@@ -1,0 +1,90 @@
+"""Which of a map's loops is its lap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from protocol.wire.codec import Array
+from protocol.wire.track import OccupancyMap
+from simserver.tracks.maps.loops import Loop, loops_in
+from simserver.tracks.maps.occupancy import FREE, UNKNOWN
+from simserver.tracks.maps.outline import Outline, outline_of
+
+Place = tuple[float, float]
+
+_WITH_CLUTTER = 0.85  # what a loop counts for if it needs clutter, such as cones, as its walls
+_AT_ORIGIN = 2.5  # mapping usually began on the track
+_AT_START = 1000.0  # a start that the user gives decides it
+_RIVAL = 0.25  # of the best score, for another loop to be worth a warning
+_WITHIN = 0.45  # of an outer loop's score, for a loop inside its inner wall to be the track
+_MOST_OTHERS = 4
+
+
+@dataclass(frozen=True)
+class Search:
+    """What was found on a map."""
+
+    outline: Outline
+    pixels: Array  # the map as the search read it
+    lap: Loop | None
+    others: list[Loop]  # the other laps; or if there is none, the loop that came nearest
+
+
+def search_map(
+    pixels: Array, grid: OccupancyMap, start: Place | None = None, cross_unknown: bool = True
+) -> Search:
+    """Find the lap in a map's pixels, whose row 0 is the lowest.
+
+    It stays on free ground if it can. Otherwise it may cross unknown ground, if that is allowed.
+    """
+    search = _search(pixels, grid, start)
+    if search.lap is None and cross_unknown and np.any(pixels == UNKNOWN):
+        wider = _search(np.where(pixels == UNKNOWN, np.uint8(FREE), pixels), grid, start)
+        if wider.lap is not None:
+            return wider
+    return search
+
+
+def _search(pixels: Array, grid: OccupancyMap, start: Place | None) -> Search:
+    outline = outline_of(pixels, grid)
+    walls = outline.sample[~outline.clutter[outline.sample]]
+    scored = [(loop.score, loop) for loop in loops_in(outline, walls)]
+    if len(walls) < len(outline.sample):
+        scored += [(_WITH_CLUTTER * loop.score, loop) for loop in loops_in(outline, outline.sample)]
+    scored.sort(key=lambda each: -each[0])
+    laps = [(score, loop) for score, loop in scored if loop.fault is None and score > 0]
+    if not laps:
+        return Search(outline, pixels, None, [loop for score, loop in scored[:1] if score > 1])
+
+    place, bonus = np.array([start or (0.0, 0.0)]), _AT_START if start else _AT_ORIGIN
+    score, lap = max(laps, key=lambda each: each[0] * (bonus if each[1].holds(place)[0] else 1))
+    if not lap.holds(place)[0]:
+        # The floor between a track's barrier and the walls of its hall is a longer loop.
+        within = (loop for other, loop in laps if other > _WITHIN * score and _encloses(lap, loop))
+        lap = next(within, lap)
+    distinct = [lap]
+    for other, loop in laps:
+        is_rival = other > _RIVAL * score and len(distinct) <= _MOST_OTHERS
+        if is_rival and all(_differ(loop, each) for each in distinct):
+            distinct.append(loop)
+    return Search(outline, pixels, lap, distinct[1:])
+
+
+def _spread(loop: Loop) -> Array:
+    """A hundred evenly spaced points of a loop."""
+    shares = np.linspace(0, 1, 100, endpoint=False)
+    ring = shapely.LinearRing(loop.points)
+    return shapely.get_coordinates(shapely.line_interpolate_point(ring, shares, normalized=True))
+
+
+def _encloses(outer: Loop, inner: Loop) -> bool:
+    places = _spread(inner)
+    is_inside = shapely.contains_xy(shapely.Polygon(outer.points), *places.T)
+    return bool(np.mean(is_inside & ~outer.holds(places)) > 0.9)
+
+
+def _differ(loop: Loop, other: Loop) -> bool:
+    """Whether two loops are different routes, and not two ways round some clutter."""
+    shared = min(other.holds(_spread(loop)).mean(), loop.holds(_spread(other)).mean())
+    return bool(shared < 0.85)
