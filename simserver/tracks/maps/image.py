@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Callable
 from pathlib import Path, PureWindowsPath
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -22,6 +22,10 @@ from simserver.tracks.maps.occupancy import FREE, OCCUPIED, UNKNOWN
 _MOST_YAML = 20_000  # characters
 _MOST_DEPTH = 8
 _BYTES_A_PIXEL = 4
+_IMAGE_SUFFIXES = (".png", ".pgm", ".pbm", ".ppm", ".bmp", ".jpg", ".jpeg")
+_FILE_KEYS = ("image", "centerline", "raceline")
+_PALEST_GREY = 230  # of 255; anything lighter is white
+_FEWEST_WHITE = 200  # pixels; with fewer, the grey is the map's free ground
 # Not Image.open, whose own limit on pixels is global and is not ours.
 _DECODERS: dict[bytes, Callable[[io.BytesIO], Image.Image]] = {
     b"\x89PNG": PngImagePlugin.PngImageFile,
@@ -42,6 +46,16 @@ class MapSettings(msgspec.Struct):
     occupied_thresh: Share = 0.65
     free_thresh: Share = 0.196
     mode: Literal["trinary", "scale", "raw"] = "trinary"
+    centerline: str = ""  # file names, relative to the YAML
+    raceline: str = ""
+
+
+class MapImage(NamedTuple):
+    """OCCUPIED, FREE or UNKNOWN for each pixel. Row 0 is the top."""
+
+    as_read: Array  # by the rules of ROS's map server
+    # ROS 2's map saver writes unknown as grey 205, and a free_thresh that reads that grey as free.
+    as_meant: Array  # with such grey unknown
 
 
 def read_settings(path: Path, text: str) -> MapSettings:
@@ -69,7 +83,10 @@ def read_settings(path: Path, text: str) -> MapSettings:
         name = str(key.value).lower()
         if name in values:
             raise file_error(path, f"{quoted(name)} is given twice", key.start_mark.line + 1)
-        values[name] = node.value if name == "image" and node.id == "scalar" else _value(node)
+        if name in _FILE_KEYS and node.id == "scalar":
+            values[name] = node.value
+        elif name not in ("centerline", "raceline"):  # other tools keep lists under these keys
+            values[name] = _value(node)
         lines[name] = key.start_mark.line + 1
     try:
         return convert(values, MapSettings)
@@ -92,20 +109,38 @@ def _value(node: yaml.Node) -> object:
 
 
 def image_path(yaml_path: Path, name: str, warnings: list[str]) -> Path:
-    """The image that the YAML names, or its namesake beside the YAML if it has been moved."""
+    """The image that the YAML names, or the one beside the YAML if it was moved or renamed."""
     named = native_path(yaml_path.parent / name)
-    beside = yaml_path.parent / PureWindowsPath(name).name
     try:
-        if not named.exists() and beside.is_file():
-            warnings.append(f"{quoted(name)} is not there, so the image beside the YAML is used")
-            return beside
+        if named.exists():
+            return named
+        files = sorted(each for each in yaml_path.parent.iterdir() if each.is_file())
     except OSError:
-        pass  # reading it will say what is wrong
+        return named  # reading it will say what is wrong
+    wanted = PureWindowsPath(name.lower())
+    images = [each for each in files if each.suffix.lower() in _IMAGE_SUFFIXES]
+    yaml_stems = {each.stem.lower() for each in files if each.suffix.lower() in (".yaml", ".yml")}
+    for found in (
+        [each for each in files if each.name == PureWindowsPath(name).name],
+        [each for each in files if each.name.lower() == wanted.name],
+        [each for each in images if each.stem.lower() == yaml_path.stem.lower()][:1],
+        [each for each in images if each.stem.lower() == wanted.stem][:1],
+        [each for each in images if len(images) == 1 and each.stem.lower() not in yaml_stems],
+    ):
+        if found:
+            warnings.append(
+                f"{quoted(name)} is not there, so {found[0].name} beside the YAML is used"
+            )
+            return found[0]
     return named
 
 
 def read_pixels(path: Path, settings: MapSettings, limits: Limits) -> Array:
     """OCCUPIED, FREE or UNKNOWN for each pixel, by the rules of ROS's map server."""
+    return read_image(path, settings, limits).as_read
+
+
+def read_image(path: Path, settings: MapSettings, limits: Limits) -> MapImage:
     data = read_bytes(path, MIB + _BYTES_A_PIXEL * limits.map_pixels)
     decoder = next((each for start, each in _DECODERS.items() if data.startswith(start)), None)
     if decoder is None:
@@ -123,7 +158,7 @@ def read_pixels(path: Path, settings: MapSettings, limits: Limits) -> Array:
         raise file_error(path, f"the image is damaged ({error}); save it again") from None
 
 
-def _classified(image: Image.Image, settings: MapSettings) -> Array:
+def _classified(image: Image.Image, settings: MapSettings) -> MapImage:
     if image.mode.startswith("I"):  # 16 bits
         thrice_grey = (np.asarray(image) >> 8).astype(np.uint16) * 3
     elif image.mode in ("1", "L", "LA"):
@@ -138,8 +173,20 @@ def _classified(image: Image.Image, settings: MapSettings) -> Array:
     states = np.full(len(grey), UNKNOWN, dtype=np.uint8)
     states[occupancy < settings.free_thresh] = FREE
     states[occupancy > settings.occupied_thresh] = OCCUPIED
-    pixels: Array = states[thrice_grey]
+    as_read = states[thrice_grey]
     if image.has_transparency_data:
-        alpha = np.asarray(image.convert("RGBA").getchannel("A"))
-        pixels[alpha < (255 if settings.mode == "scale" else 128)] = UNKNOWN
-    return pixels
+        as_read[np.asarray(image.convert("RGBA").getchannel("A")) < 255] = UNKNOWN
+    if settings.mode == "raw" or settings.negate:
+        return MapImage(as_read, as_read)
+    return MapImage(as_read, _with_grey_unknown(as_read, thrice_grey))
+
+
+def _with_grey_unknown(pixels: Array, thrice_grey: Array) -> Array:
+    """Grey that passes for free is unknown, if it is the map saver's grey or the background."""
+    border = np.concatenate([*thrice_grey[[0, -1]], *thrice_grey.T[[0, -1]]])
+    is_background = np.median(border) <= 3 * _PALEST_GREY
+    grey = thrice_grey <= 3 * _PALEST_GREY if is_background else thrice_grey == 3 * UNKNOWN
+    free = pixels == FREE
+    if not np.any(grey & free) or np.count_nonzero(free & ~grey) < _FEWEST_WHITE:
+        return pixels
+    return np.where(grey & free, np.uint8(UNKNOWN), pixels)

@@ -37,24 +37,35 @@ def coarsened(pixels: Array, grain: int) -> Array:
     return np.minimum.reduceat(np.minimum.reduceat(pixels, rows, axis=0), columns, axis=1)
 
 
+def pixels_of(grid: OccupancyMap) -> Array:
+    """OCCUPIED, UNKNOWN or FREE for each pixel. Row 0 is the lowest."""
+    from PIL.PngImagePlugin import PngImageFile
+
+    try:
+        return np.asarray(PngImageFile(io.BytesIO(grid.png)).convert("L"))[::-1]
+    except (OSError, SyntaxError, ValueError) as error:
+        raise UserError(f"the track's map is damaged: {error}") from None
+
+
+def pixels_at(pixels: Array, grid: OccupancyMap, places: Array) -> Array:
+    """The pixels under (n, 2) places. Beyond the image the ground is UNKNOWN."""
+    cells = np.floor(to_cells(grid, places))
+    inside = np.all((cells >= 0) & (cells < pixels.shape[::-1]), axis=1)
+    column, row = cells[inside].astype(int).T
+    values = np.full(len(places), UNKNOWN, dtype=np.uint8)
+    values[inside] = pixels[row, column]
+    return values
+
+
 class FreeGround:
     """Tells which places a map shows as free."""
 
     def __init__(self, grid: OccupancyMap) -> None:
-        from PIL.PngImagePlugin import PngImageFile
-
-        self._grid = grid
-        try:
-            self._pixels = np.asarray(PngImageFile(io.BytesIO(grid.png)).convert("L"))[::-1]
-        except (OSError, SyntaxError, ValueError) as error:
-            raise UserError(f"the track's map is damaged: {error}") from None
+        self._grid, self._pixels = grid, pixels_of(grid)
 
     def holds(self, places: Array) -> Array:
-        cells = np.floor(to_cells(self._grid, places))
-        inside: Array = np.all((cells >= 0) & (cells < self._pixels.shape[::-1]), axis=1)
-        column, row = cells[inside].astype(int).T
-        inside[inside] = self._pixels[row, column] == FREE
-        return inside
+        free: Array = pixels_at(self._pixels, self._grid, places) == FREE
+        return free
 
 
 def edge_count(occupied: Array) -> int:

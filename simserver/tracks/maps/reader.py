@@ -1,108 +1,149 @@
 """ROS occupancy maps as tracks."""
 
 import io
-import re
 from pathlib import Path
 
 import numpy as np
-import shapely
 from PIL import Image
 
 from protocol.files.text import file_error
-from protocol.files.track_table import line_in, read_track_text, track_table
 from protocol.geometry.centerline import Centerline
 from protocol.wire.codec import Array
 from protocol.wire.limits import Limits
 from protocol.wire.track import WALLS_PER_POINT, OccupancyMap, Track
 from simserver.tracks.assemble import track_along
-from simserver.tracks.maps.image import image_path, read_pixels, read_settings
+from simserver.tracks.maps.given_line import LineFitter
+from simserver.tracks.maps.image import MapImage, image_path, read_image, read_settings
 from simserver.tracks.maps.occupancy import (
     FREE,
     OCCUPIED,
-    FreeGround,
+    UNKNOWN,
     edge_count,
+    pixels_at,
     walls_round,
 )
 from simserver.tracks.maps.start import find_start
+from simserver.tracks.options import TrackOptions
 
-_LEAST_ON_FREE_GROUND = 0.9  # of a centre line's points, if it belongs to the map
 _FULL_SCALE = 2.5, 150.0  # m of room round the best spot, and m across the ground
+_THICKEST_WALL = 0.8  # m; free ground that is no wider may be the walls of a negated map
+_NO_OPTIONS = TrackOptions()
 
 
-def read_map_track(path: Path, text: str, limits: Limits) -> Track:
+def read_map_track(
+    path: Path, text: str, limits: Limits, options: TrackOptions = _NO_OPTIONS
+) -> Track:
+    """The map's walls, with the line that is given, saved beside it, or found in it."""
     settings = read_settings(path, text)
     warnings: list[str] = []
     image = image_path(path, settings.image, warnings)
-    pixels = read_pixels(image, settings, limits)
-    occupied = pixels[::-1] == OCCUPIED
-    if (edges := edge_count(occupied)) > WALLS_PER_POINT * limits.track_points:
-        raise file_error(
-            image,
-            f"its walls have {edges:,} pixel sides, over the limit of {WALLS_PER_POINT} for each "
-            f"of {limits.track_points:,} track points; remove its noise, or shrink it",
-        )
-    if not np.any(pixels == FREE):
+    picture = read_image(image, settings, limits)
+    grid = OccupancyMap(settings.resolution, settings.origin, b"")
+    source = _Source(image, picture, grid, limits, options, warnings)
+    if not np.any(source.pixels == FREE):
         raise file_error(path, "the map has no free ground; check negate and free_thresh")
-    if not edges:
-        warnings.append("no pixel is occupied, so it has no walls; check occupied_thresh")
-    elif np.count_nonzero(occupied) > 4 * np.count_nonzero(pixels == FREE):
-        warnings.append("most of the map is occupied; check negate if that is not meant")
 
+    fitter = LineFitter(source.pixels, grid, source.walls, limits, warnings)
+    line = None
+    if options.centerline_file is not None:
+        line = fitter.from_file(Path(options.centerline_file))
+    elif options.centerline in (None, "beside"):
+        line = fitter.from_beside(path, image, settings.centerline)
+    race_line = None if options.centerline == "none" else fitter.race_line(path, settings.raceline)
+    if line is None and options.centerline in (None, "auto"):
+        line = source.find_line(race_line)
+    elif line is None and options.centerline == "beside":
+        expected = f"{path.stem.removesuffix('_map')}_centerline.csv"
+        warnings.append(
+            f"there is no {expected} beside it, so it has no lap timing; "
+            'centerline="auto" finds a line in the map'
+        )
+    elif line is not None and race_line is not None and not options.reverse:
+        from simserver.tracks.maps.found_line import runs_with
+
+        if not runs_with(race_line, line):
+            warnings.append("its race line runs against its centre line; --reverse follows it")
+
+    track = track_along(line, path.stem, "map") if line else source.track_with_no_line(path.stem)
+    if not len(source.walls):
+        warnings.append("no pixel is occupied, so it has no walls; check occupied_thresh")
     png = io.BytesIO()
-    Image.fromarray(pixels).save(png, "PNG", compress_level=3)
-    grid = OccupancyMap(settings.resolution, settings.origin, png.getvalue())
-    walls = walls_round(occupied, grid)
-    line = _sibling_line(path, image, grid, walls, limits, warnings)
-    if line is None:
-        start, room, extent = find_start(pixels[::-1] == FREE, grid, walls)
-        full_scale = room >= _FULL_SCALE[0] and extent >= _FULL_SCALE[1]
-        vehicle = "sports" if full_scale else "f1tenth"
-        track = Track(name=path.stem, format="map", start=start, vehicle=vehicle)
-    else:
-        track = track_along(line, path.stem, "map")
-    track.walls, track.map, track.warnings = walls, grid, warnings
+    Image.fromarray(source.pixels[::-1]).save(png, "PNG", compress_level=3)
+    grid.png = png.getvalue()
+    track.walls, track.map, track.warnings = source.walls, grid, warnings
     return track
 
 
-def _sibling_line(
-    path: Path, image: Path, grid: OccupancyMap, walls: Array, limits: Limits, warnings: list[str]
-) -> Centerline | None:
-    sibling = _sibling(path, image)
-    if sibling is None:
-        expected = f"{path.stem.removesuffix('_map')}_centerline.csv"
-        warnings.append(f"there is no {expected} beside it, so it has no lap timing")
-        return None
-    line, notes = line_in(track_table(sibling, read_track_text(sibling, limits), limits))
-    on_free_ground = FreeGround(grid).holds(line.points).mean()
-    if on_free_ground < _LEAST_ON_FREE_GROUND:
-        warnings.append(
-            f"{sibling.name} is not used, as {1 - on_free_ground:.0%} of it is off the map's free "
-            "ground; check origin and resolution"
-        )
-        return None
-    warnings += [f"{sibling.name}: {note}" for note in notes]
-    path_points = np.vstack([line.points, line.points[:1]]) if line.closed else line.points
-    steps = np.asarray(shapely.linestrings(np.stack([path_points[:-1], path_points[1:]], axis=1)))
-    tree = shapely.STRtree(np.asarray(shapely.linestrings(walls.reshape(-1, 2, 2))))
-    blocked = tree.query(steps, "intersects")[0]
-    if len(blocked):
-        warnings.append(f"{sibling.name} runs through a wall at s = {line.s[blocked[0]]:.1f} m")
-    if line.width_left is None and len(walls):
-        places = np.asarray(shapely.points(line.points))
-        room = tree.query_nearest(places, return_distance=True, all_matches=False)[1]
-        return Centerline(line.points, line.closed, room, room)
-    return line
+class _Source:
+    """A map's pixels and walls. Finding a lap can change both. Row 0 is the lowest."""
 
+    def __init__(
+        self,
+        image: Path,
+        picture: MapImage,
+        grid: OccupancyMap,
+        limits: Limits,
+        options: TrackOptions,
+        warnings: list[str],
+    ) -> None:
+        self._image, self._grid, self._limits = image, grid, limits
+        self._options, self._warnings = options, warnings
+        self._as_meant = picture.as_meant[::-1]
+        self._has_grey_as_free = picture.as_meant is not picture.as_read
+        if options.unknown == "wall":
+            self.pixels = self._as_meant
+            self.walls = self._walls_round(self.pixels != FREE)
+        else:
+            self.pixels = picture.as_read[::-1]
+            self.walls = self._walls_round(self.pixels == OCCUPIED)
 
-def _sibling(path: Path, image: Path) -> Path | None:
-    """The centre-line file that is named after the YAML or its image, or is alone with them."""
-    stems = {re.sub(r"[_ -]?map$", "", each.stem.lower()) for each in (path, image)}
-    pattern = re.compile(r"(.*?)[_ -]?(?:map)?[_ -]?cent(?:er|re)_?line\.csv")
-    try:
-        files = sorted(path.parent.iterdir())
-    except OSError:
-        return None
-    lines = {match[1]: each for each in files if (match := pattern.fullmatch(each.name.lower()))}
-    if len(lines) == 1 == sum(each.suffix.lower() in (".yaml", ".yml") for each in files):
-        stems = set(lines)
-    return next((each for stem, each in lines.items() if stem in stems), None)
+    def find_line(self, race_line: Centerline | None) -> Centerline | None:
+        # SciPy is slow to import, and a map that comes with a line does not need it.
+        from simserver.tracks.maps.found_line import bounding_unknown, found_line, why_no_lap
+        from simserver.tracks.maps.search import search_map
+
+        pose, unknown = self._options.start_pose, self._options.unknown
+        start = None if pose is None else pose[:2]
+        first = search = search_map(self._as_meant, self._grid, start, unknown == "wall")
+        if search.lap is not None:
+            self.pixels = self._as_meant
+        elif unknown != "wall":
+            if self._has_grey_as_free:
+                search = search_map(self.pixels, self._grid, start)
+            if search.lap is None and np.any(self.pixels == UNKNOWN):
+                all_open = np.where(self.pixels == UNKNOWN, np.uint8(FREE), self.pixels)
+                search = search_map(all_open, self._grid, start)
+        if search.lap is None:
+            self._warnings.append(why_no_lap(first))
+            return None
+        line, notes = found_line(search, search.lap, race_line, has_start=pose is not None)
+        self._warnings += notes
+        if search is not first:
+            self._warnings.append("the lap crosses grey ground, since the white has no loop")
+        if unknown is None and (grey := bounding_unknown(search, search.lap, self._grid)).any():
+            self.walls = self._walls_round(grey | (self.pixels == OCCUPIED))
+            self._warnings.append(
+                "guessed that the unknown ground beside the lap is wall; --unknown free overrides it"
+            )
+        return line
+
+    def track_with_no_line(self, name: str) -> Track:
+        start = find_start(self.pixels == FREE, self._grid, self.walls)
+        if pixels_at(self._as_meant, self._grid, np.array([start.pose[:2]]))[0] == UNKNOWN:
+            start = find_start(self._as_meant == FREE, self._grid, self.walls)
+        occupied, free = (np.count_nonzero(self.pixels == each) for each in (OCCUPIED, FREE))
+        if occupied > 4 * free and 2 * start.room < _THICKEST_WALL:
+            self._warnings.append("most of the map is occupied; check negate if that is not meant")
+        full_scale = start.room >= _FULL_SCALE[0] and start.extent >= _FULL_SCALE[1]
+        vehicle = "sports" if full_scale else "f1tenth"
+        return Track(name=name, format="map", start=start.pose, vehicle=vehicle)
+
+    def _walls_round(self, solid: Array) -> Array:
+        most = self._limits.track_points
+        if (edges := edge_count(solid)) > WALLS_PER_POINT * most:
+            raise file_error(
+                self._image,
+                f"its walls have {edges:,} pixel sides, over the limit of {WALLS_PER_POINT} for "
+                f"each of {most:,} track points; remove its noise, or shrink it",
+            )
+        return walls_round(solid, self._grid)

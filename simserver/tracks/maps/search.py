@@ -8,7 +8,6 @@ import shapely
 from protocol.wire.codec import Array
 from protocol.wire.track import OccupancyMap
 from simserver.tracks.maps.loops import Loop, loops_in
-from simserver.tracks.maps.occupancy import FREE, UNKNOWN
 from simserver.tracks.maps.outline import Outline, outline_of
 
 Place = tuple[float, float]
@@ -25,37 +24,41 @@ _MOST_OTHERS = 4
 class Search:
     """What was found on a map."""
 
+    pixels: Array  # the map as the search read it; row 0 is the lowest
     outline: Outline
-    pixels: Array  # the map as the search read it
+    is_wall: Array  # for each point of the outline: whether it shapes the lap
+    is_clutter: Array  # or is only something to drive round
     lap: Loop | None
     others: list[Loop]  # the other laps; or if there is none, the loop that came nearest
 
 
 def search_map(
-    pixels: Array, grid: OccupancyMap, start: Place | None = None, cross_unknown: bool = True
+    pixels: Array, grid: OccupancyMap, start: Place | None = None, unknown_is_wall: bool = False
 ) -> Search:
-    """Find the lap in a map's pixels, whose row 0 is the lowest.
+    """Find the lap on the FREE pixels of a map, whose row 0 is the lowest.
 
-    It stays on free ground if it can. Otherwise it may cross unknown ground, if that is allowed.
+    Of several laps, the one through `start` is chosen. Small patches of unknown ground are driven
+    over, unless they are walls.
     """
-    search = _search(pixels, grid, start)
-    if search.lap is None and cross_unknown and np.any(pixels == UNKNOWN):
-        wider = _search(np.where(pixels == UNKNOWN, np.uint8(FREE), pixels), grid, start)
-        if wider.lap is not None:
-            return wider
-    return search
-
-
-def _search(pixels: Array, grid: OccupancyMap, start: Place | None) -> Search:
     outline = outline_of(pixels, grid)
-    walls = outline.sample[~outline.clutter[outline.sample]]
-    scored = [(loop.score, loop) for loop in loops_in(outline, walls)]
-    if len(walls) < len(outline.sample):
-        scored += [(_WITH_CLUTTER * loop.score, loop) for loop in loops_in(outline, outline.sample)]
+    large, sample = ~outline.clutter, outline.sample
+    solid = large | outline.occupied | unknown_is_wall
+    plain = loops_in(outline, sample[large[sample]])
+    cluttered = loops_in(outline, sample[solid[sample]]) if np.any(solid != large) else []
+    scored = [(loop.score, loop) for loop in plain]
+    scored += [(_WITH_CLUTTER * loop.score, loop) for loop in cluttered]
+    lap, others = _choose(scored, start)
+    is_wall = solid if any(lap is loop for loop in cluttered) else large
+    return Search(pixels, outline, is_wall, solid & ~is_wall, lap, others)
+
+
+def _choose(
+    scored: list[tuple[float, Loop]], start: Place | None
+) -> tuple[Loop | None, list[Loop]]:
     scored.sort(key=lambda each: -each[0])
     laps = [(score, loop) for score, loop in scored if loop.fault is None and score > 0]
     if not laps:
-        return Search(outline, pixels, None, [loop for score, loop in scored[:1] if score > 1])
+        return None, [loop for score, loop in scored[:1] if score > 1]
 
     place, bonus = np.array([start or (0.0, 0.0)]), _AT_START if start else _AT_ORIGIN
     score, lap = max(laps, key=lambda each: each[0] * (bonus if each[1].holds(place)[0] else 1))
@@ -68,7 +71,7 @@ def _search(pixels: Array, grid: OccupancyMap, start: Place | None) -> Search:
         is_rival = other > _RIVAL * score and len(distinct) <= _MOST_OTHERS
         if is_rival and all(_differ(loop, each) for each in distinct):
             distinct.append(loop)
-    return Search(outline, pixels, lap, distinct[1:])
+    return lap, distinct[1:]
 
 
 def _spread(loop: Loop) -> Array:

@@ -22,4 +22,4 @@ _HEAD = 10_000  # characters that tell a map from a table
 def read_map(path: Path, text: str, limits: Limits, options: TrackOptions) -> Track:
     from simserver.tracks.maps.reader import read_map_track  # Pillow is slow to import
 
-    return read_map_track(path, text, limits)
+    return read_map_track(path, text, limits, options)

@@ -17,6 +17,7 @@ from protocol.wire.track import OccupancyMap
 from simserver.tracks import load_track
 from simserver.tracks.grid import grid_slots
 from simserver.tracks.maps.occupancy import walls_round
+from simserver.tracks.options import TrackOptions
 from tests.paths import shared_track
 from tests.track_shapes import circle, ring_image, wall_lines, write_line, write_map
 
@@ -87,7 +88,7 @@ def test_grey_and_transparent_pixels_are_unknown(tmp_path):
 
 
 def test_without_a_centre_line_cars_start_along_the_track_not_in_the_infield(tmp_path):
-    track = load_track(write_map(tmp_path, ring_image()))
+    track = load_track(write_map(tmp_path, ring_image()), options=TrackOptions(centerline="beside"))
     assert (track.length, track.vehicle) == (None, "f1tenth")
     assert "ring_centerline.csv" in track.warnings[0]
     assert surface_of(track).area == pytest.approx(np.pi * (8**2 - 6**2), rel=0.01)
