@@ -47,7 +47,7 @@ class LineFitter:
             raise file_error(path, f"{cause}; check origin and resolution")
         if len(crossings) > _MOST_CROSSINGS and not is_named_for_map:
             raise file_error(path, "it runs through this map's walls")
-        self._warnings += [f"{path.name}: {note}" for note in notes]
+        self._warnings += [f"{path.name}: {note}" for note in notes if "no walls" not in note]
         if len(crossings):
             place = f"s = {line.s[crossings[0]]:.1f} m"
             self._warnings.append(f"{path.name} runs through a wall at {place}")

@@ -44,7 +44,7 @@ class Loop:
         """Which of some (n, 2) places lie in the corridor."""
         step = max(len(self.points) // 1000, 1)
         offsets = places[:, None] - self.points[::step]
-        inside: Array = np.any(np.hypot(*offsets.T).T < self.room[::step], axis=1)
+        inside: Array = np.any(np.linalg.norm(offsets, axis=2) < self.room[::step], axis=1)
         return inside
 
 

@@ -57,7 +57,7 @@ def outline_of(pixels: Array, grid: OccupancyMap) -> Outline:
     while len(sample) > _MOST_POINTS:
         spacing *= 1.3
         sample = _one_per_square(points, spacing)
-    # Dense speckle would chain up into walls, so the more specks there are, the closer dots must be.
+    # Dense speckle would chain up into walls, so with more specks, dots must be closer.
     specks = np.count_nonzero(np.bincount(blob)[1:] <= _SPECK_CELLS)
     free_area = np.count_nonzero(~blocked) * cell**2
     gap = min(_DOTTED_GAP, 0.25 * math.sqrt(free_area / max(specks, 1)))

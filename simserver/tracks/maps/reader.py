@@ -123,7 +123,7 @@ class _Source:
         if unknown is None and (grey := bounding_unknown(search, search.lap, self._grid)).any():
             self.walls = self._walls_round(grey | (self.pixels == OCCUPIED))
             self._warnings.append(
-                "guessed that the unknown ground beside the lap is wall; --unknown free overrides it"
+                "guessed that unknown ground beside the lap is wall; --unknown free overrides it"
             )
         return line
 
