@@ -1,4 +1,4 @@
-"""A message or a request's fields, from words on the command line."""
+"""Parses command-line arguments into the fields of a message or request."""
 
 import json
 import re
@@ -18,7 +18,7 @@ _WORDS = {"true": True, "false": False, "null": None, "True": True, "False": Fal
 
 
 def parse_fields(words: Iterable[str]) -> dict[str, Any]:
-    """Each word is KEY=VALUE, where dots in KEY nest, or a whole map in JSON or YAML."""
+    """Each word is KEY=VALUE (a dotted KEY sets a nested field), or a map in JSON or YAML."""
     fields: dict[str, Any] = {}
     for word in words:
         if assignment := re.fullmatch(r"([\w.-]+)=(.*)", word, re.DOTALL):
@@ -55,7 +55,7 @@ def _assign(fields: dict[str, Any], path: list[str], value: Any) -> None:
 
 
 def _parse_scalar(text: str) -> Any:
-    """YAML 1.1's own rules would make `no` false, `010` eight and `1e3` text."""
+    """We avoid YAML 1.1's rules, which read `no` as false, `010` as eight and `1e3` as text."""
     if _WHOLE_NUMBER.fullmatch(text):
         fits_msgpack = len(text) <= 20 and -(2**63) <= int(text) < 2**64
         return int(text) if fits_msgpack else float(text)

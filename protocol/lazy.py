@@ -1,4 +1,4 @@
-"""Names that a package offers without importing them, so that `--help` starts at once."""
+"""Lazy imports of a package's public names, so that `--help` starts quickly."""
 
 import importlib
 import importlib.util
@@ -7,7 +7,7 @@ from typing import Any
 
 
 def names_from(module: str, package: str) -> Callable[[str], Any]:
-    """A `__getattr__` for `package` that gives `module`'s `__all__`, importing it when asked."""
+    """A `__getattr__` for `package` that imports `module` on first use and gives its `__all__`."""
 
     def get(name: str) -> Any:
         # `from package import submodule` asks here first, and must not import everything.

@@ -21,7 +21,7 @@ settings.load_profile("seeded")
 
 
 def pytest_sessionstart(session):
-    """Compile the kernels once, before xdist's workers would each do so."""
+    """Compile the kernels once here, so that xdist's workers do not each compile them."""
     if not hasattr(session.config, "workerinput"):
         run("simserver", "serve", "--port", 0, "--duration", 0.01, timeout=600)
 

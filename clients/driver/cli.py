@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 @click.command()
 @click.option("--name", help="The car's name.  [default: you, or you2 if that is taken]")
 @click.option("--vehicle", metavar="PRESET|FILE", help="[default: the one that suits the track]")
-@click.option("--longitudinal", metavar="MODEL", help="Its longitudinal model, such as engine.")
+@click.option("--longitudinal", metavar="MODEL", help="Its longitudinal model, such as gearbox.")
 @click.option("--lateral", metavar="MODEL", help="Its lateral model, such as coupled.")
 @click.option("--claim", metavar="CAR", help="Take over a car that a scenario placed.")
 @click.option("--terminal", is_flag=True, help="Drive in this terminal, with no window.")
@@ -59,8 +59,8 @@ def _drive_in_window(controls: "DriverControls", size: tuple[int, int]) -> None:
     from clients.viewer.gui.display import open_window
 
     window = open_window(controls.title, size, "drive in this terminal with --terminal")
-    window.activate()  # with no window manager, nobody else would give it the keys
-    window.flip()  # which sends that off at once
+    window.activate()  # without a window manager, nothing else gives it the keyboard focus
+    window.flip()  # this sends the focus request at once
     from clients.viewer.gui.window import WindowLoop
 
     gamepads = Gamepads(controls.press)

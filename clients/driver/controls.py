@@ -1,4 +1,4 @@
-"""The driver's keys, on top of the viewer's."""
+"""The driver's key bindings, added to the viewer's."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Gamepads, plugged in before the start or after it."""
+"""Gamepads, which can be plugged in at any time."""
 
 import contextlib
 import logging
@@ -37,7 +37,7 @@ class Gamepads:
                 self.on_connect(pad)
 
     def wish(self) -> Wish:
-        """That of the first gamepad that is being touched."""
+        """The input of the first gamepad that is not at rest."""
         wishes = (
             Wish.of_gamepad(pad.leftx, pad.righttrigger, pad.lefttrigger, pad.a)
             for pad in self._pads
@@ -47,7 +47,7 @@ class Gamepads:
     def on_connect(self, pad: "Controller") -> None:
         try:
             pad.open()
-        except Exception as error:  # each platform has its own
+        except Exception as error:  # the exception's type depends on the platform
             log.warning("cannot use the gamepad %s: %s", pad.name, error)
             return
         pad.set_handler("on_button_press", self._button)

@@ -1,4 +1,4 @@
-"""From a wish to a command: ramped pedals, steering that suits the speed, reverse and gears."""
+"""Driver aids: pedal ramps, speed-sensitive steering, automatic reverse and gear selection."""
 
 import math
 from typing import Any, Literal
@@ -7,11 +7,11 @@ from clients.driver.hands import Wish
 from protocol.constants import GRAVITY
 from protocol.wire.commands import Command
 
-_PRESS, _LIFT = 4.0, 8.0  # a pedal's travel in a second
-_TURN, _CENTER = 2.8, 5.0  # of the present lock in a second
+_PRESS, _LIFT = 4.0, 8.0  # full pedal travels per second
+_TURN, _CENTER = 2.8, 5.0  # full steering locks per second
 _STOPPED = 0.3  # m/s
-_REVERSE_DELAY = 0.25  # s at rest on the brake before the car backs
-_GRIP_ASKED = 1.15  # full lock asks for this much of the tyres' grip, as they need slip to work
+_REVERSE_DELAY = 0.25  # s at rest with the brake held, before the car reverses
+_GRIP_ASKED = 1.15  # full lock demands this multiple of the grip limit, to allow for tyre slip
 
 
 class Handling:
@@ -20,10 +20,10 @@ class Handling:
         self.reversing = False
         self._params = params
         self._steer = self._throttle = self._brake = 0.0
-        self._at_rest = 0.0  # s for which the driver has asked to go the other way
+        self._at_rest = 0.0  # s for which the driver has asked to change direction
 
     def shift(self, step: int, engaged: int | None) -> None:
-        """Take the gearbox over, from the gear that is engaged."""
+        """Switch to manual gears, and shift by `step` from the engaged gear."""
         gear = self.manual_gear
         if gear is None:
             gear = -1 if self.reversing else engaged or 1
@@ -34,7 +34,7 @@ class Handling:
         self.manual_gear = None
 
     def lock(self, speed: float) -> float:
-        """The steering angle that full lock gives at this speed, rad."""
+        """The steering angle at full lock, in rad, at a speed in m/s."""
         params = self._params
         front, rear = params["cg_to_front"], params["cg_to_rear"]
         grip = _GRIP_ASKED * params["friction"] * GRAVITY
@@ -53,7 +53,7 @@ class Handling:
         self._brake = _ramp(self._brake, stop, _PRESS, _LIFT, elapsed)
         self._steer = _ramp(self._steer, wish.steer, _TURN, _CENTER, elapsed)
         lock = self.lock(math.hypot(vx, vy))
-        if self._steer * vy > 0 and vx > 1:  # catching a slide takes as much again as the slide
+        if self._steer * vy > 0 and vx > 1:  # when countersteering, add the sideslip angle
             lock = min(lock + math.atan2(abs(vy), vx), self._params["max_steer"])
         gear: int | Literal["auto"] = -1 if self.reversing else "auto"
         if self.manual_gear is not None:
@@ -61,7 +61,7 @@ class Handling:
         return Command(self._steer * lock, self._throttle, self._brake, wish.handbrake, gear)
 
     def _choose_direction(self, wish: Wish, vx: float, elapsed: float) -> None:
-        """The pedal that has stopped the car, if it is held on, drives it the other way."""
+        """If the pedal that stopped the car stays down, drive in the opposite direction."""
         go, stop = (wish.brake, wish.throttle) if self.reversing else (wish.throttle, wish.brake)
         onward = -vx if self.reversing else vx
         asking = stop > 0 and not go and onward < _STOPPED

@@ -1,4 +1,4 @@
-"""What the person at the wheel is asking for, from keys and a gamepad."""
+"""The driver's steering and pedal inputs, from the keyboard and a gamepad."""
 
 import math
 import time
@@ -23,7 +23,7 @@ _TRIGGER_DEAD_ZONE = 0.05
 
 
 def past_dead_zone(value: float, zone: float) -> float:
-    """Zero within the zone, and from there evenly up to ±1."""
+    """Zero inside the dead zone, then rising linearly to ±1."""
     return math.copysign(min(max(abs(value) - zone, 0.0) / (1 - zone), 1.0), value)
 
 
@@ -36,7 +36,7 @@ class Wish:
 
     @classmethod
     def of_gamepad(cls, stick: float, throttle: float, brake: float, handbrake: bool) -> "Wish":
-        """`stick` is positive to the right. It is gentler near its middle."""
+        """`stick` is positive to the right. Steering is less sensitive near the centre."""
         steer = -past_dead_zone(stick, _STICK_DEAD_ZONE)
         return cls(
             steer * (0.4 + 0.6 * abs(steer)),
@@ -47,11 +47,11 @@ class Wish:
 
 
 class Hands:
-    """One thread presses while another reads, so the keys are replaced and never changed."""
+    """The keys that are down. Two threads use this, so `_down` is replaced, never mutated."""
 
     def __init__(self) -> None:
         self.gamepad = Wish()
-        self._down: dict[str, tuple[float, float]] = {}  # each key: from when, until when
+        self._down: dict[str, tuple[float, float]] = {}  # key: (press time, release time)
 
     def press(self, key: str, seconds: float = math.inf) -> None:
         now = time.perf_counter()

@@ -1,4 +1,4 @@
-"""Keys from a terminal, which tells of presses and repeats but never of releases."""
+"""Keys from a terminal, which reports presses and repeats but never releases."""
 
 import contextlib
 import os
@@ -14,7 +14,7 @@ _ARROWS = {"A": "UP", "B": "DOWN", "C": "RIGHT", "D": "LEFT"}
 _WINDOWS_ARROWS = {"H": "UP", "P": "DOWN", "M": "RIGHT", "K": "LEFT"}
 _NAMES = {" ": "SPACE", "\x1b": "ESCAPE", "\x04": "ESCAPE", "+": "PLUS", "=": "PLUS", "-": "MINUS"}
 
-_PEDAL_HOLD = 0.7  # s; longer than a keyboard waits before it repeats
+_PEDAL_HOLD = 0.7  # s; longer than a keyboard's delay before a key repeats
 _STEERING_HOLD = 0.25
 _OPPOSITE = {"throttle": "brake", "brake": "throttle", "left": "right", "right": "left"}
 
@@ -30,7 +30,7 @@ def key_names(typed: str) -> list[str]:
 
 
 def tap(hands: Hands, key: str) -> None:
-    """Hold a key for a moment. Only the last key repeats, so steering keeps a held pedal down."""
+    """Hold a key briefly. Only the last key pressed repeats, so steering also renews the pedal."""
     control = CONTROL_OF_KEY[key]
     steering = control in ("left", "right")
     for other in hands.held():
@@ -43,7 +43,7 @@ def tap(hands: Hands, key: str) -> None:
 
 @contextlib.contextmanager
 def raw_keys() -> Iterator[Callable[[float], str]]:
-    """A function that waits so many seconds for typing. A closed terminal reads as Escape."""
+    """Yield `read(timeout)`, which returns what was typed. A closed terminal reads as Escape."""
     if sys.platform == "win32":
         import msvcrt
 

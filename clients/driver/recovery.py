@@ -1,4 +1,4 @@
-"""Where a car is put back."""
+"""Where to put a car back on the track."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from protocol.wire.messages import CarState, WorldInfo, WorldState
 from protocol.wire.obstacles import Box, Circle
 from protocol.wire.values import Pose
 
-_TRIES = 60  # places further and further back
+_TRIES = 60  # positions to try, each half a car length further back
 
 
 def recovery_pose(

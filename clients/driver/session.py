@@ -1,4 +1,4 @@
-"""The driver's connection: it gets a car and commands it, whatever the window is doing."""
+"""The driver's connection. It runs in its own thread, so a slow window delays no command."""
 
 import contextlib
 import logging
@@ -21,14 +21,14 @@ from protocol.wire.messages import CarState, WorldState
 log = logging.getLogger(__name__)
 
 _PERIOD = 0.02  # s between commands
-_CATCH_UP = 0.1  # s; after a longer stall, lockstep does not sprint
+_CATCH_UP = 0.1  # s; lockstep makes up for a stall of at most this length
 
 
 @dataclass(frozen=True)
 class CarChoice:
     claim: str | None = None
     name: str | None = None
-    spawn: dict[str, Any] = field(default_factory=dict)  # the request's other fields
+    spawn: dict[str, Any] = field(default_factory=dict)  # other fields of the spawn request
 
     def take(self, simulation: Simulation) -> Car:
         if self.claim is not None:
@@ -46,7 +46,7 @@ class CarChoice:
 
 
 class _Seat:
-    """One car, for as long as it is ours."""
+    """The car that this session owns, with its driver aids and its latest state."""
 
     def __init__(self, simulation: Simulation, car: Car) -> None:
         self.simulation, self.car = simulation, car
@@ -92,7 +92,7 @@ class Session(Worker):
                 except ServerRestarted as error:
                     log.warning("%s", error)
                 except RequestError as error:
-                    if error.code != "lease_expired":  # as after a laptop's sleep
+                    if error.code != "lease_expired":  # for example, after a laptop has slept
                         raise
 
     def _drive(self, seat: _Seat) -> None:

@@ -6,7 +6,7 @@ _AT_REST = 0.02  # m/s
 
 class Stopwatch:
     def __init__(self) -> None:
-        self.result: float | None = None  # of the last run
+        self.result: float | None = None  # s, for the last run
         self.best: float | None = None
         self.running: float | None = None  # s so far
         self._start: float | None = None
@@ -16,7 +16,7 @@ class Stopwatch:
         self._start = self.running = None
 
     def note(self, time: float, speed: float, braking: bool) -> None:
-        """`speed` is forwards. Braking or backing calls a run off."""
+        """`speed` is the forward speed in m/s. Braking or reversing cancels a run."""
         (then, before), self._last = self._last, (time, speed)
         if abs(speed) < _AT_REST:
             self._start, self.running = time, None

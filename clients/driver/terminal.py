@@ -22,10 +22,10 @@ from clients.viewer.painters.image import PillowPainter
 _KEYS = "arrows/WASD drive · Space handbrake · E/Q/Z gears · R recover · C camera · Esc quit"
 _PASSED_ON = ("R", "E", "Q", "Z", "C", "P", "PLUS", "MINUS")
 _PERIOD = 0.1  # s between pictures
-_LARGEST = (120, 40)  # columns and rows of the picture, which must suit a slow line
+_LARGEST = (120, 40)  # columns and rows of the picture, small enough for a slow connection
 _TEXT_ROWS = 3
-_DENSITY = 0.25  # pixels a point
-_SHADES = 0b11110000  # fewer colours make longer runs, and so less to send
+_DENSITY = 0.25  # pixels per point
+_SHADES = 0b11110000  # with fewer colours, more neighbours match and there is less to send
 
 
 def drive_in_terminal(controls: DriverControls) -> None:
@@ -36,7 +36,7 @@ def drive_in_terminal(controls: DriverControls) -> None:
         due = time.perf_counter()
         while controls.is_running():
             typed = read(max(due - time.perf_counter(), 0))
-            if typed.endswith(("\x1b", "\x1b[")):  # a slow line can cut an arrow's code in two
+            if typed.endswith(("\x1b", "\x1b[")):  # an arrow key's code can arrive in two parts
                 typed += read(_PERIOD)
             for key in key_names(typed):
                 if key == "ESCAPE":
@@ -49,7 +49,7 @@ def drive_in_terminal(controls: DriverControls) -> None:
                 columns = min(max(console.width, 1), _LARGEST[0])
                 rows = min(max(console.height - _TEXT_ROWS, 1), _LARGEST[1])
                 frame = controls.frame((columns, 2 * rows), _DENSITY)
-                del frame.layers[1:]  # text is left to the terminal
+                del frame.layers[1:]  # the terminal prints the text itself
                 if not frame.ground:
                     frame.layers.clear()
                 lines = [Text(line, no_wrap=True) for line in (*_status(controls), _KEYS)]

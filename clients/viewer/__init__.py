@@ -1,4 +1,4 @@
-"""The viewer. A frame is described once, and painted by OpenGL for a window or Pillow for a file.
+"""The viewer. Each frame is plain data, which OpenGL paints in a window or Pillow in a file.
 
 data → layers → scene → frame → painters → gui or files
 """

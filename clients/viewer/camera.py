@@ -1,4 +1,4 @@
-"""Where the viewer looks."""
+"""The camera: which part of the world is on the screen."""
 
 import cmath
 import math
@@ -15,8 +15,8 @@ CYCLE: tuple[Mode, ...] = ("follow", "chase", "track")
 
 _SPAN = 12.0  # car lengths from the top of the screen to the bottom, at rest
 _LOOK_AHEAD = 0.35  # s
-_EASING = 0.3  # s
-_SCALES = (1e-4, 5e3)  # points a metre
+_EASING = 0.3  # s; the time constant of the camera's movement
+_SCALES = (1e-4, 5e3)  # points per metre
 
 
 class Camera:
@@ -24,9 +24,9 @@ class Camera:
 
     def __init__(self, mode: Mode = "follow", zoom: float = 1.0, at: complex | None = None) -> None:
         self.mode, self.zoom = mode, zoom
-        self._at = at  # a place to stay over, until a mode is chosen
+        self._at = at  # a fixed position to look at, until a mode is chosen
         self.view = View(1 + 1j)
-        self._target: object = None  # what the view was last tied to
+        self._target: object = None  # what the view followed in the last frame
         self._offset = 0j  # from that target to the centre
 
     @property
@@ -41,12 +41,12 @@ class Camera:
         self.set_mode(CYCLE[following % len(CYCLE)])
 
     def pan(self, shift: complex) -> None:
-        """Move the picture by so many points, and let go of the car."""
+        """Move the picture by `shift` points, and stop following the car."""
         view, self.mode = self.view, "free"
         self.view = View(view.size, view.to_world(view.size / 2 - shift), view.scale, view.turn)
 
     def magnify(self, factor: float, about: complex | None = None) -> None:
-        """Zoom, keeping the followed car or else the place at `about` where it is."""
+        """Zoom in on the followed car, or else on the screen position `about`."""
         view = self.view
         factor = float(np.clip(view.scale * factor, *_SCALES)) / view.scale
         if self.is_following and self._target != "track":
@@ -66,9 +66,10 @@ class Camera:
         clearings: list[Rect],
         elapsed: float,
     ) -> View:
-        """Ease towards the wanted view.
+        """Move smoothly towards the target view.
 
-        `span` asks for a close-up, in car lengths. The whole track goes in the best of `clearings`.
+        `span` is the size of a close-up, in car lengths. A view of the whole track uses the one
+        of `free_areas` in which the track is largest.
         """
         view = self.view
         if self.mode == "free":
@@ -102,7 +103,7 @@ class Camera:
         return self.view
 
     def forget(self) -> None:
-        """Another world has come, so a view of the last one means nothing."""
+        """Reset the view, because the viewer has connected to a different world."""
         self._target = None
         if self.mode == "free":
             self.set_mode("follow")
@@ -119,7 +120,7 @@ class Camera:
 
 
 def _whole(size: complex, stage: Stage, cars: Cars, clearings: list[Rect]) -> tuple[complex, float]:
-    """The centre and scale that show the track, or on an open plane the cars too."""
+    """The centre and scale that show the whole track. On an open plane they include the cars."""
     things = stage.extent
     if stage.track.centerline is None and not len(stage.track.walls):
         things = np.concatenate([things, cars.places])

@@ -19,16 +19,16 @@ _FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 @click.option("--follow", metavar="CAR", help="The car to follow.  [default: the first]")
 @look_options(camera="follow")
 @click.option(
-    "--screenshot", type=_FILE, metavar="FILE.png", help="Write a picture, and no window."
+    "--screenshot", type=_FILE, metavar="FILE.png", help="Save a picture, with no window."
 )
-@click.option("--video", type=_FILE, metavar="FILE.gif|.mp4", help="Write a video, and no window.")
+@click.option("--video", type=_FILE, metavar="FILE.gif|.mp4", help="Save a video, with no window.")
 @click.option(
     "--duration",
     type=Number(0, 86_400, min_open=True),
     metavar="SECONDS",
-    help="Simulated time to film (10), or to watch before a screenshot (0).",
+    help="Simulated time to record (10), or to wait before a screenshot (0).",
 )
-@click.option("--fps", type=Number(0.1, 240), help="Of a video.  [default: GIF 20, MP4 30]")
+@click.option("--fps", type=Number(0.1, 240), help="Frames per second.  [default: GIF 20, MP4 30]")
 @click.option("--force", is_flag=True, help="Replace a video that exists.")
 @server_options
 def view(
@@ -41,7 +41,7 @@ def view(
     fps: float | None,
     force: bool,
 ) -> None:
-    """Watch the world in a window, where H lists the keys, or write a picture or a video of it."""
+    """Watch the world in a window (press H for the keys), or save a picture or a video."""
     if screenshot and video:
         raise UserError("give either --screenshot or --video, not both")
     if (fps and not video) or (duration and not (video or screenshot)):

@@ -23,14 +23,14 @@ from protocol.files.output import unwritable
 
 log = logging.getLogger(__name__)
 
-_WATCHING_RATE = 20.0  # Hz at which a screenshot gathers trails and graphs
+_WATCHING_RATE = 20.0  # Hz; how often trails and graphs are sampled before a screenshot
 _PALETTE_SAMPLES = 6
 
 
 def save_screenshot(
     server: ServerOptions, scene: Scene, path: Path, size: tuple[int, int], after: float
 ) -> None:
-    """The world now, or after so many simulated seconds."""
+    """Save a PNG of the world, `after` simulated seconds from now."""
     if path.suffix.lower() != ".png":
         raise UserError(f"a screenshot is a PNG: end the name {path} in .png")
     with _in_place_of(path) as draft, tempfile.TemporaryFile() as file:
@@ -95,7 +95,7 @@ def _frames(reel: Reel, scene: Scene, size: tuple[int, int], fps: float) -> Iter
 
 @contextlib.contextmanager
 def _in_place_of(path: Path) -> Iterator[Path]:
-    """A file beside `path` that takes its place when whole. A bad path fails at the start."""
+    """Yield a temporary file that replaces `path` on success. A bad path fails at once."""
     draft = path.with_name(f".draft-{os.getpid()}{path.suffix.lower()}")
     try:
         draft.touch(exist_ok=False)

@@ -19,7 +19,7 @@ def font(size: float) -> ImageFont.FreeTypeFont:
 
 
 def printable(text: str) -> str:
-    """The nearest that the font can show: accents are dropped, and other scripts become ?."""
+    """Text that the font can show: accents are dropped, and other scripts become `?`."""
     if text.isascii() and text.isprintable():
         return text
     return "".join(map(_nearest, text.translate(_LOOKALIKES)))
@@ -34,7 +34,7 @@ def _nearest(character: str) -> str:
 
 @cache
 def advance(character: str) -> float:
-    """In em."""
+    """The character's width, in em."""
     return font(_MEASURING_SIZE).getlength(character) / _MEASURING_SIZE
 
 

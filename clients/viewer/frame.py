@@ -1,7 +1,7 @@
 """A picture as plain data: batches of convex polygons, and text.
 
-A place is a complex number: x + iy in metres in the world, and right + i·down in points on the
-screen. A point is `Frame.density` pixels.
+A position (`place`) is a complex number. In the world it is x + iy, in metres. On the screen it is
+right + i·down, in points. One point is `Frame.density` pixels.
 """
 
 import cmath
@@ -24,7 +24,7 @@ Paint = Color | Array  # one colour, or a row for each shape
 class Shapes:
     corners: Array  # (n, k) complex
     colors: Array  # (n, 4) uint8
-    pads: Array | None = None  # (n, k) points added to the ground's corners at any zoom
+    pads: Array | None = None  # (n, k) offsets of ground corners in points, the same at any zoom
 
     @cached_property
     def circles(self) -> tuple[Array, Array]:
@@ -84,7 +84,7 @@ def circle(sides: int) -> Array:
 
 @lru_cache(maxsize=256)
 def _rounded(width: float, height: float, radius: float) -> Array:
-    """A rectangle's outline about its middle."""
+    """The outline of a rounded rectangle, centred on the origin."""
     radius = min(radius, width / 2, height / 2)
     inset = complex(width / 2 - radius, height / 2 - radius)
     hubs = np.array([inset, -inset.conjugate(), -inset, inset.conjugate()])
@@ -119,7 +119,7 @@ class Layer:
     def lines(
         self, starts: ArrayLike, ends: ArrayLike, paint: Paint, width: ArrayLike, pad: float = 0.0
     ) -> None:
-        """Separate segments. On the ground they are `pad` points wider, so they never vanish."""
+        """Separate segments. On the ground, `pad` adds points of width to keep them visible."""
         tails = _column(starts)
         along = _column(ends) - tails
         sideways = unit(along) * _SIDES
@@ -149,7 +149,7 @@ class Layer:
         start: float = 0.0,
         sweep: float = 2 * np.pi,
     ) -> None:
-        """Angles run clockwise from the right, as the screen's do."""
+        """Angles are in rad, clockwise from the right."""
         spokes = np.exp(1j * np.linspace(start, start + sweep, int(abs(sweep) * 8) + 2))
         inner, outer = (center + spokes * (radius + side * width / 2) for side in (-1, 1))
         self.polygons(np.column_stack([inner[:-1], inner[1:], outer[1:], outer[:-1]]), color)
@@ -177,8 +177,8 @@ class View:
 
     size: complex  # of the screen
     center: complex = 0j
-    scale: float = 1.0  # points a metre
-    turn: float = 0.0  # rad; the world's direction that points to the right
+    scale: float = 1.0  # points per metre
+    turn: float = 0.0  # rad; the heading in the world that points right on the screen
 
     @property
     def factor(self) -> complex:
@@ -209,10 +209,10 @@ class View:
 
 @dataclass
 class Frame:
-    """Painted in this order. A painter may keep what it makes of each of `ground`'s layers."""
+    """One picture. Its parts are painted in this order, and a painter may cache `ground`."""
 
     pixels: tuple[int, int]
-    density: float  # pixels a point
+    density: float  # pixels per point
     view: View
     background: Color
     backdrop: Layer = field(default_factory=Layer)

@@ -22,7 +22,7 @@ _SIDES = range(64, 4097)  # pixels
 
 
 class Number(click.FloatRange):
-    """A FloatRange lets NaN through."""
+    """A FloatRange that also refuses NaN."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         number = super().convert(value, param, ctx)
@@ -75,7 +75,7 @@ def _overlays(_ctx: click.Context, _param: click.Parameter, given: tuple[str, ..
 
 
 def look_options(camera: "Mode") -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Add the options, and pass them to the command as `look`."""
+    """Add the options, and pass them to the command as `options`."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @click.option("--size", metavar="WxH", callback=_size, help="In pixels, such as 1280x720.")
@@ -102,7 +102,7 @@ def look_options(camera: "Mode") -> Callable[[Callable[..., None]], Callable[...
             help=f"Overlays to add: {', '.join(OVERLAYS)} or all.",
         )
         @click.option(
-            "--hide", multiple=True, metavar="NAME,…", callback=_overlays, help="Overlays to drop."
+            "--hide", multiple=True, metavar="NAME,…", callback=_overlays, help="Overlays to hide."
         )
         @functools.wraps(command)
         def with_options(

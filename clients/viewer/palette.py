@@ -59,12 +59,12 @@ _NAMED = {
     "white": "#f1f2f4",
     "black": "#23252b",
 }
-_GOLDEN = 0.381966  # of a turn; hues this far apart never bunch up
+_GOLDEN = 0.381966  # the golden angle, in turns; it spreads hues evenly
 
 
 @lru_cache(maxsize=2**16)
 def car_color(name: str) -> Color:
-    """The colour that the name begins with, or else one that depends on the name alone."""
+    """The colour that the name begins with, or else one from a hash of the name."""
     first_word = re.split(r"[^a-z]", name.lower())[0]
     if name == "you":
         first_word = "white"

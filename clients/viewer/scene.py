@@ -1,4 +1,4 @@
-"""From what is known of the world to a frame."""
+"""Builds a frame from the viewer's model of the world."""
 
 import math
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ from clients.viewer.layers import forces, hud, marks, notices, standings, turnin
 from clients.viewer.layers.static_scene import Stage
 from clients.viewer.overlays import USUAL
 
-_MARGIN = 14.0  # points round and between panels
+_MARGIN = 14.0  # points around and between panels
 _ONE_COLUMN, _TWO_COLUMNS = 420.0, 840.0  # the widths in points that panels need
 
 
@@ -31,7 +31,7 @@ class Targets:
 
 
 def density_for(pixels: tuple[int, int], screen_scale: float = 1.0) -> float:
-    """Panels grow with the picture, and never get too small to read."""
+    """Pixels per point. Panels grow with the picture, and never get too small to read."""
     return max(min(pixels[0] / 1280, pixels[1] / 720), 0.7 * screen_scale)
 
 
@@ -58,7 +58,7 @@ class Scene:
         density: float,
         elapsed: float = math.inf,
     ) -> Frame:
-        """The world at a simulated time. `elapsed` seconds have passed for the camera."""
+        """The picture at a simulated time. `elapsed` is the seconds since the last frame."""
         size = complex(*pixels) / density
         stage, state = model.stage, model.timeline.at(time)
         self.targets = Targets()
@@ -196,7 +196,7 @@ class Scene:
 
 
 class _Column:
-    """Hands out places down one side of the screen, while there is room."""
+    """Lays out panels along one side of the screen, while there is room."""
 
     def __init__(self, edge: float, align: float, bottom: float) -> None:
         self._edge, self._align = edge, align

@@ -7,13 +7,13 @@ from protocol.errors import UserError
 
 
 def require(module: str, extra: str) -> None:
-    """Say in one line how to install `extra`, unless `module` is there."""
+    """If `module` is not installed, raise a UserError that says how to install `extra`."""
     if importlib.util.find_spec(module) is None:
         raise UserError(f"this needs {module}: {_how_to_install(extra)}")
 
 
 def _how_to_install(extra: str) -> str:
-    """From where this copy came, as pip noted it, because the project is not on PyPI."""
+    """The project is not on PyPI, so the command uses the source that pip recorded."""
     from importlib import metadata
 
     try:

@@ -1,4 +1,4 @@
-"""How both commands behave: quick to start, quick to stop, and plain about mistakes."""
+"""What both commands share: lazy subcommands, stop signals, and errors with no traceback."""
 
 import contextlib
 import importlib
@@ -47,7 +47,7 @@ class LazyGroup(click.Group):
         except UserError as error:
             raise click.ClickException(str(error)) from None
         except KeyboardInterrupt:
-            # A command for which being stopped is the normal end catches this itself.
+            # Commands that normally end with Ctrl-C catch this themselves.
             raise click.exceptions.Exit(130) from None
 
 
@@ -68,7 +68,7 @@ def _interrupt(_signal: int, _frame: FrameType | None) -> None:
 
 def run(group: LazyGroup) -> None:
     """Run a command, in which SIGTERM raises KeyboardInterrupt as Ctrl-C does."""
-    # Our matrices are small, and BLAS's idle threads would spin on the cores that others need.
+    # Our matrices are small, and idle BLAS threads would use cores that other processes need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     make_output_safe()
     request_precise_timer()

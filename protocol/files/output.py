@@ -1,4 +1,4 @@
-"""The files that commands write: checked early, and never replaced unasked."""
+"""Output files. Their paths are checked early, and only --force replaces a file."""
 
 import itertools
 import os
@@ -27,7 +27,7 @@ def write_bytes(path: Path, content: bytes, force: bool) -> None:
 
 
 def check_new_file(path: Path, force: bool) -> None:
-    """Refuse a path that could not be written later. This leaves nothing changed."""
+    """Refuse a path that cannot be written. The check changes no file."""
     try:
         if path.is_dir():
             raise UserError(f"{path} is a folder; give the name of a file")

@@ -1,7 +1,7 @@
 """Users' TOML files, checked against a type.
 
-What a word processor, Windows or a decimal comma does to TOML is mended where it can have only
-one meaning, and is otherwise named with its line.
+Common mistakes, such as curly quotes, Windows paths and decimal commas, are repaired if they have
+only one possible meaning. Otherwise the error names the mistake and its line.
 """
 
 import re
@@ -117,7 +117,7 @@ def _syntax_error(path: Path, content: str, message: str) -> UserError:
 
 
 def _line_of(message: str, content: str) -> int | None:
-    """The line that sets the key which a validation error names, if it can be told."""
+    """The line number of the key that a validation error names, if it can be found."""
     place = re.search(r" at `([^`]*)`", message)
     steps = re.findall(r"(\w+)(?:\[(\d+)\])?", place[1]) if place else []
     steps += [(key, "") for key in re.findall(r"^unknown key '([\w-]+)'", message)]
@@ -134,5 +134,5 @@ def _line_of(message: str, content: str) -> int | None:
         elif found:
             offset = found[0].start()
         if index and not tables:
-            break  # an inline list: its own line is as near as can be told
+            break  # an inline list, so use the line on which it starts
     return None if offset is None else line_at(content, offset)

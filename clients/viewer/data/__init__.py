@@ -1,1 +1,1 @@
-"""What the viewer knows of the world, and how it gets there."""
+"""The viewer's model of the world, and the connection that updates it."""

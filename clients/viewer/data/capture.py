@@ -1,7 +1,7 @@
-"""Frames at even steps of simulated time.
+"""Captures frames at equal intervals of simulated time.
 
-Painting is slower than a server can be, so the messages that the frames need are first put in a
-temporary file, and painted afterwards.
+A server can run faster than we paint. So the messages that the frames need go to a temporary file
+first, and the frames are painted afterwards.
 """
 
 import logging
@@ -20,11 +20,11 @@ from protocol.wire import topics
 
 log = logging.getLogger(__name__)
 
-_FRAME = "frame"  # stands in a record for a topic
+_FRAME = "frame"  # used instead of a topic, in a record that marks a frame
 
 
 class Reel:
-    """Messages and the times of frames, in order."""
+    """A temporary file of messages and frame times, in order."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self.frames = 0
@@ -38,7 +38,7 @@ class Reel:
         self.frames += 1
 
     def play(self) -> Iterator[tuple[Model, float]]:
-        """What was known at each frame, and its simulated time."""
+        """Yield the model and the simulated time of each frame."""
         self._file.seek(0)
         model, frames = Model(), 0
         for topic, content in msgpack.Unpacker(self._file, max_buffer_size=0):
@@ -46,7 +46,7 @@ class Reel:
                 frames += 1
                 yield model, content
             else:
-                model.take(topic, content, frames * 0.05)  # any steady pace keeps recent states
+                model.take(topic, content, frames * 0.05)  # any steady clock will do here
 
 
 class Capture:
@@ -66,13 +66,13 @@ class Capture:
         self._watch()
 
     def still(self) -> None:
-        """One frame of the present."""
+        """Capture one frame of the current state."""
         if self._state is None:
             raise UserError(NO_STATES)
         self._shoot(self._state, self._state.stamp.time)
 
     def film(self, frames: int, period: float) -> None:
-        """Up to `frames` frames: fewer if the server or its replay ends, or stands still."""
+        """Capture `frames` frames, or fewer if the server or replay ends or stops advancing."""
         moved = time.perf_counter()
         try:
             while self._reel.frames < frames:
@@ -137,7 +137,7 @@ class Capture:
         self._state = state
 
     def _shoot(self, state: Received, simulated: float) -> None:
-        """A frame between the last state and this one."""
+        """Add a frame whose time lies between the previous state and this one."""
         for received in (*self._waiting.values(), self._state, state):
             if received is not None:
                 self._reel.add(received)

@@ -23,15 +23,15 @@ from clients.viewer.data.model import Model
 from protocol.wire import topics
 from protocol.wire.address import parse_address
 
-_POLL = 0.008  # s between looks at the sockets, however fast the server publishes
+_POLL = 0.008  # s between polls of the sockets, however fast the server publishes
 _STILL = 0.25  # s without a tick, after which we ask for the state
-_STALE = 1.5  # s without any answer
-_FAREWELL = 0.2  # s
+_STALE = 1.5  # s without any answer, after which the data is shown as stale
+_FAREWELL = 0.2  # s that workers get to disconnect
 _REFUSAL_SHOWN = 5.0  # s
 
 
 class Worker(threading.Thread):
-    """A thread that talks to a server, and hands its failure to the thread that watches it."""
+    """A thread that talks to a server. `is_working` raises its error in the calling thread."""
 
     def __init__(self) -> None:
         super().__init__(daemon=True)
@@ -49,7 +49,7 @@ class Worker(threading.Thread):
             self._failure = error
 
     def is_working(self) -> bool:
-        """Raises what ended the work, if that was an error."""
+        """Whether the thread is running. If an error ended it, this raises that error."""
         alive = self.is_alive()
         if self._failure is not None:
             raise self._failure
@@ -57,7 +57,7 @@ class Worker(threading.Thread):
 
     @property
     def refusal(self) -> str:
-        """Why the server has just refused something, or nothing."""
+        """The reason for a request that the server refused recently, or an empty string."""
         text, when = self._refusal
         return text if time.perf_counter() - when < _REFUSAL_SHOWN else ""
 
@@ -70,7 +70,7 @@ class Worker(threading.Thread):
 
 @contextlib.contextmanager
 def working(*workers: Worker) -> Iterator[None]:
-    """Run workers. At the end they get a moment to say goodbye, unless a server holds them up."""
+    """Run workers during the block. Then stop them, and wait briefly while they disconnect."""
     for worker in workers:
         worker.start()
     try:
@@ -91,16 +91,16 @@ class Watcher(Worker):
         self._server, self._client_name = server, name
         self._address = parse_address(server.address)
         self._requests: queue.SimpleQueue[tuple[str, dict[str, Any]]] = queue.SimpleQueue()
-        self._heard: float | None = None  # while connected
+        self._heard: float | None = None  # the time of the last message, while connected
 
     def request(self, op: str, **fields: Any) -> None:
-        """Sent soon, unless there is no server: it must not act on a later one."""
+        """Queue a request. With no server it is dropped, so that it cannot reach the next one."""
         if self._heard is not None:
             self._requests.put((op, fields))
 
     @property
     def trouble(self) -> str:
-        """Why the picture is not the present, or nothing."""
+        """Why the picture is out of date, or an empty string."""
         heard = self._heard
         if heard is None:
             gone = "The server has gone. " if self.model.stage else ""
@@ -119,10 +119,10 @@ class Watcher(Worker):
             except (ServerEnded, ServerRestarted):
                 pass
             except ServerUnavailable:
-                if self.model.stage is None:  # there has never been a server to wait for again
+                if self.model.stage is None:  # the first connection failed
                     raise
             except RequestError as error:
-                if error.code != "lease_expired":  # as after a laptop's sleep
+                if error.code != "lease_expired":  # for example, after a laptop has slept
                     raise
             self._heard, self._requests = None, queue.SimpleQueue()
             self._stopping.wait(_STILL)  # a server that is ending still answers for a moment
@@ -152,7 +152,7 @@ class Watcher(Worker):
         waiting = [self._requests.get() for _ in range(self._requests.qsize())]
         for index, (op, fields) in enumerate(waiting):
             if op == "seek" and any(later == "seek" for later, _ in waiting[index + 1 :]):
-                continue  # a drag along the time bar has moved on
+                continue  # only the last seek of a drag matters
             try:
                 simulation.call(op, **fields)
             except RequestError as error:

@@ -1,4 +1,4 @@
-"""The messages that a viewer needs, and no more: telemetry and scans of one car only."""
+"""The viewer's subscriptions. It takes telemetry and scans for the selected car only."""
 
 import contextlib
 
@@ -22,17 +22,17 @@ class Feed:
         self._of_car: Subscription | None = None
 
     def opening(self) -> list[Received]:
-        """What was published before we came."""
+        """The latest message of each topic, from before we subscribed."""
         listed = [each["topic"] for each in self._simulation.call("topics")["topics"]]
         markers = [topic for topic in listed if topic.startswith(topics.MARKERS)]
         return self._get(*_WORLD, *markers[:MOST_MARKER_TOPICS])
 
     def present(self) -> list[Received]:
-        """What a world that stands still does not publish."""
+        """Request the current state, because a stopped world does not publish it."""
         return self._get(topics.STATE, *self._car_topics())
 
     def watch(self, car: str | None) -> list[Received]:
-        """Turn to another car, and give its present values."""
+        """Subscribe to another car, and return its current values."""
         if car == self.car:
             return []
         if self._of_car is not None:
@@ -43,7 +43,7 @@ class Feed:
         return self._get(*self._car_topics())
 
     def poll(self, timeout: float) -> list[Received]:
-        """What has come, by tick, with each tick's state last."""
+        """The new messages in tick order. Within a tick, the state comes last."""
         first = self._world.receive(timeout)
         received = [*([first] if first else []), *self._world.drain(), *self._events.drain()]
         if self._of_car is not None:
@@ -67,6 +67,6 @@ def _order(received: Received) -> tuple[int, int, bool]:
 
 
 def _runs_forward(received: list[Received]) -> bool:
-    """A replay that loops or seeks winds its stamps back, and then they give no order."""
+    """False if a replay has looped or gone back, so that sorting by stamp would be wrong."""
     stamps = [_order(each) for each in received if each.topic == topics.STATE]
     return stamps == sorted(stamps)

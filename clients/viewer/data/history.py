@@ -1,4 +1,4 @@
-"""What the cars leave behind: trails, skid marks and the chosen car's graphs."""
+"""Recent history: trails, skid marks and the selected car's graphs."""
 
 import math
 from collections import deque
@@ -16,8 +16,8 @@ _PERIOD = 0.05  # simulated s between samples
 _TRAIL_SAMPLES = 60
 _MOST_CARS = 500  # that leave marks
 _MOST_SKIDS = 3000
-_SLIDING = 0.14  # rad of slip angle from which a tyre marks the road
-_SPINNING = 0.25  # slip ratio, likewise
+_SLIDING = 0.14  # rad; the slip angle above which a tyre marks the road
+_SPINNING = 0.25  # the slip ratio above which a tyre marks the road
 
 
 class Reading(NamedTuple):
@@ -44,7 +44,7 @@ class History:
         self._wheels = np.empty((0, 4), complex)
 
     def trails(self, cars: Cars, rows: Array) -> Array:
-        """Some cars' places from now back into the past, NaN where they are not known."""
+        """The recent positions of some cars, newest first, with NaN where they are unknown."""
         return np.column_stack([cars.places[rows], self._recall(self._trails, cars.state.id[rows])])
 
     def record(self, cars: Cars, subject: Subject | None, looking_at: complex) -> None:
@@ -61,7 +61,7 @@ class History:
         state = cars.state
         trails, before = self._recall(self._trails, state.id), self._recall(self._wheels, state.id)
         speeds = np.hypot(state.vx, state.vy)
-        # A car that was put somewhere else, or that we did not see on its way, leaves no line.
+        # Draw no line for a car that was teleported, or whose path we did not see.
         jumped = np.abs(cars.places - trails[:, 0]) > (2 * speeds + 5) * min(elapsed, 0.5)
         trails[jumped] = before[jumped] = np.nan
         self._ids = state.id
@@ -81,7 +81,7 @@ class History:
         front = (velocity + 1j * state.yaw_rate * bodies.front) * np.exp(-1j * state.steer)
         axles = np.column_stack([front, velocity - 1j * state.yaw_rate * bodies.rear])
         slip = np.arctan2(np.abs(axles.imag), np.abs(axles.real) + 0.5) / _SLIDING
-        # Only the chosen car's telemetry tells of wheelspin and locked wheels.
+        # Wheelspin and locked wheels need telemetry, which only the selected car has.
         if subject is not None and (row := cars.row_of(subject.info.name)) is not None:
             ratios = [subject.reading(f"slip_ratio_{axle}") or 0.0 for axle in ("front", "rear")]
             slip[row] = np.maximum(slip[row], np.abs(ratios) / _SPINNING)

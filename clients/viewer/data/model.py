@@ -1,4 +1,4 @@
-"""What the viewer knows of the world."""
+"""The viewer's model of the world, built from the server's messages."""
 
 import msgspec
 import numpy as np
@@ -28,7 +28,7 @@ _SHOWN_EVENTS = ("lap", "contact", "cone")
 
 
 class Model:
-    """One thread calls `take` while another draws, so values are replaced and never changed."""
+    """One thread calls `take` while another draws, so values are replaced, never mutated."""
 
     def __init__(self) -> None:
         self.stage: Stage | None = None
@@ -58,7 +58,7 @@ class Model:
             self.timeline.add(message, now)
         elif topic == topics.INFO:
             self.settings = message.settings
-            if self.playback is None:  # or else it tells of the recorded run
+            if self.playback is None:  # a replay's settings describe the recorded run
                 self.paused = message.settings.paused
             self.stage = Stage(message, self.stage)
         elif topic == topics.CARS:
@@ -74,14 +74,14 @@ class Model:
                 self.telemetry = {of_car[0]: message}
 
     def subject_for(self, wanted: str | None) -> str | None:
-        """The wanted car while it is there, and otherwise the one that came first."""
+        """The name of the wanted car if it exists, or else that of the oldest car."""
         roster = self.roster
         if wanted in roster.by_name:
             return wanted
         return roster.cars[0].name if roster.cars else None
 
     def _take_cars(self, roster: Roster) -> None:
-        """A plan on /markers/NAME goes with its car."""
+        """When a car is removed, also remove the markers on /markers/NAME."""
         gone = self.roster.by_name.keys() - roster.by_name.keys()
         self.roster = roster
         self.markers = {
@@ -94,7 +94,7 @@ class _Unchecked(msgspec.Struct):
 
 
 def read_markers(payload: bytes) -> list[Marker]:
-    """The sound markers in a message. Any client may publish anything there."""
+    """The valid markers in a message. Any client can publish anything on these topics."""
     try:
         listed = decode(payload, _Unchecked).markers[:_MOST_MARKERS]
     except RequestError:

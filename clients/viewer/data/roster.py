@@ -1,4 +1,4 @@
-"""Who the cars are, and where they are at the instant that is drawn."""
+"""The list of cars, and their states at the instant that is drawn."""
 
 import cmath
 from dataclasses import dataclass
@@ -49,7 +49,7 @@ def _some(state: WorldState, rows: Array) -> WorldState:
 
 
 class Cars:
-    """The cars that are both in a state and in the roster, which travel separately."""
+    """The cars that are in both the state and the roster, which arrive as separate messages."""
 
     def __init__(self, state: WorldState, roster: Roster) -> None:
         rows, known = find(state.id, roster.ids)
@@ -98,7 +98,7 @@ class Cars:
 
     @cached_property
     def ranking(self) -> Array:
-        """Rows from the leader down. A car that has not begun a timed lap is a lap behind."""
+        """Rows in race order. A car that has not begun a timed lap counts as one lap behind."""
         state = self.state
         laps = state.laps + np.isfinite(state.lap_start)
         return np.lexsort((state.id, -np.nan_to_num(state.s), -laps))
@@ -106,7 +106,7 @@ class Cars:
 
 @dataclass(frozen=True)
 class Subject:
-    """The chosen car."""
+    """The state and telemetry of the selected car."""
 
     row: int
     info: CarInfo
@@ -125,6 +125,6 @@ class Subject:
         return self.velocity + 1j * self.yaw_rate * local
 
     def reading(self, field: str) -> float | None:
-        """None before any telemetry has come, or if the car's model has no such thing."""
+        """A telemetry field, or None if none has arrived or the car's model lacks it."""
         value: float | None = getattr(self.telemetry, field, None)
         return value

@@ -1,4 +1,4 @@
-"""Recent states, and a steady clock that runs through them, so that any tick rate looks smooth."""
+"""Interpolation between recent states, so that motion looks smooth at any tick rate."""
 
 import math
 from bisect import bisect_left
@@ -11,16 +11,16 @@ from protocol.wire.messages import WorldState
 
 _KEPT = 0.5  # wall-clock s of states
 _JITTER = 0.03  # wall-clock s by which a state may be late without a visible hitch
-_SETTLING = 0.3  # wall-clock s in which the clock closes on where it should be
+_SETTLING = 0.3  # wall-clock s; the time constant with which the clock corrects its drift
 _BLENDED = ("x", "y", "vx", "vy", "ax", "ay", "yaw_rate", "steer")
 
 
 class Timeline:
-    """One thread adds while another reads, so the list is replaced and never changed."""
+    """One thread adds while another reads, so the list is replaced, never mutated."""
 
     def __init__(self) -> None:
         self._arrivals: list[tuple[float, WorldState]] = []
-        self._gap = math.inf  # wall-clock s between the last two
+        self._gap = math.inf  # wall-clock s between the last two states
         self._shown = self._asked = -math.inf
 
     @property
@@ -37,12 +37,12 @@ class Timeline:
         kept = self._arrivals
         if self.is_jump(state):
             self._arrivals = [(now, state)]
-        elif state.time == kept[-1][1].time:  # a world that stands still can gain or move cars
+        elif state.time == kept[-1][1].time:  # cars can be added or moved during a pause
             self._arrivals = [*kept[:-1], (kept[-1][0], state)]
         else:
             gap, usual = now - kept[-1][0], self._gap
             self._gap = gap
-            if gap > max(_KEPT / 2, 3 * usual):  # a pause says nothing of the pace
+            if gap > max(_KEPT / 2, 3 * usual):  # leave a pause out of the rate estimate
                 kept = [(now - usual, kept[-1][1])]
             recent = sum(arrived > now - _KEPT for arrived, _ in kept)
             self._arrivals = [*kept[-max(recent, 2) :], (now, state)]
@@ -73,7 +73,7 @@ class Timeline:
 
 
 def between(before: WorldState, after: WorldState, time: float) -> WorldState:
-    """Cars that are new in `after`, or were put there, are not blended."""
+    """Interpolate linearly. Cars that are new or were teleported keep their state in `after`."""
     span = after.time - before.time
     rows, glides = find(after.id, before.id)
     if not glides.any():

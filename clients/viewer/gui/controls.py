@@ -1,4 +1,4 @@
-"""What keys and the mouse do. Keys have pyglet's names, but nothing here needs a window."""
+"""Key and mouse bindings. Keys have pyglet's names, but nothing here needs a window."""
 
 import math
 import time
@@ -16,7 +16,7 @@ SHARED_KEYS: KeyTable = (
     ("+, -, wheel", "zoom"),
     ("drag", "pan, with a free camera"),
     ("P", "pause or resume"),
-    (".", "one tick on"),
+    (".", "advance one tick"),
     ("[  ]", "half or twice the speed"),
     *((overlay.key, overlay.summary) for overlay in OVERLAYS.values()),
     ("F11", "full screen"),
@@ -24,13 +24,13 @@ SHARED_KEYS: KeyTable = (
     ("Esc", "quit"),
 )
 _PANS = {"LEFT": 1, "RIGHT": -1, "UP": 1j, "DOWN": -1j}
-_PAN_SPEED = 700.0  # points a second
+_PAN_SPEED = 700.0  # points per second
 _ZOOM_STEP = 1.25
 _SKIP = 5.0  # s of a replay
 
 
 class Controls:
-    """The viewer's. The driver's are built on these."""
+    """The viewer's controls. `DriverControls` extends them."""
 
     title = "car-simserver: view"
     keys: KeyTable = (
@@ -38,7 +38,7 @@ class Controls:
         ("click", "choose a car"),
         ("arrows", "pan"),
         ("Space", "pause or resume"),
-        ("PgUp, PgDn", "5 s back or on, in a replay"),
+        ("PgUp, PgDn", "5 s back or forward in a replay"),
         ("Home", "to the start of a replay"),
         *SHARED_KEYS,
     )

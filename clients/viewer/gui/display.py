@@ -16,7 +16,7 @@ _SOFTWARE = ("llvmpipe", "softpipe", "swrast", "software")
 
 
 def open_window(title: str, size: tuple[int, int], alternative: str) -> "BaseWindow":
-    """`alternative` tells the user how to do without."""
+    """Open a window. In an error, `alternative` tells the user how to work without one."""
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):
         raise UserError(f"there is no display (DISPLAY is not set): {alternative}")
     import pyglet
@@ -26,12 +26,12 @@ def open_window(title: str, size: tuple[int, int], alternative: str) -> "BaseWin
     pyglet.options.dpi_scaling = "scaled"
     try:
         screen = pyglet.display.get_display().get_default_screen()
-    except Exception as error:  # each platform has its own, as does a missing library
+    except Exception as error:  # the type depends on the platform and on what is missing
         cause = str(error).replace('"None"', os.environ.get("DISPLAY", ""))
         raise UserError(f"there is no display ({cause}): {alternative}") from None
     try:
         window = _hidden_window(screen, title, size, samples=0)
-        if not is_software(window):  # in software, smooth edges make a frame four times as slow
+        if not is_software(window):  # in software, antialiasing is four times slower
             window.close()
             window = _hidden_window(screen, title, size, samples=4)
     except Exception as error:
@@ -43,7 +43,7 @@ def open_window(title: str, size: tuple[int, int], alternative: str) -> "BaseWin
 
 
 def is_software(window: "BaseWindow") -> bool:
-    """Whether the processor, and no graphics card, draws it."""
+    """Whether the window is rendered on the CPU rather than on a graphics card."""
     renderer = window.context.get_info().get_renderer().lower()
     return any(name in renderer for name in _SOFTWARE)
 
@@ -80,7 +80,7 @@ def _window_class() -> Any:
     from pyglet.window.xlib import XlibEventHandler, XlibWindow
 
     class X11Window(XlibWindow):
-        """It also closes when another program destroys it, which pyglet does not notice."""
+        """A window that also closes when another program destroys it. pyglet's does not."""
 
         @XlibEventHandler(_DESTROY_NOTIFY)
         def _event_destroyed(self, _event: object) -> None:

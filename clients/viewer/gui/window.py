@@ -13,7 +13,7 @@ from clients.viewer.painters.opengl import GlPainter
 from clients.viewer.scene import density_for
 
 _FRAME_RATE = 60
-# Drawn in software, frames take the processor from the server, so it is left some time.
+# Software rendering competes with the server for the CPU, so draw less often and rest in between.
 _SOFTWARE_FRAME_RATE = 30
 _SOFTWARE_REST = 0.25  # of the time that the last frame took
 _DRAG = 4.0  # points that the mouse moves before a click becomes a drag
@@ -31,13 +31,13 @@ class WindowLoop:
         self._dragging = False
 
     def run(self) -> None:
-        """Until the window is closed, a signal comes, or the controls have finished."""
+        """Run until the window is closed, a signal arrives, or the connection ends."""
         self._window.push_handlers(self)
         self._window.set_minimum_size(320, 240)
         # An exception that is raised inside the platform's callbacks can be lost.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: self.on_close())
-        gc.freeze()  # or collections stutter over pyglet's many objects, and so does the exit
+        gc.freeze()  # scanning pyglet's many objects would cause stutter and slow the exit
         pyglet.clock.schedule_once(self._tick, 0)
         pyglet.app.run(None)
         if self._failure is not None:
@@ -98,7 +98,7 @@ class WindowLoop:
 
     def on_deactivate(self) -> None:
         self._controls.release_all()
-        # On X11 pyglet would take the next press of a key that it never saw go up for a repeat.
+        # On X11, pyglet misses the release of these keys, and takes the next press for a repeat.
         getattr(self._window, "pressed_keys", set()).clear()
 
     def on_mouse_press(self, x: int, y: int, _button: int, _modifiers: int) -> None:

@@ -25,7 +25,7 @@ class Bodies(NamedTuple):
 
 
 def _mirrored(*left_side: complex) -> Array:
-    """An outline from its left side, front to back, in lengths and widths from the middle."""
+    """A symmetric outline from its left half, front to back, in car lengths and widths."""
     side = np.array(left_side)
     return np.concatenate([side, side[::-1].conj()])
 
@@ -63,20 +63,20 @@ _DART = np.array(  # a distant car's rim, body and windscreen
 
 
 def wheel_angles(steer: Array, wheelbase: Array, track: Array) -> Array:
-    """(n, 2) angles of the left and right front wheels, whose axes meet on the rear axle's."""
+    """(n, 2) Ackermann steering angles of the left and right front wheels, in rad."""
     inward = np.multiply.outer(np.sin(steer) * track / (2 * wheelbase), [1, -1])
     angles: Array = np.arctan2(np.sin(steer)[:, None], np.cos(steer)[:, None] - inward)
     return angles
 
 
 class _Workshop:
-    """Places parts. `axes` is each car's heading, as long as a metre is where it is drawn."""
+    """Adds parts to cars. `axes` is each car's heading as a vector, one metre long when drawn."""
 
     def __init__(self, layer: Layer, bodies: Bodies, centers: Array, axes: Array) -> None:
         self.layer, self.bodies, self.centers, self.axes = layer, bodies, centers, axes
 
     def add(self, part: Array, paint: Paint, shift: Array | float = 0.0, grow: float = 0.0) -> None:
-        """`paint` is for all, each car or each copy. `grow` is a rim, in car widths."""
+        """`paint` is one colour, or one per car or per copy. `grow` is a margin in car widths."""
         copies, bodies = np.atleast_2d(part), self.bodies
         along = (bodies.length + 2 * grow * bodies.width) * self.axes
         across = 1j * bodies.width * (1 + 2 * grow) * self.axes
@@ -118,7 +118,7 @@ def draw_cars(
     braking: Array,
     sun: complex,
 ) -> None:
-    """`steer` turns the way that angles do where the cars are drawn: clockwise on a screen."""
+    """`steer` follows the layer's sign convention for angles, which is clockwise on a screen."""
     for open_wheeled in (False, True):
         rows = np.flatnonzero(bodies.open_wheeled == open_wheeled)
         if not len(rows):
@@ -139,7 +139,7 @@ def draw_chassis(layer: Layer, bodies: Bodies, centers: Array, axes: Array, stee
 
 
 def draw_distant_cars(layer: Layer, bodies: Bodies, centers: Array, axes: Array) -> None:
-    """One batch, car by car, since cars that are enlarged to be seen overlap in a queue."""
+    """Distant cars are enlarged and can overlap, so each is drawn whole before the next."""
     colors = np.empty((len(centers), len(_DART), 4), np.uint8)
     colors[:, 0], colors[:, 1], colors[:, 2] = palette.TYRE, bodies.colors, palette.GLASS
     _Workshop(layer, bodies, centers, axes).add(_DART, colors)

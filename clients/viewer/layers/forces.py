@@ -1,4 +1,4 @@
-"""The freeze frame of a cornering car: velocities, slip angles, forces, loads and grip."""
+"""The free-body diagram of a car: velocities, slip angles, forces, loads and grip."""
 
 import cmath
 import math
@@ -24,14 +24,14 @@ def draw_on_car(layer: Layer, view: View, car: Subject) -> None:
         return view.spot(car.to_world(local))
 
     def slip(origin: complex, pointing: float, reach: float, name: str, side: float) -> None:
-        """Where a part points, where it goes, and the angle between."""
+        """Draw a heading, the velocity's direction, and the slip angle between them."""
         layer.dashes(spot(origin), spot(origin + cmath.rect(reach, pointing)), palette.INK, 1.5)
         velocity = car.velocity_at(origin)
         if abs(velocity) < _MOVING:
             return
         going = cmath.phase(velocity)
         layer.arrow(spot(origin), spot(origin + cmath.rect(reach, going)), _VELOCITY)
-        angle = math.remainder(going - pointing, math.pi)  # in reverse, from straight back
+        angle = math.remainder(going - pointing, math.pi)  # in reverse, measured from the rear
         start = view.turn - car.yaw - going
         layer.arc(spot(origin), 0.8 * reach * view.scale, _VELOCITY, 2, start, angle)
         text = f"{name} {math.degrees(angle if name == 'sideslip' else -angle):+.1f}°"
@@ -56,7 +56,7 @@ def draw_on_car(layer: Layer, view: View, car: Subject) -> None:
 
 
 def draw_panel(layer: Layer, rect: Rect, car: Subject) -> None:
-    """A friction circle for each axle, as large as its load allows, and the force inside it."""
+    """A friction circle for each axle, sized by its load, with the tyre force inside it."""
     layer.box(rect)
     layer.text(rect.corner + 14 + 18j, "FRICTION CIRCLES", 11, palette.DIM)
     weight, friction = car.params["mass"] * GRAVITY, car.params["friction"]
@@ -94,6 +94,6 @@ def newtons(force: float) -> str:
 
 
 def _tyre_force(car: Subject, axle: str) -> complex | None:
-    """In the wheel's frame: as much of it as the car's models have."""
+    """An axle's tyre force in the wheel's frame, in N. A component with no model is zero."""
     along, across = car.reading(f"force_x_{axle}"), car.reading(f"force_y_{axle}")
     return None if along is None and across is None else complex(along or 0, across or 0)

@@ -13,17 +13,17 @@ from protocol.geometry.surface import surface_of
 from protocol.wire.codec import Array
 from protocol.wire.track import Track
 
-SUN = 0.6 - 0.8j  # the way that shadows fall
+SUN = 0.6 - 0.8j  # the direction in which shadows fall
 
 _MOST_MARKS = 40_000  # kerb stones or dashes; on a longer track they grow
 _MOST_TREES = 700
-_CORNER = 0.04  # half-width × curvature from which a bend has kerbs
+_CORNER = 0.04  # a bend has kerbs where half-width × curvature is above this
 _THINNEST_ROAD = 3.5  # points, however far the camera is
 _CONE_RADIUS = 0.15  # m
 
 
 class Ground:
-    """Decoration is sized in `unit`s, which are about a metre on a full-scale track."""
+    """Decoration is sized in `_unit`, which is about one metre on a full-scale track."""
 
     def __init__(self, track: Track) -> None:
         self.layer = Layer()
@@ -78,7 +78,7 @@ class Ground:
         self.layer.polygons(triangles(area), color)
 
     def _tiles(self, floor: BaseGeometry) -> None:
-        """Joints a metre apart, so that motion shows where there is no line."""
+        """Floor tiles of one metre, which make motion visible on a track with no centre line."""
         left, bottom, right, top = floor.bounds
         step = max(math.ceil(max(right - left, top - bottom) / 200), 1)
         rules = [((x, bottom), (x, top)) for x in np.arange(math.ceil(left), right, step)]
@@ -95,7 +95,7 @@ class Ground:
         self.layer.polygons(_strip(edge.points, inner)[stones], colors)
 
     def _gravel(self, edge: "_Edge") -> None:
-        """A trap outside each tight corner, which tapers at its ends."""
+        """A gravel trap outside each tight corner, tapered at its ends."""
         depth = _smoothed(_spread(edge.bend > 2.2 * _CORNER, 10).astype(float), 14)
         depth = 9 * self._unit * depth * depth * (3 - 2 * depth)
         outer = edge.points - depth * unit(_smoothed(edge.inward, 4))
@@ -112,7 +112,7 @@ class Ground:
         radii = size * random.uniform(2.0, 3.8, len(trees))
         leaves = np.array(palette.LEAVES)[random.integers(len(palette.LEAVES), size=len(trees))]
         self.layer.discs(trees + 0.45 * radii * SUN, radii, palette.faded(palette.SHADOW, 0.6), 20)
-        # Each crown, then its sunlit side, so that a tree hides all of the one beneath it.
+        # Draw each tree and its sunlit side together, so that it hides the trees beneath it.
         lit = leaves + (np.array(palette.SUNLIT) - leaves) * palette.SUNLIT[3] / 255
         lit[:, 3] = 255
         self.layer.discs(
@@ -160,7 +160,7 @@ class Ground:
 
 
 class _Edge:
-    """Evenly spaced points round one of the surface's rings, which has the asphalt on its left."""
+    """Evenly spaced points along one boundary of the surface, with the asphalt on the left."""
 
     def __init__(self, ring: BaseGeometry, spacing: float, line: Centerline | None) -> None:
         outline = Centerline(shapely.get_coordinates(ring), closed=True).resampled(spacing)
@@ -174,7 +174,7 @@ class _Edge:
 
 
 def triangles(area: BaseGeometry) -> Array:
-    """(n, 3) corners that cover an area, holes left out."""
+    """(n, 3) corners of the triangles that cover an area, without its holes."""
     try:
         pieces = shapely.get_parts(shapely.constrained_delaunay_triangles(area))
     except shapely.errors.GEOSException:  # it can fail to join holes that touch

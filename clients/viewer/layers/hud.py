@@ -1,4 +1,4 @@
-"""The chosen car's instruments and graphs."""
+"""The selected car's instruments and graphs."""
 
 import math
 
@@ -13,7 +13,7 @@ from protocol.constants import GRAVITY
 
 HUD_SIZE = 372 + 150j
 GRAPHS_SIZE = 250 + 178j
-KMH = 3.6  # in a m/s
+KMH = 3.6  # km/h per m/s
 
 _DIAL_START, _DIAL_SWEEP = 0.75 * math.pi, 1.5 * math.pi
 

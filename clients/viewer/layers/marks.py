@@ -1,4 +1,4 @@
-"""What is drawn in the world and moves: cars, names, trails, skids, scans, markers and contacts."""
+"""The moving parts of the world: cars, names, trails, skids, scans, markers and contacts."""
 
 import numpy as np
 
@@ -13,15 +13,15 @@ from protocol.wire.codec import Array
 from protocol.wire.messages import Event, Marker
 from protocol.wire.sensors import Scan
 
-_SMALLEST_CAR = 11.0  # points long; cars are enlarged to this
+_SMALLEST_CAR = 11.0  # length in points; smaller cars are enlarged to this
 _DETAILED_CAR = 22.0
 _MOST_DETAILED = 300
 _MOST_NAMES = 16
 _MOST_TRAILS = 60
 _MOST_RAYS = 135
 _MOST_MARKER_POINTS = 20_000  # in a frame
-_BRAKING = 2.5  # m/s² from which the brake lights are on
-_FLASH = 0.7  # simulated s for which a touch shows
+_BRAKING = 2.5  # m/s²; the deceleration that turns the brake lights on
+_FLASH = 0.7  # simulated s for which a contact is shown
 
 
 def nearest_in_view(view: View, cars: Cars, most: int, margin: float = 0.0) -> Array:
@@ -49,19 +49,19 @@ def cars_in_view(layer: Layer, view: View, cars: Cars) -> None:
 
 
 def tag(layer: Layer, place: complex, text: str, color: palette.Color, size: float = 13) -> None:
-    """Text on a dark ground of its own, centred on `place`."""
+    """Text on a dark background, centred on `place`."""
     width = text_width(text, size) + 12
     layer.box(Rect(place.real - width / 2, place.imag - size * 0.75, width, size * 1.5), radius=6)
     layer.text(place, text, size, color, CENTER)
 
 
 def names(layer: Layer, view: View, cars: Cars, first: int | None) -> None:
-    """Labels that would cover one another are left out, but never `first`'s."""
+    """Name labels. One that would overlap another is left out, and row `first` has priority."""
     rows = nearest_in_view(view, cars, _MOST_NAMES)
     if first is not None and view.shows(view.to_screen(cars.places[[first]])).all():
         rows = np.union1d(rows, [first])
     rows = rows[np.lexsort((cars.state.id[rows], rows != first))]
-    upright = np.abs((cars.headings[rows] * view.factor).imag)  # points a metre of its length
+    upright = np.abs((cars.headings[rows] * view.factor).imag)  # points per metre of length
     height = upright * cars.bodies.length[rows] + (view.scale - upright) * cars.bodies.width[rows]
     spots = view.to_screen(cars.places[rows]) - 1j * (np.maximum(0.6 * height, 5) + 15)
     taken: dict[int, Rect] = {}
@@ -105,7 +105,7 @@ def trails(layer: Layer, view: View, cars: Cars, history: History) -> None:
 
 
 def scan(layer: Layer, view: View, sample: Scan, car: Subject) -> None:
-    """`car` is as it was when it scanned, so that the points lie on what they hit."""
+    """`car` is the state at the time of the scan, so that the points lie on what they hit."""
     ahead, left, turn = sample.mount
     origin = car.to_world(complex(ahead, left))
     angles = sample.angle_min + sample.angle_increment * np.arange(len(sample.ranges))
@@ -124,7 +124,7 @@ def markers(layer: Layer, view: View, cars: Cars, listed: list[Marker]) -> None:
             if (row := cars.row_of(marker.car)) is None:
                 continue
             points = cars.places[row] + points * cars.headings[row]
-        if (room := room - len(points) - 20) < -20:  # a batch costs about what 20 points do
+        if (room := room - len(points) - 20) < -20:  # a batch costs as much as 20 points
             return
         screen, color = view.to_screen(points), (*marker.color, 255)
         if marker.kind == "line":
@@ -138,7 +138,7 @@ def markers(layer: Layer, view: View, cars: Cars, listed: list[Marker]) -> None:
 
 
 def touches(layer: Layer, view: View, events: list[Event], time: float) -> None:
-    """A burst where a car has just met something."""
+    """A flash where a car has just hit something."""
     for event in events:
         age = (time - event.time) / _FLASH
         if event.x is not None and event.y is not None and -0.1 <= age < 1:

@@ -19,7 +19,7 @@ _MOST_LAPS = 3
 
 
 def about_the_world(model: Model, time: float) -> list[Notice]:
-    """Why the world stands still, if it does, and who has just finished a lap."""
+    """Why the world is not advancing, if it is not, and which cars have just finished a lap."""
     notices: list[Notice] = []
     diagnostics, newest = model.diagnostics, model.timeline.newest
     if model.paused:
@@ -46,14 +46,14 @@ def status_line(model: Model, time: float) -> str:
         if settings.lockstep:
             parts.append("lockstep")
         elif settings.speed != 1:
-            parts.append("flat out" if settings.speed is None else f"{settings.speed:g}x")
+            parts.append("full speed" if settings.speed is None else f"{settings.speed:g}x")
     return "  ·  ".join(parts)
 
 
 def draw_notices(
     layer: Layer, top: complex, room: float, notices: list[Notice], size: float
 ) -> None:
-    """Lines centred under `top`, each on a ground of its own."""
+    """Notices centred under `top`, each on its own background."""
     for text, color in notices:
         lines = _wrapped(text, size, room - 28)
         width = max(text_width(line, size) for line in lines) + 28
@@ -88,7 +88,7 @@ def draw_help(layer: Layer, size: complex, keys: KeyTable) -> None:
 
 
 def draw_time_bar(layer: Layer, rect: Rect, playback: Playback, paused: bool) -> tuple[Rect, Rect]:
-    """Gives the places of the button and of the bar."""
+    """Return the rectangles of the pause button and of the bar."""
     layer.box(rect)
     button = rect._replace(width=44)
     hub = button.middle

@@ -19,7 +19,7 @@ _MOST_ROWS = 10
 def draw_board(
     layer: Layer, room: Rect, cars: Cars, chosen: int | None, racing: bool
 ) -> list[tuple[Rect, str]]:
-    """As many of the leaders as fit, and the chosen car. Gives each row's place and name."""
+    """Draw the leaders that fit, and the selected car. Return each row's rectangle and name."""
     most = min(int((room.height - _HEAD - 8) // _ROW), _MOST_ROWS)
     if most < 1 or not len(cars):
         return []

@@ -1,4 +1,4 @@
-"""All that stands still, made ready once for each track and set of obstacles."""
+"""The track and obstacles as shapes, rebuilt only when they change."""
 
 import math
 import zlib
@@ -36,7 +36,7 @@ class Stage:
         self.extent = bounds(np.concatenate(things))  # empty on an empty plane
 
     def draw_backdrop(self, layer: Layer, view: View) -> None:
-        """Mown stripes or a grid, as far as the eye sees, so that motion shows."""
+        """Fill the view with grass stripes or a grid, which make motion visible."""
         if self.ground.background == palette.GRASS:
             width = 3 * self.car_length
             width *= 2 ** max(math.ceil(math.log2(24 / (width * view.scale))), 0)
@@ -75,7 +75,7 @@ class Stage:
 
 
 def bounds(points: Array) -> Array:
-    """The lower-left and upper-right corners of some places, or nothing for none."""
+    """The lower-left and upper-right corners of the bounding box, or empty for no points."""
     if not len(points):
         return np.empty(0, complex)
     x, y = points.real, points.imag
@@ -94,7 +94,7 @@ def _rules(view: View, spacing: float, across: complex) -> tuple[Array, Array]:
 
 
 def _sketch(track: Track) -> Array:
-    """(n, 2) ends of a few segments that show the track's shape; a cone is one of no length."""
+    """(n, 2) end points of a simplified outline of the track. A cone is a zero-length segment."""
     cones = np.repeat(places(track.cones.reshape(-1, 2))[:, None], 2, axis=1)
     chains = wall_chains(track.walls) if len(track.walls) else []
     if track.centerline is not None:

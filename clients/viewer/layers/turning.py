@@ -27,10 +27,10 @@ def steering_center(car: Subject) -> complex | None:
 
 
 def predicted_path(car: Subject) -> Array:
-    """Of the centre of gravity, in the body's frame, if nothing changes."""
+    """The centre of gravity's path in the body frame, at constant velocity and yaw rate."""
     length = float(car.params["length"])
     velocity, yaw_rate = car.velocity, car.yaw_rate
-    if abs(velocity) < 0.1 * length:  # nearly at rest: the way it would roll
+    if abs(velocity) < 0.1 * length:  # nearly at rest, so use the kinematic path
         center, way = steering_center(car), -1.0 if velocity.real < -0.01 else 1.0
         yaw_rate = 0.0 if center is None else way / center.imag
         velocity = way + 1j * yaw_rate * car.params["cg_to_rear"]

@@ -1,4 +1,4 @@
-"""The font as one picture, and text as textured quadrilaterals, for OpenGL."""
+"""The font as a texture atlas, and text as textured quadrilaterals, for OpenGL."""
 
 from functools import lru_cache
 
@@ -13,7 +13,7 @@ _EM = 64  # pixels
 _CELL = 96
 _COLUMNS = 10
 _ORIGIN = 16 + 68j  # of a glyph in its cell
-_BLEED, _ASCENT, _DESCENT = 0.12, 0.95, 0.32  # em round a glyph that may hold ink
+_BLEED, _ASCENT, _DESCENT = 0.12, 0.95, 0.32  # em; the margins that a glyph can fill
 
 
 def atlas() -> Image.Image:

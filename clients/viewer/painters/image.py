@@ -17,7 +17,7 @@ class PillowPainter:
 
     def paint(self, frame: Frame) -> Image.Image:
         width, height = frame.pixels
-        oversampling = 3 if width * height <= 2**21 else 2  # Pillow's own edges are hard
+        oversampling = 3 if width * height <= 2**21 else 2  # Pillow does not antialias
         zoom = frame.density * oversampling
         if self._painted is None or self._painted[:2] != (frame.view, frame.ground):
             size = (width * oversampling, height * oversampling)

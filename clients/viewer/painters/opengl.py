@@ -29,7 +29,7 @@ _PLAIN = """#version 330 core
 flat in vec4 color;
 out vec4 pixel;
 void main() { pixel = color; }"""
-# Four samples of a finer level are sharper than one of the level that fits.
+# Four samples of a finer mipmap level give sharper text than one sample of the matching level.
 _LETTERED = """#version 330 core
 flat in vec4 color;
 in vec2 in_atlas;
@@ -103,7 +103,7 @@ class GlPainter:
             for source in (_PLAIN, _LETTERED)
         )
         self._ground: dict[Layer, tuple[complex, _Mesh]] = {}
-        self._layers: list[tuple[_Mesh, _Mesh]] = []  # shapes and text, for the backdrop first
+        self._layers: list[tuple[_Mesh, _Mesh]] = []  # (shapes, text); the backdrop is first
         self._used = 0
         _upload_atlas()
 
@@ -112,7 +112,7 @@ class GlPainter:
         for layer in self._ground.keys() - set(frame.ground):
             self._ground.pop(layer)[1].delete()
         for layer in set(frame.ground) - self._ground.keys():
-            # Single precision cannot hold map-grid coordinates, so they are made relative.
+            # float32 is too coarse for UTM coordinates, so make them relative to an origin.
             origin = complex(layer.shapes[0].corners[0, 0]) if layer.shapes else 0j
             mesh = _Mesh()
             mesh.load([(each.corners - origin, each.pads, each.colors) for each in layer.shapes])

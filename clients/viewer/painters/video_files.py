@@ -8,11 +8,11 @@ from PIL import GifImagePlugin, Image
 
 from protocol.wire.codec import Array
 
-_COLORS = 255  # and one more for "as before"
+_COLORS = 255  # the last palette entry means "unchanged"
 
 
 def gif_palette(samples: Iterable[Image.Image]) -> Image.Image:
-    """Colours for a whole film. Wide plains count for less, or a small car would get none."""
+    """One palette for the video. Large areas are weighted down, so small cars get colours too."""
     found = [
         pair for image in samples for pair in image.getcolors(image.width * image.height) or ()
     ]
@@ -66,7 +66,7 @@ def write_mp4(path: Path, images: Iterable[Image.Image], fps: float, size: tuple
     import imageio_ffmpeg
 
     writer = imageio_ffmpeg.write_frames(
-        str(path.absolute()),  # or ffmpeg could take the name for an option or a protocol
+        str(path.absolute()),  # ffmpeg could read a relative name as an option or a protocol
         size,
         fps=fps,
         quality=7,
@@ -79,6 +79,6 @@ def write_mp4(path: Path, images: Iterable[Image.Image], fps: float, size: tuple
         for image in images:
             writer.send(image.tobytes())
     except KeyboardInterrupt as interrupt:
-        writer.throw(interrupt)  # which ends ffmpeg at once, where closing would wait for it
+        writer.throw(interrupt)  # this ends ffmpeg at once; close() would wait for it
     finally:
         writer.close()
