@@ -8,7 +8,7 @@ import click
 
 from clients.sdk.options import ServerOptions, server_options
 from clients.viewer.cli import WINDOW_SIZE
-from clients.viewer.options import Look, look_options
+from clients.viewer.options import ViewOptions, view_options
 from protocol.errors import UserError
 
 if TYPE_CHECKING:
@@ -22,11 +22,11 @@ if TYPE_CHECKING:
 @click.option("--lateral", metavar="MODEL", help="Its lateral model, such as coupled.")
 @click.option("--claim", metavar="CAR", help="Take over a car that a scenario placed.")
 @click.option("--terminal", is_flag=True, help="Drive in this terminal, with no window.")
-@look_options(camera="chase")
+@view_options(camera="chase")
 @server_options
 def drive(
     server: ServerOptions,
-    look: Look,
+    options: ViewOptions,
     name: str | None,
     claim: str | None,
     terminal: bool,
@@ -40,17 +40,17 @@ def drive(
     with contextlib.suppress(KeyboardInterrupt):
         from clients.driver.controls import DriverControls
         from clients.driver.session import CarChoice, Session
-        from clients.viewer.data.connection import Watcher, working
+        from clients.viewer.data.connection import Connection, working
 
         session = Session(server, CarChoice(claim, name, spawn))
-        controls = DriverControls(Watcher(server, "driver-view"), look.scene(None), session)
+        controls = DriverControls(Connection(server, "driver-view"), options.scene(None), session)
         if terminal:
             from clients.driver.terminal import drive_in_terminal
 
-            with working(controls.watcher, session):
+            with working(controls.connection, session):
                 drive_in_terminal(controls)
         else:
-            _drive_in_window(controls, look.size or WINDOW_SIZE)
+            _drive_in_window(controls, options.size or WINDOW_SIZE)
 
 
 def _drive_in_window(controls: "DriverControls", size: tuple[int, int]) -> None:
@@ -65,8 +65,8 @@ def _drive_in_window(controls: "DriverControls", size: tuple[int, int]) -> None:
 
     gamepads = Gamepads(controls.press)
     gamepads.find()
-    controls.read_gamepad = gamepads.wish
+    controls.read_gamepad = gamepads.read
     with contextlib.closing(window):
         loop = WindowLoop(window, controls)
-        with working(controls.watcher, controls.session):
+        with working(controls.connection, controls.session):
             loop.run()

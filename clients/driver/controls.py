@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from clients.driver.hands import CONTROL_OF_KEY, Wish
+from clients.driver.inputs import CONTROL_OF_KEY, DriverInput
 from clients.driver.session import Session
 from clients.viewer import palette
-from clients.viewer.data.connection import Watcher
+from clients.viewer.data.connection import Connection
 from clients.viewer.frame import Frame
 from clients.viewer.gui.controls import SHARED_KEYS, Controls
 from clients.viewer.layers.hud import gear_name
@@ -26,10 +26,10 @@ class DriverControls(Controls):
         *SHARED_KEYS,
     )
 
-    def __init__(self, watcher: Watcher, scene: Scene, session: Session) -> None:
-        super().__init__(watcher, scene)
+    def __init__(self, connection: Connection, scene: Scene, session: Session) -> None:
+        super().__init__(connection, scene)
         self.session = session
-        self.read_gamepad: Callable[[], Wish] = Wish
+        self.read_gamepad: Callable[[], DriverInput] = DriverInput
         scene.hint = "arrows or WASD  ·  H for help"
         self.actions |= {
             "R": session.recover,
@@ -52,17 +52,17 @@ class DriverControls(Controls):
 
     def frame(self, pixels: tuple[int, int], density: float) -> Frame:
         self.scene.wanted = self.session.car_name
-        self.session.hands.gamepad = self.read_gamepad()
+        self.session.inputs.gamepad = self.read_gamepad()
         return super().frame(pixels, density)
 
     def press(self, key: str) -> None:
         if key in CONTROL_OF_KEY:
-            self.session.hands.press(key)
+            self.session.inputs.press(key)
         else:
             super().press(key)
 
     def release(self, key: str) -> None:
-        self.session.hands.release(key)
+        self.session.inputs.release(key)
 
     def release_all(self) -> None:
-        self.session.hands.release_all()
+        self.session.inputs.release_all()

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from clients.driver.hands import Wish
+from clients.driver.inputs import DriverInput
 
 if TYPE_CHECKING:
     from pyglet.input import Controller
@@ -36,13 +36,13 @@ class Gamepads:
             for pad in self._manager.get_controllers():
                 self.on_connect(pad)
 
-    def wish(self) -> Wish:
+    def read(self) -> DriverInput:
         """The input of the first gamepad that is not at rest."""
-        wishes = (
-            Wish.of_gamepad(pad.leftx, pad.righttrigger, pad.lefttrigger, pad.a)
+        readings = (
+            DriverInput.from_gamepad(pad.leftx, pad.righttrigger, pad.lefttrigger, pad.a)
             for pad in self._pads
         )
-        return next((wish for wish in wishes if wish != Wish()), Wish())
+        return next((demand for demand in readings if demand != DriverInput()), DriverInput())
 
     def on_connect(self, pad: "Controller") -> None:
         try:

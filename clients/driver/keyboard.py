@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-from clients.driver.hands import CONTROL_OF_KEY, Hands
+from clients.driver.inputs import CONTROL_OF_KEY, InputState
 
 _SEQUENCE = re.compile(r"\x1b[\[O][0-9;]*[@-~]|[\x00\xe0].|.", re.DOTALL)
 _ARROWS = {"A": "UP", "B": "DOWN", "C": "RIGHT", "D": "LEFT"}
@@ -29,16 +29,16 @@ def key_names(typed: str) -> list[str]:
     return names
 
 
-def tap(hands: Hands, key: str) -> None:
+def tap(inputs: InputState, key: str) -> None:
     """Hold a key briefly. Only the last key pressed repeats, so steering also renews the pedal."""
     control = CONTROL_OF_KEY[key]
     steering = control in ("left", "right")
-    for other in hands.held():
+    for other in inputs.held():
         if CONTROL_OF_KEY[other] == _OPPOSITE.get(control):
-            hands.press(other, 0.0)
+            inputs.press(other, 0.0)
         elif steering and CONTROL_OF_KEY[other] in ("throttle", "brake"):
-            hands.press(other, _PEDAL_HOLD)
-    hands.press(key, _STEERING_HOLD if steering else _PEDAL_HOLD)
+            inputs.press(other, _PEDAL_HOLD)
+    inputs.press(key, _STEERING_HOLD if steering else _PEDAL_HOLD)
 
 
 @contextlib.contextmanager

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from clients.driver.handling import Handling
-from clients.driver.hands import Hands
+from clients.driver.aids import DriverAids
+from clients.driver.inputs import InputState
 from clients.driver.recovery import recovery_pose
 from clients.driver.stopwatch import Stopwatch
 from clients.sdk import Car, RequestError, ServerEnded, ServerRestarted, Simulation
@@ -45,12 +45,12 @@ class CarChoice:
             number += 1
 
 
-class _Seat:
+class _OwnedCar:
     """The car that this session owns, with its driver aids and its latest state."""
 
     def __init__(self, simulation: Simulation, car: Car) -> None:
         self.simulation, self.car = simulation, car
-        self.handling = Handling(car.params)
+        self.aids = DriverAids(car.params)
         self.state: CarState = car.state()
         self._home = self.state.x, self.state.y, self.state.yaw
 
@@ -58,28 +58,28 @@ class _Seat:
         info, world = self.simulation.world_info(), self.simulation.get_as(topics.STATE, WorldState)
         car, length = self.car, self.car.params["length"]
         car.teleport(recovery_pose(info, car.state(), world, car.info.id, length, self._home))
-        gear, self.handling = self.handling.manual_gear, Handling(car.params)
-        self.handling.manual_gear = None if gear is None else 1
+        gear, self.aids = self.aids.manual_gear, DriverAids(car.params)
+        self.aids.manual_gear = None if gear is None else 1
 
 
 class Session(Worker):
     def __init__(self, server: ServerOptions, choice: CarChoice) -> None:
         super().__init__()
-        self.hands = Hands()
+        self.inputs = InputState()
         self.stopwatch = Stopwatch()
         self.car_name: str | None = None
         self.manual_gear: int | None = None
         self._server, self._choice = server, choice
-        self._errands: queue.SimpleQueue[Callable[[_Seat], None]] = queue.SimpleQueue()
+        self._actions: queue.SimpleQueue[Callable[[_OwnedCar], None]] = queue.SimpleQueue()
 
     def recover(self) -> None:
-        self._errands.put(_Seat.recover)
+        self._actions.put(_OwnedCar.recover)
 
     def shift(self, step: int) -> None:
-        self._errands.put(lambda seat: seat.handling.shift(step, seat.car.telemetry().gear))
+        self._actions.put(lambda owned: owned.aids.shift(step, owned.car.telemetry().gear))
 
     def automatic(self) -> None:
-        self._errands.put(lambda seat: seat.handling.go_automatic())
+        self._actions.put(lambda owned: owned.aids.go_automatic())
 
     def work(self) -> None:
         with contextlib.suppress(ServerEnded), self._server.connect("driver") as simulation:
@@ -88,15 +88,15 @@ class Session(Worker):
                 self.car_name = car.name
                 log.info("driving %s", car.name)
                 try:
-                    self._drive(_Seat(simulation, car))
+                    self._drive(_OwnedCar(simulation, car))
                 except ServerRestarted as error:
                     log.warning("%s", error)
                 except RequestError as error:
                     if error.code != "lease_expired":  # for example, after a laptop has slept
                         raise
 
-    def _drive(self, seat: _Seat) -> None:
-        simulation, car = seat.simulation, seat.car
+    def _drive(self, owned: _OwnedCar) -> None:
+        simulation, car = owned.simulation, owned.car
         ticks = max(round(_PERIOD / simulation.dt), 1)
         lockstep = simulation.server.lockstep
         period = ticks * simulation.dt if lockstep else _PERIOD
@@ -105,9 +105,9 @@ class Session(Worker):
             now = time.perf_counter()
             elapsed, before = period if lockstep else min(now - before, _CATCH_UP), now
             due = max(due, now - _CATCH_UP) + period
-            self._run_errands(seat)
-            wish = self.hands.wish()
-            command = seat.handling.command(wish, seat.state.vx, seat.state.vy, elapsed)
+            self._run_actions(owned)
+            demand = self.inputs.read()
+            command = owned.aids.command(demand, owned.state.vx, owned.state.vy, elapsed)
             car.drive(
                 command.steer,
                 throttle=command.throttle,
@@ -116,13 +116,13 @@ class Session(Worker):
                 gear=command.gear,
             )
             stepped = simulation.step(ticks).cars if lockstep else None
-            seat.state = (stepped or {}).get(car.name) or car.state()
-            self.stopwatch.note(seat.state.time, seat.state.vx, command.brake > 0.5)
-            self.manual_gear = seat.handling.manual_gear
+            owned.state = (stepped or {}).get(car.name) or car.state()
+            self.stopwatch.note(owned.state.time, owned.state.vx, command.brake > 0.5)
+            self.manual_gear = owned.aids.manual_gear
 
-    def _run_errands(self, seat: _Seat) -> None:
-        while not self._errands.empty():
+    def _run_actions(self, owned: _OwnedCar) -> None:
+        while not self._actions.empty():
             try:
-                self._errands.get()(seat)
+                self._actions.get()(owned)
             except RequestError as error:
                 self.refused(error)

@@ -13,16 +13,16 @@ from rich.style import Style
 from rich.text import Text
 
 from clients.driver.controls import DriverControls
-from clients.driver.hands import CONTROL_OF_KEY
+from clients.driver.inputs import CONTROL_OF_KEY
 from clients.driver.keyboard import key_names, raw_keys, tap
 from clients.viewer.layers.hud import KMH, gear_name, lap_time
-from clients.viewer.layers.notices import about_the_world
+from clients.viewer.layers.notices import world_notices
 from clients.viewer.painters.image import PillowPainter
 
 _KEYS = "arrows/WASD drive · Space handbrake · E/Q/Z gears · R recover · C camera · Esc quit"
-_PASSED_ON = ("R", "E", "Q", "Z", "C", "P", "PLUS", "MINUS")
+_OTHER_KEYS = ("R", "E", "Q", "Z", "C", "P", "PLUS", "MINUS")
 _PERIOD = 0.1  # s between pictures
-_LARGEST = (120, 40)  # columns and rows of the picture, small enough for a slow connection
+_MAX_SIZE = (120, 40)  # columns and rows of the picture, small enough for a slow connection
 _TEXT_ROWS = 3
 _DENSITY = 0.25  # pixels per point
 _SHADES = 0b11110000  # with fewer colours, more neighbours match and there is less to send
@@ -42,12 +42,12 @@ def drive_in_terminal(controls: DriverControls) -> None:
                 if key == "ESCAPE":
                     return
                 if key in CONTROL_OF_KEY:
-                    tap(controls.session.hands, key)
-                elif key in _PASSED_ON:
+                    tap(controls.session.inputs, key)
+                elif key in _OTHER_KEYS:
                     controls.press(key)
             if time.perf_counter() >= due:
-                columns = min(max(console.width, 1), _LARGEST[0])
-                rows = min(max(console.height - _TEXT_ROWS, 1), _LARGEST[1])
+                columns = min(max(console.width, 1), _MAX_SIZE[0])
+                rows = min(max(console.height - _TEXT_ROWS, 1), _MAX_SIZE[1])
                 frame = controls.frame((columns, 2 * rows), _DENSITY)
                 del frame.layers[1:]  # the terminal prints the text itself
                 if not frame.ground:
@@ -60,11 +60,11 @@ def drive_in_terminal(controls: DriverControls) -> None:
 
 def _status(controls: DriverControls) -> tuple[str, str]:
     model, cars, name = (
-        controls.watcher.model,
+        controls.connection.model,
         controls.scene.targets.cars,
         controls.session.car_name,
     )
-    notices = controls.messages() + (about_the_world(model, cars.state.time) if cars else [])
+    notices = controls.messages() + (world_notices(model, cars.state.time) if cars else [])
     news = " · ".join(text for text, _ in notices)
     if cars is None or (row := cars.row_of(name)) is None:
         return "", news

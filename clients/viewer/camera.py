@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from clients.viewer.data.roster import Cars, Subject
+from clients.viewer.data.roster import Cars, SelectedCar
 from clients.viewer.frame import Rect, View
-from clients.viewer.layers.static_scene import Stage, bounds
+from clients.viewer.layers.static_scene import StaticScene, bounds
 
 Mode = Literal["follow", "chase", "track", "free"]
 CYCLE: tuple[Mode, ...] = ("follow", "chase", "track")
@@ -45,7 +45,7 @@ class Camera:
         view, self.mode = self.view, "free"
         self.view = View(view.size, view.to_world(view.size / 2 - shift), view.scale, view.turn)
 
-    def magnify(self, factor: float, about: complex | None = None) -> None:
+    def zoom_by(self, factor: float, about: complex | None = None) -> None:
         """Zoom in on the followed car, or else on the screen position `about`."""
         view = self.view
         factor = float(np.clip(view.scale * factor, *_SCALES)) / view.scale
@@ -56,14 +56,14 @@ class Camera:
         center = pivot + (view.center - pivot) / factor
         self.mode, self.view = "free", View(view.size, center, view.scale * factor, view.turn)
 
-    def look(
+    def update(
         self,
         size: complex,
-        stage: Stage,
+        scenery: StaticScene,
         cars: Cars,
-        subject: Subject | None,
+        selected: SelectedCar | None,
         span: float | None,
-        clearings: list[Rect],
+        free_areas: list[Rect],
         elapsed: float,
     ) -> View:
         """Move smoothly towards the target view.
@@ -79,13 +79,13 @@ class Camera:
         offset, turn = 0j, 0.0
         if self._at is not None:
             target, anchor = "place", self._at
-            scale = min(size.real, size.imag) / (_SPAN * stage.car_length)
-        elif subject is None or self.mode == "track":
-            target, (anchor, scale) = "track", _whole(size, stage, cars, clearings)
+            scale = min(size.real, size.imag) / (_SPAN * scenery.car_length)
+        elif selected is None or self.mode == "track":
+            target, (anchor, scale) = "track", _whole(size, scenery, cars, free_areas)
         else:
-            target, anchor = subject.info.id, subject.place
-            offset, scale = self._around(size, subject, span)
-            turn = subject.yaw - math.pi / 2 if self.mode == "chase" else 0.0
+            target, anchor = selected.info.id, selected.place
+            offset, scale = self._around(size, selected, span)
+            turn = selected.yaw - math.pi / 2 if self.mode == "chase" else 0.0
         scale = float(np.clip(scale * self.zoom, *_SCALES))
         share = 1 - math.exp(-elapsed / _EASING)
         if target != self._target:
@@ -108,26 +108,30 @@ class Camera:
         if self.mode == "free":
             self.set_mode("follow")
 
-    def _around(self, size: complex, subject: Subject, span: float | None) -> tuple[complex, float]:
-        length, speed = float(subject.params["length"]), abs(subject.velocity)
+    def _around(
+        self, size: complex, selected: SelectedCar, span: float | None
+    ) -> tuple[complex, float]:
+        length, speed = float(selected.params["length"]), abs(selected.velocity)
         shorter = min(size.real, size.imag)
         if span is not None:
             return 0j, shorter / (span * length)
         metres = _SPAN * length + 0.5 * speed
-        ahead = _LOOK_AHEAD * subject.velocity + (0.15 * metres if self.mode == "chase" else 0)
+        ahead = _LOOK_AHEAD * selected.velocity + (0.15 * metres if self.mode == "chase" else 0)
         ahead = cmath.rect(min(abs(ahead), 0.25 * metres / self.zoom), cmath.phase(ahead))
-        return subject.to_world(ahead) - subject.place, shorter / metres
+        return selected.to_world(ahead) - selected.place, shorter / metres
 
 
-def _whole(size: complex, stage: Stage, cars: Cars, clearings: list[Rect]) -> tuple[complex, float]:
+def _whole(
+    size: complex, scenery: StaticScene, cars: Cars, free_areas: list[Rect]
+) -> tuple[complex, float]:
     """The centre and scale that show the whole track. On an open plane they include the cars."""
-    things = stage.extent
-    if stage.track.centerline is None and not len(stage.track.walls):
+    things = scenery.extent
+    if scenery.track.centerline is None and not len(scenery.track.walls):
         things = np.concatenate([things, cars.places])
-    low, high = bounds(things) if len(things) else [complex(*stage.track.start[:2])] * 2
-    extent, margin = high - low, 5 * stage.car_length
+    low, high = bounds(things) if len(things) else [complex(*scenery.track.start[:2])] * 2
+    extent, margin = high - low, 5 * scenery.car_length
     wide, tall = max(extent.real + margin, 2 * margin), extent.imag + margin
     scale, rect = max(
-        (0.92 * min(each.width / wide, each.height / tall), each) for each in clearings
+        (0.92 * min(each.width / wide, each.height / tall), each) for each in free_areas
     )
     return complex(low + high) / 2 - (rect.middle - size / 2).conjugate() / scale, scale

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from clients.sdk.options import ServerOptions, server_options
-from clients.viewer.options import Look, Number, look_options
+from clients.viewer.options import Number, ViewOptions, view_options
 from protocol.errors import UserError
 from protocol.files.output import already_exists
 
@@ -17,7 +17,7 @@ _FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 
 @click.command()
 @click.option("--follow", metavar="CAR", help="The car to follow.  [default: the first]")
-@look_options(camera="follow")
+@view_options(camera="follow")
 @click.option(
     "--screenshot", type=_FILE, metavar="FILE.png", help="Save a picture, with no window."
 )
@@ -33,7 +33,7 @@ _FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 @server_options
 def view(
     server: ServerOptions,
-    look: Look,
+    options: ViewOptions,
     follow: str | None,
     screenshot: Path | None,
     video: Path | None,
@@ -49,30 +49,30 @@ def view(
     if screenshot:
         from clients.viewer.files import save_screenshot
 
-        size = look.size or WINDOW_SIZE
-        save_screenshot(server, look.scene(follow), screenshot, size, duration or 0.0)
+        size = options.size or WINDOW_SIZE
+        save_screenshot(server, options.scene(follow), screenshot, size, duration or 0.0)
     elif video:
         from clients.viewer.files import save_video
 
         if video.exists() and not force:
             raise already_exists(video)
         size, rate = (_GIF_SIZE, 20) if video.suffix.lower() == ".gif" else (WINDOW_SIZE, 30)
-        size = look.size or size
-        save_video(server, lambda: look.scene(follow), video, size, duration or 10, fps or rate)
+        size = options.size or size
+        save_video(server, lambda: options.scene(follow), video, size, duration or 10, fps or rate)
     else:
         with contextlib.suppress(KeyboardInterrupt):
-            _watch(server, look, follow)
+            _watch(server, options, follow)
 
 
-def _watch(server: ServerOptions, look: Look, follow: str | None) -> None:
-    from clients.viewer.data.connection import Watcher, working
+def _watch(server: ServerOptions, options: ViewOptions, follow: str | None) -> None:
+    from clients.viewer.data.connection import Connection, working
     from clients.viewer.gui.controls import Controls
     from clients.viewer.gui.display import open_window
 
-    controls = Controls(Watcher(server, "viewer"), look.scene(follow))
+    controls = Controls(Connection(server, "viewer"), options.scene(follow))
     alternative = "write a picture with --screenshot FILE.png, or a video with --video FILE.gif"
-    window = open_window(controls.title, look.size or WINDOW_SIZE, alternative)
+    window = open_window(controls.title, options.size or WINDOW_SIZE, alternative)
     from clients.viewer.gui.window import WindowLoop
 
-    with contextlib.closing(window), working(controls.watcher):
+    with contextlib.closing(window), working(controls.connection):
         WindowLoop(window, controls).run()

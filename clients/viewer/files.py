@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import track
 
 from clients.sdk.options import ServerOptions
-from clients.viewer.data.capture import Capture, Reel
+from clients.viewer.data.capture import Capture, Spool
 from clients.viewer.frame import Frame
 from clients.viewer.painters.image import PillowPainter
 from clients.viewer.painters.video_files import gif_palette, write_gif, write_mp4
@@ -34,14 +34,14 @@ def save_screenshot(
     if path.suffix.lower() != ".png":
         raise UserError(f"a screenshot is a PNG: end the name {path} in .png")
     with _in_place_of(path) as draft, tempfile.TemporaryFile() as file:
-        reel = Reel(file)
+        spool = Spool(file)
         with server.connect("viewer") as simulation:
-            capture = Capture(simulation, reel, scene.wanted, server.timeout)
+            capture = Capture(simulation, spool, scene.wanted, server.timeout)
             if after:
-                capture.film(round(after * _WATCHING_RATE) + 1, 1 / _WATCHING_RATE)
-            if not reel.frames:
-                capture.still()
-        last = deque(_frames(reel, scene, size, _WATCHING_RATE), maxlen=1)[0]
+                capture.record_frames(round(after * _WATCHING_RATE) + 1, 1 / _WATCHING_RATE)
+            if not spool.frames:
+                capture.record_one_frame()
+        last = deque(_frames(spool, scene, size, _WATCHING_RATE), maxlen=1)[0]
         PillowPainter().paint(last).save(draft)
     log.info("wrote %s", path)
 
@@ -62,18 +62,18 @@ def save_video(
     elif fps > 50:
         raise UserError("a GIF plays at most 50 frames a second: lower --fps, or write an .mp4")
     with _in_place_of(path) as draft, tempfile.TemporaryFile() as file:
-        reel, scene, painter = Reel(file), new_scene(), PillowPainter()
+        spool, scene, painter = Spool(file), new_scene(), PillowPainter()
         with server.connect("viewer") as simulation:
-            capture = Capture(simulation, reel, scene.wanted, server.timeout)
+            capture = Capture(simulation, spool, scene.wanted, server.timeout)
             log.info("filming %g simulated seconds", duration)
-            capture.film(max(round(duration * fps), 1), 1 / fps)
-        if not reel.frames:
+            capture.record_frames(max(round(duration * fps), 1), 1 / fps)
+        if not spool.frames:
             raise UserError("the world did not move, so there is nothing to film; use --screenshot")
         console = Console(stderr=True)
         frames = track(
-            _frames(reel, scene, size, fps),
+            _frames(spool, scene, size, fps),
             "painting",
-            total=reel.frames,
+            total=spool.frames,
             console=console,
             transient=True,
             disable=not console.is_terminal,
@@ -81,15 +81,15 @@ def save_video(
         if kind == ".mp4":
             write_mp4(draft, map(painter.paint, frames), fps, size)
         else:
-            every = max(reel.frames // _PALETTE_SAMPLES, 1)
-            rehearsal = enumerate(_frames(reel, new_scene(), size, fps))
-            palette = gif_palette(painter.paint(each) for n, each in rehearsal if n % every == 0)
+            every = max(spool.frames // _PALETTE_SAMPLES, 1)
+            preview = enumerate(_frames(spool, new_scene(), size, fps))
+            palette = gif_palette(painter.paint(each) for n, each in preview if n % every == 0)
             write_gif(draft, map(painter.paint, frames), fps, palette)
-    log.info("wrote %s: %d frames, %.1f s", path, reel.frames, reel.frames / fps)
+    log.info("wrote %s: %d frames, %.1f s", path, spool.frames, spool.frames / fps)
 
 
-def _frames(reel: Reel, scene: Scene, size: tuple[int, int], fps: float) -> Iterator[Frame]:
-    for model, time in reel.play():
+def _frames(spool: Spool, scene: Scene, size: tuple[int, int], fps: float) -> Iterator[Frame]:
+    for model, time in spool.play():
         yield scene.frame(model, time, size, density_for(size), 1 / fps)
 
 

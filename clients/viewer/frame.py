@@ -61,7 +61,7 @@ class Rect(NamedTuple):
             and -other.height < other.top - self.top < self.height
         )
 
-    def holds(self, place: complex) -> bool:
+    def contains(self, place: complex) -> bool:
         offset = place - self.corner
         return 0 <= offset.real <= self.width and 0 <= offset.imag <= self.height
 

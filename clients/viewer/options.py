@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from clients.viewer.overlays import OVERLAYS, USUAL
+from clients.viewer.overlays import DEFAULT_OVERLAYS, OVERLAYS
 from protocol.errors import unknown
 from protocol.wire.values import WORLD_EXTENT
 
@@ -32,7 +32,7 @@ class Number(click.FloatRange):
 
 
 @dataclass(frozen=True)
-class Look:
+class ViewOptions:
     size: tuple[int, int] | None
     camera: "Mode"
     at: complex | None
@@ -74,7 +74,7 @@ def _overlays(_ctx: click.Context, _param: click.Parameter, given: tuple[str, ..
     return names
 
 
-def look_options(camera: "Mode") -> Callable[[Callable[..., None]], Callable[..., None]]:
+def view_options(camera: "Mode") -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Add the options, and pass them to the command as `options`."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
@@ -114,9 +114,9 @@ def look_options(camera: "Mode") -> Callable[[Callable[..., None]], Callable[...
             hide: set[str],
             **others: Any,
         ) -> None:
-            shown = frozenset(OVERLAYS) if "all" in show else USUAL
+            shown = frozenset(OVERLAYS) if "all" in show else DEFAULT_OVERLAYS
             shown = (frozenset() if "all" in hide else shown - hide) | (show - {"all"})
-            command(look=Look(size, camera, at, zoom, shown), **others)
+            command(options=ViewOptions(size, camera, at, zoom, shown), **others)
 
         return with_options
 

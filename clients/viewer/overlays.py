@@ -22,4 +22,4 @@ OVERLAYS = {
     "board": Overlay("B", "leaderboard", True),
     "minimap": Overlay("O", "minimap", True),
 }
-USUAL = frozenset(name for name, overlay in OVERLAYS.items() if overlay.shown)
+DEFAULT_OVERLAYS = frozenset(name for name, overlay in OVERLAYS.items() if overlay.shown)

@@ -26,7 +26,7 @@ LEAVES = (rgba("#2c5636"), rgba("#35643a"), rgba("#3f6b36"))
 SUNLIT = rgba("#d6f0a0", 0.13)
 ASPHALT, PAVING = rgba("#383c44"), rgba("#464b54")
 FLOOR = rgba("#1f2530")
-RULING, BOLD_RULING = rgba("#ffffff", 0.05), rgba("#ffffff", 0.12)
+GRID_LINE, BOLD_GRID_LINE = rgba("#ffffff", 0.05), rgba("#ffffff", 0.12)
 PAINT, DASHES = rgba("#eceae3"), rgba("#5a5f69")
 KERB = rgba("#d8433b")
 BARRIER, OBSTACLE, OBSTACLE_TOP = rgba("#b9c2cd"), rgba("#8792a3"), rgba("#a9b3c2")
@@ -42,8 +42,8 @@ CONES = {
     "unknown": rgba("#d5d8dd"),
 }
 
-PANEL, WELL = rgba("#10141b", 0.86), rgba("#ffffff", 0.11)
-INK, DIM = rgba("#f4f6f9"), rgba("#a2adbc")
+PANEL, INSET = rgba("#10141b", 0.86), rgba("#ffffff", 0.11)
+TEXT, DIM = rgba("#f4f6f9"), rgba("#a2adbc")
 GREEN, RED, AMBER = rgba("#52dd8f"), rgba("#ff5d55"), rgba("#ffc542")
 CYAN, VIOLET = rgba("#55d3ff"), rgba("#cb9dff")
 

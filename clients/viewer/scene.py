@@ -10,11 +10,11 @@ from clients.viewer import palette
 from clients.viewer.camera import Camera
 from clients.viewer.data.history import History
 from clients.viewer.data.model import Model
-from clients.viewer.data.roster import Cars, Subject
+from clients.viewer.data.roster import Cars, SelectedCar
 from clients.viewer.frame import Frame, Layer, Rect, View
 from clients.viewer.layers import forces, hud, marks, notices, standings, turning
-from clients.viewer.layers.static_scene import Stage
-from clients.viewer.overlays import USUAL
+from clients.viewer.layers.static_scene import StaticScene
+from clients.viewer.overlays import DEFAULT_OVERLAYS
 
 _MARGIN = 14.0  # points around and between panels
 _ONE_COLUMN, _TWO_COLUMNS = 420.0, 840.0  # the widths in points that panels need
@@ -37,7 +37,7 @@ def density_for(pixels: tuple[int, int], screen_scale: float = 1.0) -> float:
 
 class Scene:
     def __init__(
-        self, camera: Camera, wanted: str | None = None, shown: Iterable[str] = USUAL
+        self, camera: Camera, wanted: str | None = None, shown: Iterable[str] = DEFAULT_OVERLAYS
     ) -> None:
         self.camera = camera
         self.wanted = wanted  # the name of the car to follow
@@ -60,9 +60,9 @@ class Scene:
     ) -> Frame:
         """The picture at a simulated time. `elapsed` is the seconds since the last frame."""
         size = complex(*pixels) / density
-        stage, state = model.stage, model.timeline.at(time)
+        scenery, state = model.scenery, model.timeline.at(time)
         self.targets = Targets()
-        if stage is None or state is None:
+        if scenery is None or state is None:
             frame = Frame(pixels, density, View(size), palette.NIGHT)
             notices.draw_notices(frame.new_layer(), size / 2 - 24j, size.real, self.messages, 20)
         else:
@@ -70,17 +70,17 @@ class Scene:
                 self._model, self.history = model, History()
                 self.camera.forget()
             cars = self.targets.cars = Cars(state, model.roster)
-            subject = self._subject(model, cars)
-            clearings = self._clearings(size, subject)
-            view = self.camera.look(
-                size, stage, cars, subject, self._close_up(), clearings, elapsed
+            selected = self._selected(model, cars)
+            free_areas = self._free_areas(size, selected)
+            view = self.camera.update(
+                size, scenery, cars, selected, self._close_up(), free_areas, elapsed
             )
-            self.history.record(cars, subject, view.center)
-            frame = Frame(pixels, density, view, stage.ground.background)
-            frame.ground = stage.ground.layer, stage.obstacles
-            stage.draw_backdrop(frame.backdrop, view)
-            self._world(frame, model, cars, subject)
-            self._panels(frame.new_layer(), size, model, stage, cars, subject)
+            self.history.record(cars, selected, view.center)
+            frame = Frame(pixels, density, view, scenery.ground.background)
+            frame.ground = scenery.ground.layer, scenery.obstacles
+            scenery.draw_backdrop(frame.backdrop, view)
+            self._world(frame, model, cars, selected)
+            self._panels(frame.new_layer(), size, model, scenery, cars, selected)
             self._notices(frame.new_layer(), size, model, state.time)
         if self.help:
             notices.draw_help(frame.new_layer(), size, self.help)
@@ -90,7 +90,7 @@ class Scene:
         """The car, or row of the leaderboard, at a place on the screen."""
         cars, view = self.targets.cars, self.camera.view
         for rect, name in self.targets.rows:
-            if rect.holds(place):
+            if rect.contains(place):
                 return name
         if cars is None or not len(cars):
             return None
@@ -99,8 +99,8 @@ class Scene:
         hit = distances[row] < max(0.6 * cars.bodies.length[row] * view.scale, 18)
         return cars.info(row).name if hit else None
 
-    def _subject(self, model: Model, cars: Cars) -> Subject | None:
-        name = model.subject_for(self.wanted)
+    def _selected(self, model: Model, cars: Cars) -> SelectedCar | None:
+        name = model.selected_name(self.wanted)
         row = cars.row_of(name)
         return None if row is None else cars.one(row, model.telemetry.get(name or ""))
 
@@ -109,9 +109,9 @@ class Scene:
             return turning.SPAN
         return forces.SPAN if "forces" in self.shown else None
 
-    def _clearings(self, size: complex, subject: Subject | None) -> list[Rect]:
+    def _free_areas(self, size: complex, selected: SelectedCar | None) -> list[Rect]:
         """The parts of the screen that the large panels leave free."""
-        if subject is None or "hud" not in self.shown or size.real <= _TWO_COLUMNS:
+        if selected is None or "hud" not in self.shown or size.real <= _TWO_COLUMNS:
             return [Rect(0, 0, size.real, size.imag)]
         side = standings.BOARD_WIDTH + _MARGIN
         corner = hud.HUD_SIZE + _MARGIN * (1 + 1j)
@@ -120,27 +120,27 @@ class Scene:
             Rect(side, _MARGIN, size.real - side, max(size.imag - corner.imag - _MARGIN, 1)),
         ]
 
-    def _world(self, frame: Frame, model: Model, cars: Cars, subject: Subject | None) -> None:
+    def _world(self, frame: Frame, model: Model, cars: Cars, selected: SelectedCar | None) -> None:
         view, shown, time = frame.view, self.shown, cars.state.time
         below, above = frame.new_layer(), frame.new_layer()
         if "skids" in shown:
             marks.skids(below, view, self.history, time)
         if "trails" in shown:
             marks.trails(below, view, cars, self.history)
-        if "scan" in shown and subject is not None:
-            self._scan(below, view, model, subject.info.name)
+        if "scan" in shown and selected is not None:
+            self._scan(below, view, model, selected.info.name)
         if "markers" in shown:
             marks.markers(below, view, cars, [m for each in model.markers.values() for m in each])
         marks.cars_in_view(below, view, cars)
-        marks.touches(below, view, model.events, time)
-        if subject is not None and self._close_up() is not None:
-            marks.chassis(above, view, cars, subject.row)
-        if subject is not None and "turning" in shown:
-            turning.draw(above, view, subject)
-        if subject is not None and "forces" in shown:
-            forces.draw_on_car(above, view, subject)
-        if "names" in shown and (subject is None or self._close_up() is None):
-            marks.names(above, view, cars, subject.row if subject else None)
+        marks.contacts(below, view, model.events, time)
+        if selected is not None and self._close_up() is not None:
+            marks.chassis(above, view, cars, selected.row)
+        if selected is not None and "turning" in shown:
+            turning.draw(above, view, selected)
+        if selected is not None and "forces" in shown:
+            forces.draw_on_car(above, view, selected)
+        if "names" in shown and (selected is None or self._close_up() is None):
+            marks.names(above, view, cars, selected.row if selected else None)
 
     def _scan(self, layer: Layer, view: View, model: Model, name: str) -> None:
         sample = model.scans.get(name)
@@ -155,11 +155,11 @@ class Scene:
         layer: Layer,
         size: complex,
         model: Model,
-        stage: Stage,
+        scenery: StaticScene,
         cars: Cars,
-        subject: Subject | None,
+        selected: SelectedCar | None,
     ) -> None:
-        shown, chosen = self.shown, subject.row if subject else None
+        shown, chosen = self.shown, selected.row if selected else None
         bottom = size.imag - _MARGIN
         if self.time_bar and (playback := model.playback):
             bottom -= notices.TIME_BAR_HEIGHT
@@ -169,17 +169,19 @@ class Scene:
             bottom -= _MARGIN
         left = _Column(_MARGIN, 0.0, bottom if size.real > _ONE_COLUMN else 0.0)
         right = _Column(size.real - _MARGIN, 1.0, bottom if size.real > _TWO_COLUMNS else 0.0)
-        if subject and "hud" in shown and (place := left.from_bottom(hud.HUD_SIZE)):
-            hud.draw_hud(layer, place, cars, subject)
+        if selected and "hud" in shown and (place := left.from_bottom(hud.HUD_SIZE)):
+            hud.draw_hud(layer, place, cars, selected)
         if "board" in shown and size.real > _TWO_COLUMNS:
             room = Rect(_MARGIN, _MARGIN, standings.BOARD_WIDTH, left.room)
-            self.targets.rows = standings.draw_board(layer, room, cars, chosen, stage.track.closed)
-        if subject and "forces" in shown and (place := right.from_bottom(forces.PANEL_SIZE)):
-            forces.draw_panel(layer, place, subject)
-        following = subject is not None and self.camera.mode != "track"
-        mapped = following and "minimap" in shown and len(stage.sketch)
+            self.targets.rows = standings.draw_board(
+                layer, room, cars, chosen, scenery.track.closed
+            )
+        if selected and "forces" in shown and (place := right.from_bottom(forces.PANEL_SIZE)):
+            forces.draw_panel(layer, place, selected)
+        following = selected is not None and self.camera.mode != "track"
+        mapped = following and "minimap" in shown and len(scenery.outline)
         if mapped and (place := right.from_top(standings.MINIMAP_SIZE)):
-            standings.draw_minimap(layer, place, stage, cars, chosen)
+            standings.draw_minimap(layer, place, scenery, cars, chosen)
         graphed = following and "graphs" in shown and len(self.history.readings) > 1
         if graphed and (place := right.from_bottom(hud.GRAPHS_SIZE)):
             hud.draw_graphs(layer, place, self.history)
@@ -191,7 +193,7 @@ class Scene:
         listed = self.messages
         if "hud" in self.shown:
             status = notices.status_line(model, time) + (f"  ·  {self.hint}" if self.hint else "")
-            listed = [(status, palette.DIM), *listed, *notices.about_the_world(model, time)]
+            listed = [(status, palette.DIM), *listed, *notices.world_notices(model, time)]
         notices.draw_notices(layer, top, room, listed, 14)
 
 

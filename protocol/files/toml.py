@@ -23,8 +23,8 @@ parse_toml = tomllib.loads
 
 T = TypeVar("T")
 
-_MOST_BYTES = 16 * MIB
-_MOST_KEY_PARTS = 32  # tomllib's time and memory grow with the square of a dotted key's parts
+_MAX_BYTES = 16 * MIB
+_MAX_KEY_PARTS = 32  # tomllib's time and memory grow with the square of a dotted key's parts
 # These patterns take linear time. A string with no closing quote matches to its end, so no text is
 # scanned twice, and a repeated part never overlaps the next part, so backtracking fails at once.
 _TOKEN = re.compile(
@@ -47,9 +47,9 @@ _NUMBER_WITH_COMMA = re.compile(r"=\s*[-+]?[\d.]+,\d")
 
 
 def read_toml(path: Path, kind: type[T]) -> T:
-    text = read_text(path, _MOST_BYTES)
-    content = _TOKEN.sub(lambda token: _mended(token, path, text.guessed), text.content)
-    if deep := re.search(rf"^[^=#\n.]*(?:\.[^=#\n.,]*){{{_MOST_KEY_PARTS}}}", content, re.M):
+    text = read_text(path, _MAX_BYTES)
+    content = _TOKEN.sub(lambda token: _repaired(token, path, text.guessed), text.content)
+    if deep := re.search(rf"^[^=#\n.]*(?:\.[^=#\n.,]*){{{_MAX_KEY_PARTS}}}", content, re.M):
         raise file_error(path, "this key has too many parts", line_at(content, deep.start()))
     try:
         table = parse_toml(content)
@@ -65,7 +65,7 @@ def read_toml(path: Path, kind: type[T]) -> T:
         raise file_error(path, str(error), _line_of(str(error), content)) from None
 
 
-def _mended(token: re.Match[str], path: Path, guessed_encoding: bool) -> str:
+def _repaired(token: re.Match[str], path: Path, guessed_encoding: bool) -> str:
     text, kind = token[0], token.lastgroup
 
     def refuse(cause: str) -> UserError:

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _FRAME = "frame"  # used instead of a topic, in a record that marks a frame
 
 
-class Reel:
+class Spool:
     """A temporary file of messages and frame times, in order."""
 
     def __init__(self, file: IO[bytes]) -> None:
@@ -51,10 +51,10 @@ class Reel:
 
 class Capture:
     def __init__(
-        self, simulation: Simulation, reel: Reel, wanted: str | None, patience: float
+        self, simulation: Simulation, spool: Spool, wanted: str | None, timeout: float
     ) -> None:
-        self._simulation, self._reel, self._wanted = simulation, reel, wanted
-        self._patience = patience
+        self._simulation, self._spool, self._wanted = simulation, spool, wanted
+        self._timeout = timeout
         self._known = Model()  # only the roster and the diagnostics
         self._waiting: dict[str, Received] = {}  # the newest of each topic, until a frame needs it
         self._state: Received | None = None
@@ -65,17 +65,17 @@ class Capture:
             self._note(received)
         self._watch()
 
-    def still(self) -> None:
+    def record_one_frame(self) -> None:
         """Capture one frame of the current state."""
         if self._state is None:
             raise UserError(NO_STATES)
-        self._shoot(self._state, self._state.stamp.time)
+        self._add_frame(self._state, self._state.stamp.time)
 
-    def film(self, frames: int, period: float) -> None:
+    def record_frames(self, frames: int, period: float) -> None:
         """Capture `frames` frames, or fewer if the server or replay ends or stops advancing."""
         moved = time.perf_counter()
         try:
-            while self._reel.frames < frames:
+            while self._spool.frames < frames:
                 ended = self._simulation.ended
                 received = self._feed.poll(0.1)
                 for each in received:
@@ -87,8 +87,8 @@ class Capture:
                 still = time.perf_counter() - moved
                 if (ended and not received) or (still > 0.5 and self._replay_is_over()):
                     break
-                if still > self._patience:
-                    log.warning("the world has stood still for %g s", self._patience)
+                if still > self._timeout:
+                    log.warning("the world has stood still for %g s", self._timeout)
                     break
                 if not ended:
                     self._watch()
@@ -101,7 +101,7 @@ class Capture:
             names = [car.name for car in self._simulation.world_cars().cars]
             if self._wanted in names:
                 return
-            if time.perf_counter() - began > self._patience:
+            if time.perf_counter() - began > self._timeout:
                 raise UserError(f"--follow: {unknown('car', self._wanted, names)}")
             if not announced:
                 log.warning("waiting for a car named %s", self._wanted)
@@ -109,7 +109,7 @@ class Capture:
             time.sleep(0.1)
 
     def _watch(self) -> None:
-        for received in self._feed.watch(self._known.subject_for(self._wanted)):
+        for received in self._feed.watch(self._known.selected_name(self._wanted)):
             self._note(received)
 
     def _note(self, received: Received) -> None:
@@ -118,7 +118,7 @@ class Capture:
         if received.topic == topics.STATE:
             self._state = received
         elif received.topic == topics.EVENTS:
-            self._reel.add(received)
+            self._spool.add(received)
         else:
             self._waiting[received.topic] = received
 
@@ -131,18 +131,18 @@ class Capture:
             or stamp.time < before.stamp.time
         ):
             self._state, self._due = None, stamp.time  # the start, a reset or a seek
-        while self._due <= stamp.time + 1e-9 and self._reel.frames < frames:
-            self._shoot(state, self._due)
+        while self._due <= stamp.time + 1e-9 and self._spool.frames < frames:
+            self._add_frame(state, self._due)
             self._due += period
         self._state = state
 
-    def _shoot(self, state: Received, simulated: float) -> None:
+    def _add_frame(self, state: Received, simulated: float) -> None:
         """Add a frame whose time lies between the previous state and this one."""
         for received in (*self._waiting.values(), self._state, state):
             if received is not None:
-                self._reel.add(received)
+                self._spool.add(received)
         self._waiting, self._state = {}, None
-        self._reel.add_frame(simulated)
+        self._spool.add_frame(simulated)
 
     def _replay_is_over(self) -> bool:
         playback = self._known.playback

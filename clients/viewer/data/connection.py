@@ -26,7 +26,7 @@ from protocol.wire.address import parse_address
 _POLL = 0.008  # s between polls of the sockets, however fast the server publishes
 _STILL = 0.25  # s without a tick, after which we ask for the state
 _STALE = 1.5  # s without any answer, after which the data is shown as stale
-_FAREWELL = 0.2  # s that workers get to disconnect
+_STOP_TIMEOUT = 0.2  # s that workers get to disconnect
 _REFUSAL_SHOWN = 5.0  # s
 
 
@@ -78,12 +78,12 @@ def working(*workers: Worker) -> Iterator[None]:
     finally:
         for worker in workers:
             worker.stop()
-        deadline = time.perf_counter() + _FAREWELL
+        deadline = time.perf_counter() + _STOP_TIMEOUT
         for worker in workers:
             worker.join(max(deadline - time.perf_counter(), 0))
 
 
-class Watcher(Worker):
+class Connection(Worker):
     def __init__(self, server: ServerOptions, name: str) -> None:
         super().__init__()
         self.model = Model()
@@ -99,15 +99,15 @@ class Watcher(Worker):
             self._requests.put((op, fields))
 
     @property
-    def trouble(self) -> str:
+    def problem(self) -> str:
         """Why the picture is out of date, or an empty string."""
         heard = self._heard
         if heard is None:
-            gone = "The server has gone. " if self.model.stage else ""
+            gone = "The server has gone. " if self.model.scenery else ""
             return f"{gone}Waiting for a server at {self._address}"
         if (silence := time.perf_counter() - heard) > _STALE:
             return f"Stale: no data from the server for {silence:.0f} s"
-        return NO_STATES if self.model.stage and not self.model.timeline.newest else ""
+        return NO_STATES if self.model.scenery and not self.model.timeline.newest else ""
 
     def work(self) -> None:
         server = self._server
@@ -119,7 +119,7 @@ class Watcher(Worker):
             except (ServerEnded, ServerRestarted):
                 pass
             except ServerUnavailable:
-                if self.model.stage is None:  # the first connection failed
+                if self.model.scenery is None:  # the first connection failed
                     raise
             except RequestError as error:
                 if error.code != "lease_expired":  # for example, after a laptop has slept
@@ -132,7 +132,7 @@ class Watcher(Worker):
         self._take(model, feed.opening())
         self.model, ticked = model, time.perf_counter()
         while not (self._stopping.wait(_POLL) or simulation.ended):
-            received = feed.watch(model.subject_for(self.wanted)) + feed.poll(0.02)
+            received = feed.watch(model.selected_name(self.wanted)) + feed.poll(0.02)
             if any(each.topic == topics.STATE for each in received):
                 ticked = time.perf_counter()
             elif time.perf_counter() - ticked > _STILL:

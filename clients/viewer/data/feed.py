@@ -8,7 +8,7 @@ from protocol.wire.codec import decode
 from protocol.wire.stamp import Message
 
 _WORLD = (topics.INFO, topics.CARS, topics.DIAGNOSTICS, topics.STATE)
-MOST_MARKER_TOPICS = 256
+MAX_MARKER_TOPICS = 256
 NO_STATES = f"there is no {topics.STATE} to draw: a recording must hold that topic"
 
 
@@ -25,7 +25,7 @@ class Feed:
         """The latest message of each topic, from before we subscribed."""
         listed = [each["topic"] for each in self._simulation.call("topics")["topics"]]
         markers = [topic for topic in listed if topic.startswith(topics.MARKERS)]
-        return self._get(*_WORLD, *markers[:MOST_MARKER_TOPICS])
+        return self._get(*_WORLD, *markers[:MAX_MARKER_TOPICS])
 
     def present(self) -> list[Received]:
         """Request the current state, because a stopped world does not publish it."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clients.viewer.data.roster import Cars, Subject, find
+from clients.viewer.data.roster import Cars, SelectedCar, find
 from protocol.wire.codec import Array
 
 GRAPH_SECONDS = 10.0
@@ -14,8 +14,8 @@ SKID_SECONDS = 30.0
 
 _PERIOD = 0.05  # simulated s between samples
 _TRAIL_SAMPLES = 60
-_MOST_CARS = 500  # that leave marks
-_MOST_SKIDS = 3000
+_MAX_CARS = 500  # that leave marks
+_MAX_SKIDS = 3000
 _SLIDING = 0.14  # rad; the slip angle above which a tyre marks the road
 _SPINNING = 0.25  # the slip ratio above which a tyre marks the road
 
@@ -38,7 +38,7 @@ class History:
         self.skid_ends = np.empty((0, 2), complex)
         self.skid_marks = np.empty((0, 3))  # when each was made, its darkness and its width
         self._episode, self._time = episode, -math.inf
-        self._subject = -1
+        self._selected = -1
         self._ids = np.empty(0, np.int64)
         self._trails = np.empty((0, _TRAIL_SAMPLES), complex)  # the newest place first
         self._wheels = np.empty((0, 4), complex)
@@ -47,17 +47,17 @@ class History:
         """The recent positions of some cars, newest first, with NaN where they are unknown."""
         return np.column_stack([cars.places[rows], self._recall(self._trails, cars.state.id[rows])])
 
-    def record(self, cars: Cars, subject: Subject | None, looking_at: complex) -> None:
+    def record(self, cars: Cars, selected: SelectedCar | None, looking_at: complex) -> None:
         if cars.state.episode != self._episode or cars.state.time < self._time:
             self._begin(cars.state.episode)
         elapsed = cars.state.time - self._time
         if elapsed >= _PERIOD - 1e-9:
             self._time = cars.state.time
-            self._trace(cars.nearest(looking_at, _MOST_CARS), subject, elapsed)
-            if subject is not None:
-                self._read(cars, subject)
+            self._trace(cars.nearest(looking_at, _MAX_CARS), selected, elapsed)
+            if selected is not None:
+                self._read(cars, selected)
 
-    def _trace(self, cars: Cars, subject: Subject | None, elapsed: float) -> None:
+    def _trace(self, cars: Cars, selected: SelectedCar | None, elapsed: float) -> None:
         state = cars.state
         trails, before = self._recall(self._trails, state.id), self._recall(self._wheels, state.id)
         speeds = np.hypot(state.vx, state.vy)
@@ -67,7 +67,7 @@ class History:
         self._ids = state.id
         self._trails = np.column_stack([cars.places, trails[:, :-1]])
         self._wheels = _wheel_places(cars)
-        self._mark_skids(cars, subject, before)
+        self._mark_skids(cars, selected, before)
 
     def _recall(self, table: Array, ids: Array) -> Array:
         rows, known = find(ids, self._ids)
@@ -75,15 +75,15 @@ class History:
         recalled[known] = table[rows[known]]
         return recalled
 
-    def _mark_skids(self, cars: Cars, subject: Subject | None, before: Array) -> None:
+    def _mark_skids(self, cars: Cars, selected: SelectedCar | None, before: Array) -> None:
         state, bodies = cars.state, cars.bodies
         velocity = state.vx + 1j * state.vy
         front = (velocity + 1j * state.yaw_rate * bodies.front) * np.exp(-1j * state.steer)
         axles = np.column_stack([front, velocity - 1j * state.yaw_rate * bodies.rear])
         slip = np.arctan2(np.abs(axles.imag), np.abs(axles.real) + 0.5) / _SLIDING
         # Wheelspin and locked wheels need telemetry, which only the selected car has.
-        if subject is not None and (row := cars.row_of(subject.info.name)) is not None:
-            ratios = [subject.reading(f"slip_ratio_{axle}") or 0.0 for axle in ("front", "rear")]
+        if selected is not None and (row := cars.row_of(selected.info.name)) is not None:
+            ratios = [selected.reading(f"slip_ratio_{axle}") or 0.0 for axle in ("front", "rear")]
             slip[row] = np.maximum(slip[row], np.abs(ratios) / _SPINNING)
         slip = np.repeat(slip, 2, axis=1)
         marking = (slip > 1) & (np.abs(self._wheels - before) > 0.01 * bodies.length[:, None])
@@ -92,17 +92,17 @@ class History:
             widths = 0.14 * bodies.width[np.nonzero(marking)[0]]
             marks = np.column_stack([np.full(len(widths), state.time), darkness, widths])
             ends = np.column_stack([before[marking], self._wheels[marking]])
-            self.skid_marks = np.vstack([self.skid_marks, marks])[-_MOST_SKIDS:]
-            self.skid_ends = np.vstack([self.skid_ends, ends])[-_MOST_SKIDS:]
+            self.skid_marks = np.vstack([self.skid_marks, marks])[-_MAX_SKIDS:]
+            self.skid_ends = np.vstack([self.skid_ends, ends])[-_MAX_SKIDS:]
 
-    def _read(self, cars: Cars, subject: Subject) -> None:
-        if subject.info.id != self._subject:
-            self._subject = subject.info.id
+    def _read(self, cars: Cars, selected: SelectedCar) -> None:
+        if selected.info.id != self._selected:
+            self._selected = selected.info.id
             self.readings.clear()
-        throttle, brake = (subject.reading(pedal) or 0.0 for pedal in ("throttle", "brake"))
-        lateral = float(cars.state.ay[subject.row])
+        throttle, brake = (selected.reading(pedal) or 0.0 for pedal in ("throttle", "brake"))
+        lateral = float(cars.state.ay[selected.row])
         self.readings.append(
-            Reading(self._time, abs(subject.velocity), subject.steer, lateral, throttle, brake)
+            Reading(self._time, abs(selected.velocity), selected.steer, lateral, throttle, brake)
         )
 
 

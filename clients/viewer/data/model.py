@@ -3,10 +3,10 @@
 import msgspec
 import numpy as np
 
-from clients.viewer.data.feed import MOST_MARKER_TOPICS
+from clients.viewer.data.feed import MAX_MARKER_TOPICS
 from clients.viewer.data.roster import Roster
 from clients.viewer.data.timeline import Timeline
-from clients.viewer.layers.static_scene import Stage
+from clients.viewer.layers.static_scene import StaticScene
 from protocol.errors import RequestError
 from protocol.wire import topics
 from protocol.wire.codec import decode
@@ -22,8 +22,8 @@ from protocol.wire.messages import (
 from protocol.wire.sensors import Scan
 from protocol.wire.values import WORLD_EXTENT
 
-_MOST_EVENTS = 64
-_MOST_MARKERS = 256  # of one topic
+_MAX_EVENTS = 64
+_MAX_MARKERS = 256  # of one topic
 _SHOWN_EVENTS = ("lap", "contact", "cone")
 
 
@@ -31,7 +31,7 @@ class Model:
     """One thread calls `take` while another draws, so values are replaced, never mutated."""
 
     def __init__(self) -> None:
-        self.stage: Stage | None = None
+        self.scenery: StaticScene | None = None
         self.settings: Settings | None = None
         self.roster = Roster(WorldCars(0, 0, 0.0, [], []))
         self.timeline = Timeline()
@@ -48,7 +48,7 @@ class Model:
 
     def take(self, topic: str, payload: bytes, now: float) -> None:
         if topic.startswith(topics.MARKERS):
-            if topic in self.markers or len(self.markers) < MOST_MARKER_TOPICS:
+            if topic in self.markers or len(self.markers) < MAX_MARKER_TOPICS:
                 self.markers = self.markers | {topic: read_markers(payload)}
             return
         message = topics.decode_message(topic, payload)
@@ -60,20 +60,20 @@ class Model:
             self.settings = message.settings
             if self.playback is None:  # a replay's settings describe the recorded run
                 self.paused = message.settings.paused
-            self.stage = Stage(message, self.stage)
+            self.scenery = StaticScene(message, self.scenery)
         elif topic == topics.CARS:
             self._take_cars(Roster(message))
         elif topic == topics.DIAGNOSTICS:
             self.diagnostics, self.paused = message, message.paused
         elif topic == topics.EVENTS and message.kind in _SHOWN_EVENTS:
-            self.events = [*self.events[1 - _MOST_EVENTS :], message]
+            self.events = [*self.events[1 - _MAX_EVENTS :], message]
         elif of_car := topics.split_car_topic(topic):
             if isinstance(message, Scan):
                 self.scans = {of_car[0]: message}
             else:
                 self.telemetry = {of_car[0]: message}
 
-    def subject_for(self, wanted: str | None) -> str | None:
+    def selected_name(self, wanted: str | None) -> str | None:
         """The name of the wanted car if it exists, or else that of the oldest car."""
         roster = self.roster
         if wanted in roster.by_name:
@@ -96,7 +96,7 @@ class _Unchecked(msgspec.Struct):
 def read_markers(payload: bytes) -> list[Marker]:
     """The valid markers in a message. Any client can publish anything on these topics."""
     try:
-        listed = decode(payload, _Unchecked).markers[:_MOST_MARKERS]
+        listed = decode(payload, _Unchecked).markers[:_MAX_MARKERS]
     except RequestError:
         return []
     return [marker for raw in listed if (marker := _read_marker(bytes(raw))) is not None]

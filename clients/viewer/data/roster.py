@@ -82,9 +82,9 @@ class Cars:
         rows = [] if car is None else np.flatnonzero(self.state.id == car.id).tolist()
         return rows[0] if rows else None
 
-    def one(self, row: int, telemetry: Telemetry | None) -> "Subject":
+    def one(self, row: int, telemetry: Telemetry | None) -> "SelectedCar":
         state, info = self.state, self.info(row)
-        return Subject(
+        return SelectedCar(
             row,
             info,
             self._roster.params[info.params],
@@ -105,7 +105,7 @@ class Cars:
 
 
 @dataclass(frozen=True)
-class Subject:
+class SelectedCar:
     """The state and telemetry of the selected car."""
 
     row: int

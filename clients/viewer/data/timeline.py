@@ -75,13 +75,13 @@ class Timeline:
 def between(before: WorldState, after: WorldState, time: float) -> WorldState:
     """Interpolate linearly. Cars that are new or were teleported keep their state in `after`."""
     span = after.time - before.time
-    rows, glides = find(after.id, before.id)
-    if not glides.any():
+    rows, continuous = find(after.id, before.id)
+    if not continuous.any():
         return msgspec.structs.replace(after, time=time)
     back = {name: getattr(before, name)[rows] - getattr(after, name) for name in _BLENDED}
     back["yaw"] = (before.yaw[rows] - after.yaw + np.pi) % (2 * np.pi) - np.pi
     fastest = np.hypot(after.vx, after.vy) + np.hypot(back["vx"], back["vy"])
-    glides &= np.hypot(back["x"], back["y"]) <= (2 * fastest + 5) * span
-    share = glides * (after.time - time) / span
+    continuous &= np.hypot(back["x"], back["y"]) <= (2 * fastest + 5) * span
+    share = continuous * (after.time - time) / span
     blended = {name: getattr(after, name) + share * change for name, change in back.items()}
     return msgspec.structs.replace(after, time=time, **blended)

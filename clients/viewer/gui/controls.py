@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from clients.viewer import palette
-from clients.viewer.data.connection import Watcher
+from clients.viewer.data.connection import Connection
 from clients.viewer.frame import Frame
 from clients.viewer.layers.notices import KeyTable, Notice
 from clients.viewer.overlays import OVERLAYS
@@ -43,8 +43,8 @@ class Controls:
         *SHARED_KEYS,
     )
 
-    def __init__(self, watcher: Watcher, scene: Scene) -> None:
-        self.watcher, self.scene = watcher, scene
+    def __init__(self, connection: Connection, scene: Scene) -> None:
+        self.connection, self.scene = connection, scene
         scene.time_bar, scene.hint = True, "H for help"
         self._panning: set[str] = set()
         self._scrubbing = False
@@ -53,7 +53,7 @@ class Controls:
             "C": scene.camera.cycle,
             "TAB": lambda: self._next_car(1),
             "SHIFT+TAB": lambda: self._next_car(-1),
-            "PERIOD": lambda: watcher.request("resume", ticks=1),
+            "PERIOD": lambda: connection.request("resume", ticks=1),
             "BRACKETLEFT": lambda: self._change_speed(0.5),
             "BRACKETRIGHT": lambda: self._change_speed(2.0),
             "PAGEUP": lambda: self._skip(-_SKIP),
@@ -66,26 +66,26 @@ class Controls:
         }
 
     def is_running(self) -> bool:
-        return self.watcher.is_working()
+        return self.connection.is_working()
 
     def messages(self) -> list[Notice]:
-        watcher, wanted = self.watcher, self.scene.wanted
-        absent = wanted and not watcher.trouble and wanted not in watcher.model.roster.by_name
+        connection, wanted = self.connection, self.scene.wanted
+        absent = wanted and not connection.problem and wanted not in connection.model.roster.by_name
         listed = (
-            (watcher.trouble, palette.AMBER),
-            (watcher.refusal, palette.RED),
+            (connection.problem, palette.AMBER),
+            (connection.refusal, palette.RED),
             (f"There is no car named {wanted}" if absent else "", palette.DIM),
         )
         return [(text, color) for text, color in listed if text]
 
     def frame(self, pixels: tuple[int, int], density: float) -> Frame:
-        scene, model, now = self.scene, self.watcher.model, time.perf_counter()
+        scene, model, now = self.scene, self.connection.model, time.perf_counter()
         elapsed, self._drawn = now - self._drawn, now
         if self._panning:
             scene.camera.pan(
                 sum(_PANS[key] for key in self._panning) * _PAN_SPEED * min(elapsed, 0.1)
             )
-        self.watcher.wanted, scene.messages = scene.wanted, self.messages()
+        self.connection.wanted, scene.messages = scene.wanted, self.messages()
         return scene.frame(model, model.timeline.clock(now, model.paused), pixels, density, elapsed)
 
     def press(self, key: str) -> None:
@@ -102,20 +102,20 @@ class Controls:
         self._panning.clear()
 
     def scroll(self, clicks: float, place: complex | None = None) -> None:
-        self.scene.camera.magnify(_ZOOM_STEP ** max(min(clicks, 10), -10), place)
+        self.scene.camera.zoom_by(_ZOOM_STEP ** max(min(clicks, 10), -10), place)
 
     def click(self, place: complex) -> None:
         targets = self.scene.targets
-        self._scrubbing = targets.time_bar is not None and targets.time_bar.holds(place)
+        self._scrubbing = targets.time_bar is not None and targets.time_bar.contains(place)
         if self._scrubbing:
             self.drag(place, 0j)
-        elif targets.button is not None and targets.button.holds(place):
+        elif targets.button is not None and targets.button.contains(place):
             self._toggle_pause()
         elif name := self.scene.car_at(place):
             self.choose(name)
 
     def drag(self, place: complex, shift: complex) -> None:
-        bar, playback = self.scene.targets.time_bar, self.watcher.model.playback
+        bar, playback = self.scene.targets.time_bar, self.connection.model.playback
         if not self._scrubbing:
             self.scene.camera.pan(shift)
         elif bar is not None and playback is not None:
@@ -127,8 +127,8 @@ class Controls:
             self.scene.camera.set_mode("follow")
 
     def _next_car(self, step: int) -> None:
-        model = self.watcher.model
-        names, present = list(model.roster.by_name), model.subject_for(self.scene.wanted)
+        model = self.connection.model
+        names, present = list(model.roster.by_name), model.selected_name(self.scene.wanted)
         if present in names:
             self.choose(names[(names.index(present) + step) % len(names)])
 
@@ -136,17 +136,17 @@ class Controls:
         self.scene.help = () if self.scene.help else self.keys
 
     def _toggle_pause(self) -> None:
-        self.watcher.request("resume" if self.watcher.model.paused else "pause")
+        self.connection.request("resume" if self.connection.model.paused else "pause")
 
     def _change_speed(self, factor: float) -> None:
-        model = self.watcher.model
+        model = self.connection.model
         if pace := model.playback or model.settings:  # a replay's settings are the recorded ones
             speed = pace.speed * factor if pace.speed else 1.0
-            self.watcher.request("set_speed", factor=min(max(speed, 1 / 64), 64))
+            self.connection.request("set_speed", factor=min(max(speed, 1 / 64), 64))
 
     def _skip(self, seconds: float) -> None:
-        if playback := self.watcher.model.playback:
+        if playback := self.connection.model.playback:
             self._seek(playback.position + seconds, playback.duration)
 
     def _seek(self, position: float, duration: float) -> None:
-        self.watcher.request("seek", time=min(max(position, 0.0), duration))
+        self.connection.request("seek", time=min(max(position, 0.0), duration))

@@ -53,7 +53,7 @@ _HELMET = _mirrored(0.0 + 0.03j, -0.03 + 0.07j, -0.07 + 0.07j, -0.1 + 0.03j)
 _RAIN_LIGHT = _mirrored(-0.47 + 0.08j, -0.51 + 0.08j)
 
 _TYRE = _mirrored(0.5 + 0.3j, 0.42 + 0.5j, -0.42 + 0.5j, -0.5 + 0.3j)
-_DART = np.array(  # a distant car's rim, body and windscreen
+_DISTANT_CAR = np.array(  # a distant car's rim, body and windscreen
     [
         _mirrored(0.56 + 0.26j, 0.28 + 0.64j, -0.56 + 0.64j),
         _mirrored(0.5 + 0.2j, 0.25 + 0.5j, -0.5 + 0.5j),
@@ -69,7 +69,7 @@ def wheel_angles(steer: Array, wheelbase: Array, track: Array) -> Array:
     return angles
 
 
-class _Workshop:
+class _PartPlacer:
     """Adds parts to cars. `axes` is each car's heading as a vector, one metre long when drawn."""
 
     def __init__(self, layer: Layer, bodies: Bodies, centers: Array, axes: Array) -> None:
@@ -124,44 +124,44 @@ def draw_cars(
         if not len(rows):
             continue
         some = bodies.rows(rows)
-        shop = _Workshop(layer, some, centers[rows], axes[rows])
-        shade = 0.14 * some.width * np.abs(shop.axes) * sun
-        shop.add(_TUB if open_wheeled else _HULL, palette.SHADOW, shade, grow=0.05)
-        shop.add_wheels(steer[rows], palette.TYRE, axles=open_wheeled)
+        parts = _PartPlacer(layer, some, centers[rows], axes[rows])
+        shade = 0.14 * some.width * np.abs(parts.axes) * sun
+        parts.add(_TUB if open_wheeled else _HULL, palette.SHADOW, shade, grow=0.05)
+        parts.add_wheels(steer[rows], palette.TYRE, axles=open_wheeled)
         lights = np.where(braking[rows, None], palette.BRAKE_LIGHT, palette.TAIL_LIGHT)
-        (_racer if open_wheeled else _coupe)(shop, lights)
+        (_racer if open_wheeled else _coupe)(parts, lights)
 
 
 def draw_chassis(layer: Layer, bodies: Bodies, centers: Array, axes: Array, steer: Array) -> None:
-    shop = _Workshop(layer, bodies, centers, axes)
-    shop.add(_TUB if bodies.open_wheeled[0] else _HULL, palette.faded(palette.NIGHT, 0.55))
-    shop.add_wheels(steer, palette.OBSTACLE, axles=True)
+    parts = _PartPlacer(layer, bodies, centers, axes)
+    parts.add(_TUB if bodies.open_wheeled[0] else _HULL, palette.faded(palette.NIGHT, 0.55))
+    parts.add_wheels(steer, palette.OBSTACLE, axles=True)
 
 
 def draw_distant_cars(layer: Layer, bodies: Bodies, centers: Array, axes: Array) -> None:
     """Distant cars are enlarged and can overlap, so each is drawn whole before the next."""
-    colors = np.empty((len(centers), len(_DART), 4), np.uint8)
+    colors = np.empty((len(centers), len(_DISTANT_CAR), 4), np.uint8)
     colors[:, 0], colors[:, 1], colors[:, 2] = palette.TYRE, bodies.colors, palette.GLASS
-    _Workshop(layer, bodies, centers, axes).add(_DART, colors)
+    _PartPlacer(layer, bodies, centers, axes).add(_DISTANT_CAR, colors)
 
 
-def _coupe(shop: _Workshop, lights: Array) -> None:
-    dark, light = shop.tinted(0, 0.38), shop.tinted(255, 0.2)
-    shop.add(_MIRRORS, dark)
-    shop.add(_HULL, dark)
-    shop.add(_HULL, shop.bodies.colors, grow=-0.045)
-    shop.add(_BONNET, light)
-    shop.add(_CABIN, palette.GLASS)
-    shop.add(_ROOF, light)
-    shop.add(_SPOILER, dark)
-    shop.add(_HEADLIGHTS, palette.HEADLIGHT)
-    shop.add(_TAIL_LIGHTS, lights)
+def _coupe(parts: _PartPlacer, lights: Array) -> None:
+    dark, light = parts.tinted(0, 0.38), parts.tinted(255, 0.2)
+    parts.add(_MIRRORS, dark)
+    parts.add(_HULL, dark)
+    parts.add(_HULL, parts.bodies.colors, grow=-0.045)
+    parts.add(_BONNET, light)
+    parts.add(_CABIN, palette.GLASS)
+    parts.add(_ROOF, light)
+    parts.add(_SPOILER, dark)
+    parts.add(_HEADLIGHTS, palette.HEADLIGHT)
+    parts.add(_TAIL_LIGHTS, lights)
 
 
-def _racer(shop: _Workshop, lights: Array) -> None:
-    shop.add(_WINGS[0], shop.tinted(255, 0.25))
-    shop.add(_TUB, shop.bodies.colors)
-    shop.add(_WINGS[1], shop.tinted(0, 0.25))
-    shop.add(_COCKPIT, palette.GLASS)
-    shop.add(_HELMET, palette.PAINT)
-    shop.add(_RAIN_LIGHT, lights)
+def _racer(parts: _PartPlacer, lights: Array) -> None:
+    parts.add(_WINGS[0], parts.tinted(255, 0.25))
+    parts.add(_TUB, parts.bodies.colors)
+    parts.add(_WINGS[1], parts.tinted(0, 0.25))
+    parts.add(_COCKPIT, palette.GLASS)
+    parts.add(_HELMET, palette.PAINT)
+    parts.add(_RAIN_LIGHT, lights)

@@ -4,7 +4,7 @@ import cmath
 import math
 
 from clients.viewer import palette
-from clients.viewer.data.roster import Subject
+from clients.viewer.data.roster import SelectedCar
 from clients.viewer.frame import CENTER, Layer, Rect, View
 from clients.viewer.layers.marks import tag
 from protocol.constants import GRAVITY
@@ -16,7 +16,7 @@ _MOVING = 0.05  # m/s; slower than this, a velocity has no direction worth drawi
 _VELOCITY, _FORCE = palette.CYAN, palette.AMBER
 
 
-def draw_on_car(layer: Layer, view: View, car: Subject) -> None:
+def draw_on_car(layer: Layer, view: View, car: SelectedCar) -> None:
     length = float(car.params["length"])
     weight = car.params["mass"] * GRAVITY
 
@@ -25,7 +25,7 @@ def draw_on_car(layer: Layer, view: View, car: Subject) -> None:
 
     def slip(origin: complex, pointing: float, reach: float, name: str, side: float) -> None:
         """Draw a heading, the velocity's direction, and the slip angle between them."""
-        layer.dashes(spot(origin), spot(origin + cmath.rect(reach, pointing)), palette.INK, 1.5)
+        layer.dashes(spot(origin), spot(origin + cmath.rect(reach, pointing)), palette.TEXT, 1.5)
         velocity = car.velocity_at(origin)
         if abs(velocity) < _MOVING:
             return
@@ -50,12 +50,12 @@ def draw_on_car(layer: Layer, view: View, car: Subject) -> None:
             layer.arrow(spot(ahead), spot(ahead + push), _FORCE, 4)
             beyond = push + cmath.rect(30 / view.scale, cmath.phase(push))
             tag(layer, spot(ahead + beyond), newtons(abs(force)), _FORCE)
-        layer.discs(spot(ahead), 4, palette.INK)
+        layer.discs(spot(ahead), 4, palette.TEXT)
     layer.discs(spot(0j), 6, palette.TYRE)
-    layer.discs(spot(0j), 4, palette.INK)
+    layer.discs(spot(0j), 4, palette.TEXT)
 
 
-def draw_panel(layer: Layer, rect: Rect, car: Subject) -> None:
+def draw_panel(layer: Layer, rect: Rect, car: SelectedCar) -> None:
     """A friction circle for each axle, sized by its load, with the tyre force inside it."""
     layer.box(rect)
     layer.text(rect.corner + 14 + 18j, "FRICTION CIRCLES", 11, palette.DIM)
@@ -63,18 +63,18 @@ def draw_panel(layer: Layer, rect: Rect, car: Subject) -> None:
     for column, axle in enumerate(("front", "rear")):
         center = rect.corner + complex(rect.width * (0.26 + 0.48 * column), 92)
         load, force = car.reading(f"load_{axle}"), _tyre_force(car, axle)
-        layer.text(center + 70j, axle, 13, palette.INK, CENTER)
+        layer.text(center + 70j, axle, 13, palette.TEXT, CENTER)
         if load is None:
             continue
         per_newton = 82 / weight
         radius = min(load * per_newton, 57)
         used = abs(force) / max(friction * load, 1e-9) if force is not None else None
-        layer.discs(center, radius, palette.WELL, 40)
+        layer.discs(center, radius, palette.INSET, 40)
         layer.arc(center, radius, palette.RED if (used or 0) > 0.97 else palette.DIM, 1.5)
         layer.lines(
             [center - radius, center - 1j * radius],
             [center + radius, center + 1j * radius],
-            palette.WELL,
+            palette.INSET,
             1,
         )
         if force is not None and load > 0:  # forwards is up
@@ -82,7 +82,7 @@ def draw_panel(layer: Layer, rect: Rect, car: Subject) -> None:
                 center, center - 1j * force.conjugate() * radius / (friction * load), _FORCE
             )
         bar = Rect(center.real - 46, center.imag + 84, 92, 6)
-        layer.box(bar, palette.WELL)
+        layer.box(bar, palette.INSET)
         layer.box(bar._replace(width=bar.width * load / weight), palette.VIOLET)
         layer.text(center + 104j, f"load {newtons(load)}", 12, palette.VIOLET, CENTER)
         grip = "no tyre model" if used is None else f"{used:.0%} of grip"
@@ -93,7 +93,7 @@ def newtons(force: float) -> str:
     return f"{force / 1000:.1f} kN" if force >= 1000 else f"{force:.0f} N"
 
 
-def _tyre_force(car: Subject, axle: str) -> complex | None:
+def _tyre_force(car: SelectedCar, axle: str) -> complex | None:
     """An axle's tyre force in the wheel's frame, in N. A component with no model is zero."""
     along, across = car.reading(f"force_x_{axle}"), car.reading(f"force_y_{axle}")
     return None if along is None and across is None else complex(along or 0, across or 0)

@@ -15,8 +15,8 @@ from protocol.wire.track import Track
 
 SUN = 0.6 - 0.8j  # the direction in which shadows fall
 
-_MOST_MARKS = 40_000  # kerb stones or dashes; on a longer track they grow
-_MOST_TREES = 700
+_MAX_MARKS = 40_000  # kerb stones or dashes; on a longer track they grow
+_MAX_TREES = 700
 _CORNER = 0.04  # a bend has kerbs where half-width × curvature is above this
 _THINNEST_ROAD = 3.5  # points, however far the camera is
 _CONE_RADIUS = 0.15  # m
@@ -58,7 +58,7 @@ class Ground:
         rough = surface.simplify(0.1 * size)
         self._fill(rough.buffer(4 * size, quad_segs=6), palette.VERGE)
         rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(surface)))
-        spacing = max(size, surface.length / _MOST_MARKS)
+        spacing = max(size, surface.length / _MAX_MARKS)
         edges = [_Edge(ring, spacing, self.line) for ring in rings if ring.length > 8 * spacing]
         for edge in edges:
             self._gravel(edge)
@@ -81,12 +81,12 @@ class Ground:
         """Floor tiles of one metre, which make motion visible on a track with no centre line."""
         left, bottom, right, top = floor.bounds
         step = max(math.ceil(max(right - left, top - bottom) / 200), 1)
-        rules = [((x, bottom), (x, top)) for x in np.arange(math.ceil(left), right, step)]
-        rules += [((left, y), (right, y)) for y in np.arange(math.ceil(bottom), top, step)]
-        joints = shapely.get_parts(shapely.intersection(shapely.MultiLineString(rules), floor))
+        grid_lines = [((x, bottom), (x, top)) for x in np.arange(math.ceil(left), right, step)]
+        grid_lines += [((left, y), (right, y)) for y in np.arange(math.ceil(bottom), top, step)]
+        joints = shapely.get_parts(shapely.intersection(shapely.MultiLineString(grid_lines), floor))
         joints = joints[shapely.length(joints) > 0]
         ends = (places(shapely.get_coordinates(shapely.get_point(joints, end))) for end in (0, -1))
-        self.layer.lines(next(ends), next(ends), palette.RULING, 0.0, pad=1.0)
+        self.layer.lines(next(ends), next(ends), palette.GRID_LINE, 0.0, pad=1.0)
 
     def _kerbs(self, edge: "_Edge") -> None:
         stones = np.flatnonzero(_spread(np.abs(edge.bend) > _CORNER, 5))
@@ -106,8 +106,10 @@ class Ground:
             return
         size, random = self._unit, np.random.default_rng(1)
         beside = np.concatenate([edge.points - 24 * size * edge.inward for edge in edges])
-        copses = random.choice(beside, min(len(beside) // 40 + 1, _MOST_TREES // 5))
-        trees = (copses[:, None] + places(random.normal(0, 7 * size, (len(copses), 5, 2)))).ravel()
+        clusters = random.choice(beside, min(len(beside) // 40 + 1, _MAX_TREES // 5))
+        trees = (
+            clusters[:, None] + places(random.normal(0, 7 * size, (len(clusters), 5, 2)))
+        ).ravel()
         trees = trees[~shapely.contains_xy(surface.buffer(14 * size), trees.real, trees.imag)]
         radii = size * random.uniform(2.0, 3.8, len(trees))
         leaves = np.array(palette.LEAVES)[random.integers(len(palette.LEAVES), size=len(trees))]
@@ -127,7 +129,7 @@ class Ground:
             self.layer.path(_path(line), palette.PAINT, 0.15 * self._unit, pad=1.0)
             return
         self.layer.path(_path(line), palette.ASPHALT, 0.0, pad=_THINNEST_ROAD)
-        period = max(8 * self._unit, line.length / _MOST_MARKS)
+        period = max(8 * self._unit, line.length / _MAX_MARKS)
         s = np.arange(period / 2, line.length - period / 2, period)
         starts, ends = (_along(line, each) for each in (s, s + 0.35 * period))
         self.layer.lines(starts, ends, palette.DASHES, 0.18 * self._unit)

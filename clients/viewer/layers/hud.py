@@ -6,7 +6,7 @@ import numpy as np
 
 from clients.viewer import palette
 from clients.viewer.data.history import GRAPH_SECONDS, History, Reading
-from clients.viewer.data.roster import Cars, Subject
+from clients.viewer.data.roster import Cars, SelectedCar
 from clients.viewer.font import shortened
 from clients.viewer.frame import CENTER, RIGHT, Layer, Rect
 from protocol.constants import GRAVITY
@@ -34,35 +34,35 @@ def _rounded(value: float, decimals: int) -> float:
     return round(value, decimals) + 0.0
 
 
-def draw_hud(layer: Layer, rect: Rect, cars: Cars, car: Subject) -> None:
+def draw_hud(layer: Layer, rect: Rect, cars: Cars, car: SelectedCar) -> None:
     layer.box(rect)
     _dial(layer, rect.corner + 78 + 78j, car)
     _controls(layer, rect.corner + 156 + 20j, car)
     left, right = rect.corner + 228, rect.corner + rect.width - 16
     layer.discs(left + 5 + 24j, 5, cars.color(car.row))
-    layer.text(left + 16 + 24j, shortened(car.info.name, 16, 112), 16, palette.INK)
+    layer.text(left + 16 + 24j, shortened(car.info.name, 16, 112), 16, palette.TEXT)
     for index, (label, value, color) in enumerate(_rows(cars, car)):
         down = 1j * (53 + 25 * index)
         layer.text(left + down, label, 11, palette.DIM)
         layer.text(right + down, value, 15, color, RIGHT)
 
 
-def _rows(cars: Cars, car: Subject) -> list[tuple[str, str, palette.Color]]:
+def _rows(cars: Cars, car: SelectedCar) -> list[tuple[str, str, palette.Color]]:
     state, row = cars.state, car.row
     if math.isnan(state.s[row]):
         rows = [
-            ("X", f"{_rounded(car.place.real, 1):.1f} m", palette.INK),
-            ("Y", f"{_rounded(car.place.imag, 1):.1f} m", palette.INK),
-            ("HEADING", f"{_rounded(math.degrees(car.yaw), 0):.0f}°", palette.INK),
+            ("X", f"{_rounded(car.place.real, 1):.1f} m", palette.TEXT),
+            ("Y", f"{_rounded(car.place.imag, 1):.1f} m", palette.TEXT),
+            ("HEADING", f"{_rounded(math.degrees(car.yaw), 0):.0f}°", palette.TEXT),
         ]
     else:
         rows = [
             (
                 f"LAP {state.laps[row] + 1}",
                 lap_time(state.time - state.lap_start[row]),
-                palette.INK,
+                palette.TEXT,
             ),
-            ("LAST", lap_time(state.last_lap[row]), palette.INK),
+            ("LAST", lap_time(state.last_lap[row]), palette.TEXT),
             ("BEST", lap_time(state.best_lap[row]), palette.VIOLET),
         ]
     if state.stale[row]:
@@ -72,7 +72,7 @@ def _rows(cars: Cars, car: Subject) -> list[tuple[str, str, palette.Color]]:
     return [*rows, ("", shortened(car.info.vehicle, 15, 128), palette.DIM)]
 
 
-def _dial(layer: Layer, center: complex, car: Subject) -> None:
+def _dial(layer: Layer, center: complex, car: SelectedCar) -> None:
     """The ring shows engine speed, or road speed for a model that has no engine."""
     speed, rpm = abs(car.velocity), car.reading("rpm")
     if rpm is None:
@@ -80,25 +80,25 @@ def _dial(layer: Layer, center: complex, car: Subject) -> None:
     else:
         share = rpm / car.params["torque_curve"][-1][0]
         layer.text(center + 58j, f"{rpm:.0f} rpm", 11, palette.DIM, CENTER)
-    layer.arc(center, 58, palette.WELL, 7, _DIAL_START, _DIAL_SWEEP)
+    layer.arc(center, 58, palette.INSET, 7, _DIAL_START, _DIAL_SWEEP)
     color = palette.RED if share > 0.92 else palette.CYAN
     layer.arc(center, 58, color, 7, _DIAL_START, _DIAL_SWEEP * min(share, 1))
-    layer.text(center - 12j, f"{speed * KMH:.0f}", 40, palette.INK, CENTER)
+    layer.text(center - 12j, f"{speed * KMH:.0f}", 40, palette.TEXT, CENTER)
     layer.text(center + 15j, "km/h", 11, palette.DIM, CENTER)
     layer.text(center + 37j, gear_name(car.reading("gear")), 21, palette.AMBER, CENTER)
 
 
-def _controls(layer: Layer, corner: complex, car: Subject) -> None:
+def _controls(layer: Layer, corner: complex, car: SelectedCar) -> None:
     pedals = (("handbrake", palette.AMBER), ("brake", palette.RED), ("throttle", palette.GREEN))
     for index, (pedal, color) in enumerate(pedals):
-        well = Rect(corner.real + 4 + 18 * index, corner.imag, 10, 72)
-        height = well.height * (car.reading(pedal) or 0.0)
-        layer.box(well, palette.WELL, 3)
-        layer.box(well._replace(top=well.top + well.height - height, height=height), color, 3)
-        layer.text(well.middle + 46j, pedal[0].upper(), 10, palette.DIM, CENTER)
-    well = Rect(corner.real, corner.imag + 104, 54, 6)
-    layer.box(well, palette.WELL)
-    layer.discs(well.middle - 24 * car.steer / car.params["max_steer"], 5.5, palette.INK)
+        inset = Rect(corner.real + 4 + 18 * index, corner.imag, 10, 72)
+        height = inset.height * (car.reading(pedal) or 0.0)
+        layer.box(inset, palette.INSET, 3)
+        layer.box(inset._replace(top=inset.top + inset.height - height, height=height), color, 3)
+        layer.text(inset.middle + 46j, pedal[0].upper(), 10, palette.DIM, CENTER)
+    inset = Rect(corner.real, corner.imag + 104, 54, 6)
+    layer.box(inset, palette.INSET)
+    layer.discs(inset.middle - 24 * car.steer / car.params["max_steer"], 5.5, palette.TEXT)
 
 
 def draw_graphs(layer: Layer, rect: Rect, history: History) -> None:
@@ -115,12 +115,12 @@ def draw_graphs(layer: Layer, rect: Rect, history: History) -> None:
     layer.box(rect)
     for index, (label, form, decimals, column, least, color) in enumerate(graphs):
         values = np.asarray(column)[shown]
-        well = Rect(rect.left + 84, rect.top + 12 + 40 * index, rect.width - 96, 34)
-        layer.box(well, palette.faded(palette.WELL, 0.6), 4)
+        inset = Rect(rect.left + 84, rect.top + 12 + 40 * index, rect.width - 96, 34)
+        layer.box(inset, palette.faded(palette.INSET, 0.6), 4)
         share = values / max(np.abs(values).max(), abs(least))
         height = share if least < 0 else 2 * share - 1
-        across = well.width * (0.5 + ago[shown] / GRAPH_SECONDS)
-        layer.path(well.middle + across - 14j * height, color, 1.6)
-        layer.text(complex(rect.left + 14, well.top + 8), label, 10, palette.DIM)
+        across = inset.width * (0.5 + ago[shown] / GRAPH_SECONDS)
+        layer.path(inset.middle + across - 14j * height, color, 1.6)
+        layer.text(complex(rect.left + 14, inset.top + 8), label, 10, palette.DIM)
         latest = form.format(_rounded(values[-1], decimals))
-        layer.text(complex(rect.left + 14, well.top + 24), latest, 13, color)
+        layer.text(complex(rect.left + 14, inset.top + 24), latest, 13, color)

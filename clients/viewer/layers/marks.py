@@ -4,7 +4,7 @@ import numpy as np
 
 from clients.viewer import palette
 from clients.viewer.data.history import SKID_SECONDS, History
-from clients.viewer.data.roster import Cars, Subject
+from clients.viewer.data.roster import Cars, SelectedCar
 from clients.viewer.font import text_width
 from clients.viewer.frame import CENTER, Layer, Rect, View, circle, places
 from clients.viewer.layers.car_shapes import draw_cars, draw_chassis, draw_distant_cars
@@ -15,11 +15,11 @@ from protocol.wire.sensors import Scan
 
 _SMALLEST_CAR = 11.0  # length in points; smaller cars are enlarged to this
 _DETAILED_CAR = 22.0
-_MOST_DETAILED = 300
-_MOST_NAMES = 16
-_MOST_TRAILS = 60
-_MOST_RAYS = 135
-_MOST_MARKER_POINTS = 20_000  # in a frame
+_MAX_DETAILED = 300
+_MAX_NAMES = 16
+_MAX_TRAILS = 60
+_MAX_RAYS = 135
+_MAX_MARKER_POINTS = 20_000  # in a frame
 _BRAKING = 2.5  # m/s²; the deceleration that turns the brake lights on
 _FLASH = 0.7  # simulated s for which a contact is shown
 
@@ -39,7 +39,7 @@ def cars_in_view(layer: Layer, view: View, cars: Cars) -> None:
     touching = shown & (state.contact > 0)
     layer.discs(centers[touching], 0.62 * lengths[touching], palette.faded(palette.RED, 0.3), 24)
     detailed = shown & (lengths >= _DETAILED_CAR)
-    if detailed.sum() > _MOST_DETAILED:
+    if detailed.sum() > _MAX_DETAILED:
         detailed[:] = False
     far, near = np.flatnonzero(shown & ~detailed), np.flatnonzero(detailed)
     draw_distant_cars(layer, bodies.rows(far), centers[far], axes[far])
@@ -57,7 +57,7 @@ def tag(layer: Layer, place: complex, text: str, color: palette.Color, size: flo
 
 def names(layer: Layer, view: View, cars: Cars, first: int | None) -> None:
     """Name labels. One that would overlap another is left out, and row `first` has priority."""
-    rows = nearest_in_view(view, cars, _MOST_NAMES)
+    rows = nearest_in_view(view, cars, _MAX_NAMES)
     if first is not None and view.shows(view.to_screen(cars.places[[first]])).all():
         rows = np.union1d(rows, [first])
     rows = rows[np.lexsort((cars.state.id[rows], rows != first))]
@@ -72,7 +72,7 @@ def names(layer: Layer, view: View, cars: Cars, first: int | None) -> None:
         if not any(map(rect.overlaps, taken.values())):
             taken[row] = rect
             layer.box(rect)
-            layer.text(rect.corner + 18 + 10j, name, 13, palette.INK)
+            layer.text(rect.corner + 18 + 10j, name, 13, palette.TEXT)
     dots = [rect.corner + 10 + 10j for rect in taken.values()]
     layer.discs(dots, 4, cars.bodies.colors[list(taken)], 10)
 
@@ -95,7 +95,7 @@ def skids(layer: Layer, view: View, history: History, time: float) -> None:
 
 
 def trails(layer: Layer, view: View, cars: Cars, history: History) -> None:
-    rows = nearest_in_view(view, cars, _MOST_TRAILS, margin=abs(view.size))
+    rows = nearest_in_view(view, cars, _MAX_TRAILS, margin=abs(view.size))
     points = view.to_screen(history.trails(cars, rows))
     steps = points.shape[1] - 1
     colors = np.repeat(cars.bodies.colors[rows, None], steps, axis=1)
@@ -104,22 +104,22 @@ def trails(layer: Layer, view: View, cars: Cars, history: History) -> None:
     layer.lines(points[:, :-1][known], points[:, 1:][known], colors[known], 3.0)
 
 
-def scan(layer: Layer, view: View, sample: Scan, car: Subject) -> None:
+def scan(layer: Layer, view: View, sample: Scan, car: SelectedCar) -> None:
     """`car` is the state at the time of the scan, so that the points lie on what they hit."""
     ahead, left, turn = sample.mount
     origin = car.to_world(complex(ahead, left))
     angles = sample.angle_min + sample.angle_increment * np.arange(len(sample.ranges))
     hit = np.flatnonzero(np.isfinite(sample.ranges))
     ends = view.to_screen(origin + sample.ranges[hit] * np.exp(1j * (car.yaw + turn + angles[hit])))
-    rays = ends[hit % (len(angles) // _MOST_RAYS + 1) == 0]
+    rays = ends[hit % (len(angles) // _MAX_RAYS + 1) == 0]
     layer.lines(view.spot(origin), rays, palette.faded(palette.CYAN, 0.16), 1.0)
     layer.discs(ends, 2.0, palette.CYAN, 4)
 
 
 def markers(layer: Layer, view: View, cars: Cars, listed: list[Marker]) -> None:
-    room = _MOST_MARKER_POINTS
+    room = _MAX_MARKER_POINTS
     for marker in listed:
-        points = places(marker.points[:: len(marker.points) // _MOST_MARKER_POINTS + 1])
+        points = places(marker.points[:: len(marker.points) // _MAX_MARKER_POINTS + 1])
         if marker.car is not None:
             if (row := cars.row_of(marker.car)) is None:
                 continue
@@ -137,7 +137,7 @@ def markers(layer: Layer, view: View, cars: Cars, listed: list[Marker]) -> None:
             layer.text(screen[0], marker.text, min(max(marker.size, 13), 96), color, CENTER)
 
 
-def touches(layer: Layer, view: View, events: list[Event], time: float) -> None:
+def contacts(layer: Layer, view: View, events: list[Event], time: float) -> None:
     """A flash where a car has just hit something."""
     for event in events:
         age = (time - event.time) / _FLASH
@@ -146,7 +146,7 @@ def touches(layer: Layer, view: View, events: list[Event], time: float) -> None:
             center = view.spot(complex(event.x, event.y))
             radius = (14 + min(event.speed or 0.0, 20.0)) * (0.5 + age)
             color = palette.faded(
-                palette.AMBER if event.kind == "contact" else palette.INK, 1 - age
+                palette.AMBER if event.kind == "contact" else palette.TEXT, 1 - age
             )
             spokes = radius * circle(10)
             layer.lines(center + 0.5 * spokes, center + spokes, color, 2.5)

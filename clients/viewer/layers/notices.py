@@ -15,10 +15,10 @@ KeyTable = Sequence[tuple[str, str]]  # keys, and what they do
 TIME_BAR_HEIGHT = 34.0
 
 _LAP_SHOWN = 4.0  # simulated s
-_MOST_LAPS = 3
+_MAX_LAPS = 3
 
 
-def about_the_world(model: Model, time: float) -> list[Notice]:
+def world_notices(model: Model, time: float) -> list[Notice]:
     """Why the world is not advancing, if it is not, and which cars have just finished a lap."""
     notices: list[Notice] = []
     diagnostics, newest = model.diagnostics, model.timeline.newest
@@ -35,11 +35,11 @@ def about_the_world(model: Model, time: float) -> list[Notice]:
         for event in model.events
         if event.lap_time is not None and 0 <= time - event.time < _LAP_SHOWN
     ]
-    return notices + laps[-_MOST_LAPS:]
+    return notices + laps[-_MAX_LAPS:]
 
 
 def status_line(model: Model, time: float) -> str:
-    parts = [model.stage.track.name if model.stage else "", lap_time(time)[:-1]]
+    parts = [model.scenery.track.name if model.scenery else "", lap_time(time)[:-1]]
     if model.playback:
         parts.append("replay")
     elif settings := model.settings:
@@ -79,12 +79,12 @@ def draw_help(layer: Layer, size: complex, keys: KeyTable) -> None:
     width, height = 760.0, 22.0 * rows + 66
     rect = Rect((size.real - width) / 2, (size.imag - height) / 2, width, height)
     layer.box(rect, palette.faded(palette.NIGHT, 0.96), 14)
-    layer.text(rect.corner + width / 2 + 26j, "Keys", 18, palette.INK, CENTER)
+    layer.text(rect.corner + width / 2 + 26j, "Keys", 18, palette.TEXT, CENTER)
     for index, (key, action) in enumerate(keys):
         column, row = divmod(index, rows)
         place = rect.corner + complex(128 + 370 * column, 60 + 22 * row)
         layer.text(place, key, 13, palette.AMBER, RIGHT)
-        layer.text(place + 14, action, 13, palette.INK)
+        layer.text(place + 14, action, 13, palette.TEXT)
 
 
 def draw_time_bar(layer: Layer, rect: Rect, playback: Playback, paused: bool) -> tuple[Rect, Rect]:
@@ -93,16 +93,16 @@ def draw_time_bar(layer: Layer, rect: Rect, playback: Playback, paused: bool) ->
     button = rect._replace(width=44)
     hub = button.middle
     if paused:
-        layer.polygons([hub + 8, hub - 5 + 8j, hub - 5 - 8j], palette.INK)
+        layer.polygons([hub + 8, hub - 5 + 8j, hub - 5 - 8j], palette.TEXT)
     else:
-        layer.lines([hub - 4 - 7j, hub + 4 - 7j], [hub - 4 + 7j, hub + 4 + 7j], palette.INK, 4)
+        layer.lines([hub - 4 - 7j, hub + 4 - 7j], [hub - 4 + 7j, hub + 4 + 7j], palette.TEXT, 4)
     bar = Rect(rect.left + 112, rect.top, max(rect.width - 186, 1), rect.height)
     groove = bar._replace(top=hub.imag - 3, height=6)
     played = bar.width * min(playback.position / max(playback.duration, 1e-9), 1)
-    layer.box(groove, palette.WELL)
+    layer.box(groove, palette.INSET)
     layer.box(groove._replace(width=played), palette.CYAN)
-    layer.discs(complex(bar.left + played, hub.imag), 7, palette.INK)
+    layer.discs(complex(bar.left + played, hub.imag), 7, palette.TEXT)
     before, after = complex(bar.left - 14, hub.imag), complex(bar.left + bar.width + 14, hub.imag)
-    layer.text(before, lap_time(playback.position)[:-1], 13, palette.INK, RIGHT)
+    layer.text(before, lap_time(playback.position)[:-1], 13, palette.TEXT, RIGHT)
     layer.text(after, lap_time(playback.duration)[:-1], 13, palette.DIM)
     return button, bar

@@ -17,11 +17,11 @@ from protocol.wire.obstacles import Box, Circle, Obstacle
 from protocol.wire.track import Track
 
 _SQUARE = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / 2
-_SKETCH_SEGMENTS = 600
+_OUTLINE_SEGMENTS = 600
 
 
-class Stage:
-    def __init__(self, info: WorldInfo, earlier: "Stage | None" = None) -> None:
+class StaticScene:
+    def __init__(self, info: WorldInfo, earlier: "StaticScene | None" = None) -> None:
         self.track = track = info.track
         self.car_length = 0.58 if track.vehicle == "f1tenth" else 4.5  # m; sets the scale
         self._digest: int = zlib.crc32(pack(track))
@@ -29,10 +29,10 @@ class Stage:
         # /world/info comes again at each pause, so keep what has not changed.
         kept = earlier if earlier is not None and earlier._digest == self._digest else None
         self.ground: Ground = kept.ground if kept else Ground(track)
-        self.sketch: Array = kept.sketch if kept else _sketch(track)
+        self.outline: Array = kept.outline if kept else _outline(track)
         unchanged = kept if kept and kept._listed == info.obstacles else None
         self.obstacles: Layer = unchanged.obstacles if unchanged else self._obstacles()
-        things = [self.sketch.ravel(), *(each.corners.ravel() for each in self.obstacles.shapes)]
+        things = [self.outline.ravel(), *(each.corners.ravel() for each in self.obstacles.shapes)]
         self.extent = bounds(np.concatenate(things))  # empty on an empty plane
 
     def draw_backdrop(self, layer: Layer, view: View) -> None:
@@ -40,13 +40,13 @@ class Stage:
         if self.ground.background == palette.GRASS:
             width = 3 * self.car_length
             width *= 2 ** max(math.ceil(math.log2(24 / (width * view.scale))), 0)
-            starts, ends = _rules(view, 2 * width, complex(0.6, 0.8))
+            starts, ends = _grid_lines(view, 2 * width, complex(0.6, 0.8))
             layer.lines(starts, ends, palette.MOWN, width * view.scale)
             return
         step = 10.0 ** math.ceil(math.log10(11 / view.scale))
-        for spacing, color in ((step, palette.RULING), (10 * step, palette.BOLD_RULING)):
+        for spacing, color in ((step, palette.GRID_LINE), (10 * step, palette.BOLD_GRID_LINE)):
             for direction in (1, 1j):
-                layer.lines(*_rules(view, spacing, direction), color, 1.0)
+                layer.lines(*_grid_lines(view, spacing, direction), color, 1.0)
 
     def _obstacles(self) -> Layer:
         layer, rim = Layer(), 0.03 * self.car_length
@@ -82,7 +82,7 @@ def bounds(points: Array) -> Array:
     return np.array([complex(x.min(), y.min()), complex(x.max(), y.max())])
 
 
-def _rules(view: View, spacing: float, across: complex) -> tuple[Array, Array]:
+def _grid_lines(view: View, spacing: float, across: complex) -> tuple[Array, Array]:
     """The ends, on the screen, of parallel lines that are fixed to the ground."""
     middle = view.center / across
     first = math.floor((middle.real - view.reach) / spacing)
@@ -93,7 +93,7 @@ def _rules(view: View, spacing: float, across: complex) -> tuple[Array, Array]:
     )
 
 
-def _sketch(track: Track) -> Array:
+def _outline(track: Track) -> Array:
     """(n, 2) end points of a simplified outline of the track. A cone is a zero-length segment."""
     cones = np.repeat(places(track.cones.reshape(-1, 2))[:, None], 2, axis=1)
     chains = wall_chains(track.walls) if len(track.walls) else []
@@ -101,10 +101,10 @@ def _sketch(track: Track) -> Array:
         line = track.centerline
         chains = [np.vstack([line, line[:1]]) if track.closed else line]
         cones = cones[:0] if track.closed else cones
-    segments = [cones[:: len(cones) // _SKETCH_SEGMENTS + 1]]
+    segments = [cones[:: len(cones) // _OUTLINE_SEGMENTS + 1]]
     if chains:
         tolerance = np.ptp(np.vstack(chains), axis=0).max() / 600
-        for chain in sorted(chains, key=len, reverse=True)[:_SKETCH_SEGMENTS]:
+        for chain in sorted(chains, key=len, reverse=True)[:_OUTLINE_SEGMENTS]:
             points = places(shapely.get_coordinates(shapely.LineString(chain).simplify(tolerance)))
             segments.append(np.column_stack([points[:-1], points[1:]]))
     return np.vstack(segments)

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from clients.viewer import palette
-from clients.viewer.data.roster import Subject
+from clients.viewer.data.roster import SelectedCar
 from clients.viewer.frame import Layer, View
 from clients.viewer.layers.car_shapes import wheel_angles
 from clients.viewer.layers.marks import tag
@@ -18,7 +18,7 @@ _HORIZON = 2.5  # s of path
 _AXES, _PATH = palette.VIOLET, palette.GREEN
 
 
-def steering_center(car: Subject) -> complex | None:
+def steering_center(car: SelectedCar) -> complex | None:
     """Where the wheels' axes meet, in the body's frame; None when they are parallel."""
     rear = car.params["cg_to_rear"]
     if abs(car.steer) < 1e-4:
@@ -26,7 +26,7 @@ def steering_center(car: Subject) -> complex | None:
     return complex(-rear, (car.params["cg_to_front"] + rear) / math.tan(car.steer))
 
 
-def predicted_path(car: Subject) -> Array:
+def predicted_path(car: SelectedCar) -> Array:
     """The centre of gravity's path in the body frame, at constant velocity and yaw rate."""
     length = float(car.params["length"])
     velocity, yaw_rate = car.velocity, car.yaw_rate
@@ -41,7 +41,7 @@ def predicted_path(car: Subject) -> Array:
     return path
 
 
-def draw(layer: Layer, view: View, car: Subject) -> None:
+def draw(layer: Layer, view: View, car: SelectedCar) -> None:
     front, rear, track = (car.params[key] for key in ("cg_to_front", "cg_to_rear", "track_width"))
 
     def spot(local: complex) -> complex:
@@ -65,9 +65,9 @@ def draw(layer: Layer, view: View, car: Subject) -> None:
         layer.discs(spot(hub), 3, _AXES)
     for hub, angle in zip(hubs, angles, strict=False):
         along = cmath.rect(0.4 * (front + rear), angle)
-        layer.lines(spot(hub - along / 2), spot(hub + along), palette.INK, 1.5)
+        layer.lines(spot(hub - along / 2), spot(hub + along), palette.TEXT, 1.5)
         beside = math.copysign(24 / view.scale, hub.imag) * 1j
-        tag(layer, spot(hub + 1.3 * along + beside), f"{math.degrees(angle):+.1f}°", palette.INK)
+        tag(layer, spot(hub + 1.3 * along + beside), f"{math.degrees(angle):+.1f}°", palette.TEXT)
 
     if center is not None and abs(center) < view.reach:
         layer.discs(spot(center), 5, _AXES)

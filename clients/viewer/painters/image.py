@@ -8,7 +8,7 @@ from clients.viewer.frame import CENTER, LEFT, RIGHT, Frame, Layer, View
 from protocol.wire.codec import Array
 
 _ANCHORS = {LEFT: "ls", CENTER: "ms", RIGHT: "rs"}
-_FARTHEST = 1e7  # pixels; Pillow's coordinates are 32-bit
+_MAX_COORDINATE = 1e7  # pixels; Pillow's coordinates are 32-bit
 
 
 class PillowPainter:
@@ -47,13 +47,13 @@ def _paint_layer(draw: ImageDraw.ImageDraw, layer: Layer, zoom: float) -> None:
         _fill(draw, shapes.corners * zoom, shapes.colors)
     for place, text, size, color, align in layer.texts:
         baseline = (place + 1j * MIDLINE * size) * zoom
-        if abs(baseline) < _FARTHEST:
+        if abs(baseline) < _MAX_COORDINATE:
             at = round(baseline.real), round(baseline.imag)
             draw.text(at, text, color, font(size * zoom), _ANCHORS[align])
 
 
 def _fill(draw: ImageDraw.ImageDraw, corners: Array, colors: Array) -> None:
-    outlines = np.clip(np.ascontiguousarray(corners).view(float), -_FARTHEST, _FARTHEST)
-    sound = ~np.isnan(outlines).any(axis=1)
-    for outline, color in zip(outlines[sound].tolist(), colors[sound].tolist(), strict=True):
+    outlines = np.clip(np.ascontiguousarray(corners).view(float), -_MAX_COORDINATE, _MAX_COORDINATE)
+    valid = ~np.isnan(outlines).any(axis=1)
+    for outline, color in zip(outlines[valid].tolist(), colors[valid].tolist(), strict=True):
         draw.polygon(outline, tuple(color))

@@ -30,7 +30,7 @@ flat in vec4 color;
 out vec4 pixel;
 void main() { pixel = color; }"""
 # Four samples of a finer mipmap level give sharper text than one sample of the matching level.
-_LETTERED = """#version 330 core
+_TEXT = """#version 330 core
 flat in vec4 color;
 in vec2 in_atlas;
 uniform sampler2D atlas;
@@ -98,9 +98,9 @@ class GlPainter:
     """Needs a current context of OpenGL 3.3 or later."""
 
     def __init__(self) -> None:
-        self._plain, self._lettered = (
+        self._plain, self._text = (
             ShaderProgram(Shader(_VERTEX, "vertex"), Shader(source, "fragment"))
-            for source in (_PLAIN, _LETTERED)
+            for source in (_PLAIN, _TEXT)
         )
         self._ground: dict[Layer, tuple[complex, _Mesh]] = {}
         self._layers: list[tuple[_Mesh, _Mesh]] = []  # (shapes, text); the backdrop is first
@@ -134,7 +134,7 @@ class GlPainter:
         gl.glBlendFuncSeparate(gl.GL_SRC_ALPHA, gl.GL_ONE_MINUS_SRC_ALPHA, gl.GL_ZERO, gl.GL_ONE)
         upward = complex(2 / view.size.real, 2 / view.size.imag)
         for index, meshes in enumerate(self._layers[: self._used]):
-            for program, mesh in zip((self._plain, self._lettered), meshes, strict=True):
+            for program, mesh in zip((self._plain, self._text), meshes, strict=True):
                 if mesh.count:
                     _use(program, view.size / 2, 1, upward.conjugate(), 0.0)
                     mesh.draw()

@@ -7,7 +7,7 @@ import pytest
 from clients import connect
 from clients.sdk.options import ServerOptions
 from clients.viewer.camera import Camera
-from clients.viewer.data.connection import Watcher, working
+from clients.viewer.data.connection import Connection, working
 from clients.viewer.gui.controls import Controls
 from clients.viewer.scene import Scene
 from protocol.errors import UserError
@@ -20,9 +20,9 @@ from tests.wire import PATIENCE
 def watch(cleanup):
     def open_viewer(address, timeout=PATIENCE):
         controls = Controls(
-            Watcher(ServerOptions(address, timeout, None), "viewer"), Scene(Camera())
+            Connection(ServerOptions(address, timeout, None), "viewer"), Scene(Camera())
         )
-        cleanup.enter_context(working(controls.watcher))
+        cleanup.enter_context(working(controls.connection))
         return controls
 
     return open_viewer
@@ -45,7 +45,7 @@ def test_it_waits_for_a_server_and_picks_up_another_with_another_track(watch, se
     wait_for_text(controls, "The server has gone")
     serve(port=free_port, track="parking", lockstep=True, cars=[{"name": "valet"}])
     wait_for_text(controls, "valet")
-    assert controls.watcher.model.stage.track.name == "parking"
+    assert controls.connection.model.scenery.track.name == "parking"
     assert not controls.messages()
 
 
@@ -77,8 +77,8 @@ def test_pause_single_step_speed_and_a_refusal(watch, serve, wire):
     controls.press("PERIOD")
     controls.press("BRACKETRIGHT")
     wait_for_text(controls, "2x")
-    wait_until(lambda: controls.watcher.model.timeline.newest.tick == tick + 1)
-    controls.watcher.request("seek", time=1.0)  # only a replay takes that
+    wait_until(lambda: controls.connection.model.timeline.newest.tick == tick + 1)
+    controls.connection.request("seek", time=1.0)  # only a replay takes that
     wait_for_text(controls, "Refused")
     assert client.call("ping")["tick"] == tick + 1
 
@@ -92,7 +92,9 @@ def test_cars_are_chosen_by_key_and_click_in_a_world_that_stands_still(watch, se
         wait_for_text(controls, "2 CARS")
         controls.press("TAB")
         wait_until(
-            lambda: controls.frame((1280, 720), 1.0) and "blue" in controls.watcher.model.telemetry
+            lambda: (
+                controls.frame((1280, 720), 1.0) and "blue" in controls.connection.model.telemetry
+            )
         )
         red = sim.get("/cars/red/state")
         controls.click(controls.scene.camera.view.spot(complex(red.x, red.y)))
@@ -103,7 +105,7 @@ def test_a_click_on_a_replays_time_bar_seeks(watch, start):
     replay = start("simserver", "replay", FIXTURE, "--port", 0, "--paused")
     controls = watch(replay.line_with("ready tcp://").split()[1])
     wait_for_text(controls, "replay")
-    model, bar = controls.watcher.model, controls.scene.targets.time_bar
+    model, bar = controls.connection.model, controls.scene.targets.time_bar
     controls.click(bar.middle + 0.4 * bar.width)
     wait_until(lambda: model.playback.position > 0)
     assert model.playback.position == pytest.approx(0.9 * model.playback.duration, abs=0.05)

@@ -7,7 +7,7 @@ from PIL import Image, ImageSequence
 
 from clients import connect
 from clients.viewer.cli import view
-from clients.viewer.data.capture import Capture, Reel
+from clients.viewer.data.capture import Capture, Spool
 from clients.viewer.painters.video_files import gif_palette, write_gif
 from protocol.errors import UserError
 from tests.pictures import BLUE, RED, where
@@ -37,18 +37,18 @@ def test_frames_follow_simulated_time_however_fast_the_world_runs(serve):
         car = sim.spawn(
             "red", "textbook", pose=(0, 0, 0), speed=10, params={"drag": 0, "rolling_resistance": 0}
         )
-        reel = Reel(file)
-        capture = Capture(sim, reel, "red", patience=60)
+        spool = Spool(file)
+        capture = Capture(sim, spool, "red", timeout=60)
         car.drive()
         sim.step(40)
         server.end()
-        capture.film(frames=1000, period=1 / 30)
-        seen = np.array([(time, model.timeline.at(time).x[0]) for model, time in reel.play()])
+        capture.record_frames(frames=1000, period=1 / 30)
+        seen = np.array([(time, model.timeline.at(time).x[0]) for model, time in spool.play()])
     assert seen[:, 0] == pytest.approx(0.05 + np.arange(59) / 30)
     assert seen[:, 1] == pytest.approx(10 * seen[:, 0])
 
 
-def film(server, path, *flags):
+def record_frames(server, path, *flags):
     short = ["--duration", 0.4, "--fps", 15, "--size", "161x120", "--zoom", 3]
     return command(view, "--server", server.address, "--video", path, *short, *flags)
 
@@ -57,10 +57,10 @@ def test_a_gif_lasts_as_long_as_was_asked_and_replaces_nothing_unasked(serve, wi
     server, path = serve(cars=CARS), tmp_path / "race.gif"
     path.write_text("precious")
     with pytest.raises(UserError, match="--force"):
-        film(server, path)
+        record_frames(server, path)
     assert path.read_text() == "precious"
     red = wire(server).get("/cars/red/state")
-    film(server, path, "--force", "--hide", "all", "--at", f"{red['x']},{red['y'] - 3}")
+    record_frames(server, path, "--force", "--hide", "all", "--at", f"{red['x']},{red['y'] - 3}")
     durations = [frame.info["duration"] for frame in ImageSequence.Iterator(Image.open(path))]
     assert (len(durations), sum(durations)) == (6, 400)
     car = where(Image.open(path).convert("RGB"), RED, tolerance=25)
@@ -69,7 +69,7 @@ def test_a_gif_lasts_as_long_as_was_asked_and_replaces_nothing_unasked(serve, wi
 
 
 def test_an_mp4_has_every_frame(serve, tmp_path):
-    film(serve(cars=CARS), tmp_path / "-odd name.mp4")
+    record_frames(serve(cars=CARS), tmp_path / "-odd name.mp4")
     assert imageio_ffmpeg.count_frames_and_secs(tmp_path / "-odd name.mp4")[0] == 6
 
 

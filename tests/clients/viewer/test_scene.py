@@ -191,10 +191,10 @@ def test_markers_follow_their_car_and_malformed_ones_are_left_out():
     world = World("open")
     world.spawn("red", pose=(3, 4, math.pi / 2))
     model = model_of(world)
-    sound = {"kind": "points", "points": [[2, 0]], "car": "red", "color": [1, 2, 3]}
+    valid = {"kind": "points", "points": [[2, 0]], "car": "red", "color": [1, 2, 3]}
     text = {"kind": "text", "points": [3, 4], "text": "<b>{é}</b>\x00"}
-    faults = [{"kind": "blob"}, 7, sound | {"points": [[1, 2, 3]]}, sound | {"color": [1, 2, 999]}]
-    model.take("/markers/plan", pack({"markers": [*faults, sound, text]}), 0.0)
+    faults = [{"kind": "blob"}, 7, valid | {"points": [[1, 2, 3]]}, valid | {"color": [1, 2, 999]}]
+    model.take("/markers/plan", pack({"markers": [*faults, valid, text]}), 0.0)
     frame = frame_of(model, "markers")
     (dot,) = shapes_of(frame, (1, 2, 3))
     assert frame.view.to_world(dot.mean()) == pytest.approx(3 + 6j)
@@ -232,6 +232,6 @@ def test_zooming_a_free_camera_keeps_the_place_under_the_pointer():
     camera.view = View(800 + 600j, 10 + 20j, 4.0, turn=0.7)
     under = camera.view.to_world(100 + 50j)
     camera.pan(30 + 40j)
-    camera.magnify(2.0, about=130 + 90j)
+    camera.zoom_by(2.0, about=130 + 90j)
     assert camera.view.scale == 8
     assert camera.view.spot(under) == pytest.approx(130 + 90j)

@@ -2,9 +2,9 @@ import math
 
 import pytest
 
+from clients.driver.aids import DriverAids
 from clients.driver.gamepad import Gamepads
-from clients.driver.handling import Handling
-from clients.driver.hands import Hands, Wish
+from clients.driver.inputs import DriverInput, InputState
 from clients.driver.keyboard import key_names, tap
 from clients.driver.stopwatch import Stopwatch
 from protocol.wire.codec import plain
@@ -13,18 +13,18 @@ from simserver.physics.vehicle import resolve
 
 
 class Drive:
-    """A car on the open plane, in the hands of a Handling."""
+    """A car on the open plane, driven through DriverAids."""
 
     def __init__(self, vehicle="sports", speed=0.0):
         self.world = World("open")
         self.world.spawn("you", vehicle, speed=speed)
-        self.handling = Handling(plain(resolve(vehicle, {})))
+        self.aids = DriverAids(plain(resolve(vehicle, {})))
 
-    def hold(self, seconds, **wish):
+    def hold(self, seconds, **demand):
         states = []
         for _ in range(round(seconds / 0.02)):
             state = self.world.state("you")
-            self.command = self.handling.command(Wish(**wish), state.vx, state.vy, 0.02)
+            self.command = self.aids.command(DriverInput(**demand), state.vx, state.vy, 0.02)
             self.world.command("you", **plain(self.command))
             self.world.step(2)
             states.append(self.world.state("you"))
@@ -60,13 +60,13 @@ def test_the_brake_stops_the_car_then_backs_it_and_the_throttle_undoes_that(vehi
 
 def test_manual_gears_start_from_the_engaged_one_and_stop_at_the_ends():
     drive = Drive(speed=20.0)
-    drive.handling.shift(1, engaged=2)
+    drive.aids.shift(1, engaged=2)
     drive.hold(0.1, throttle=1.0)
     assert drive.world.telemetry("you").gear == 3
     for step, end in ((1, 6), (-1, -1)):
         for _ in range(10):
-            drive.handling.shift(step, None)
-        assert drive.handling.manual_gear == end
+            drive.aids.shift(step, None)
+        assert drive.aids.manual_gear == end
 
 
 def test_the_stopwatch_gives_the_textbook_cars_time():
@@ -99,13 +99,13 @@ def test_a_gamepad_has_dead_zones_full_travel_and_buttons():
     pressed, pad = [], Pad()
     gamepads = Gamepads(pressed.append)
     gamepads.on_connect(pad)
-    assert gamepads.wish() == Wish()
+    assert gamepads.read() == DriverInput()
     pad.leftx, pad.righttrigger, pad.a = -1.0, 0.525, True
-    assert gamepads.wish() == Wish(steer=1.0, throttle=pytest.approx(0.5), handbrake=1.0)
+    assert gamepads.read() == DriverInput(steer=1.0, throttle=pytest.approx(0.5), handbrake=1.0)
     pad.press(pad, "rightshoulder")
     assert pressed == ["E"]
     gamepads.on_disconnect(pad)
-    assert gamepads.wish() == Wish()
+    assert gamepads.read() == DriverInput()
 
 
 def test_terminal_keys_are_named_and_steering_keeps_the_throttle_down(monkeypatch):
@@ -117,10 +117,10 @@ def test_terminal_keys_are_named_and_steering_keeps_the_throttle_down(monkeypatc
         "SPACE",
         "ESCAPE",
     ]
-    hands = Hands()
+    inputs = InputState()
     for now, key in ((0.0, "UP"), (0.5, "RIGHT"), (1.0, "A"), (1.1, "D")):
         monkeypatch.setattr("time.perf_counter", lambda now=now: now)
-        tap(hands, key)
-    assert hands.wish() == Wish(steer=-1.0, throttle=1.0)
+        tap(inputs, key)
+    assert inputs.read() == DriverInput(steer=-1.0, throttle=1.0)
     monkeypatch.setattr("time.perf_counter", lambda: 2.0)
-    assert hands.wish() == Wish()
+    assert inputs.read() == DriverInput()

@@ -3,7 +3,7 @@
 import math
 from typing import Any, Literal
 
-from clients.driver.hands import Wish
+from clients.driver.inputs import DriverInput
 from protocol.constants import GRAVITY
 from protocol.wire.commands import Command
 
@@ -11,10 +11,10 @@ _PRESS, _LIFT = 4.0, 8.0  # full pedal travels per second
 _TURN, _CENTER = 2.8, 5.0  # full steering locks per second
 _STOPPED = 0.3  # m/s
 _REVERSE_DELAY = 0.25  # s at rest with the brake held, before the car reverses
-_GRIP_ASKED = 1.15  # full lock demands this multiple of the grip limit, to allow for tyre slip
+_GRIP_DEMAND = 1.15  # full lock demands this multiple of the grip limit, to allow for tyre slip
 
 
-class Handling:
+class DriverAids:
     def __init__(self, params: dict[str, Any]) -> None:
         self.manual_gear: int | None = None
         self.reversing = False
@@ -37,32 +37,36 @@ class Handling:
         """The steering angle at full lock, in rad, at a speed in m/s."""
         params = self._params
         front, rear = params["cg_to_front"], params["cg_to_rear"]
-        grip = _GRIP_ASKED * params["friction"] * GRAVITY
+        grip = _GRIP_DEMAND * params["friction"] * GRAVITY
         compliance = rear / params["cornering_stiffness_front"]
         compliance -= front / params["cornering_stiffness_rear"]
         understeer = max(params["mass"] * compliance / (front + rear), 0) * grip
         geometric = math.atan2((front + rear) * grip, speed * speed)
         return float(min(params["max_steer"], geometric + understeer))
 
-    def command(self, wish: Wish, vx: float, vy: float, elapsed: float) -> Command:
+    def command(self, demand: DriverInput, vx: float, vy: float, elapsed: float) -> Command:
         """`vx` and `vy` are the car's velocity in its own frame, and `elapsed` is in seconds."""
         if self.manual_gear is None:
-            self._choose_direction(wish, vx, elapsed)
-        go, stop = (wish.brake, wish.throttle) if self.reversing else (wish.throttle, wish.brake)
+            self._choose_direction(demand, vx, elapsed)
+        go, stop = (
+            (demand.brake, demand.throttle) if self.reversing else (demand.throttle, demand.brake)
+        )
         self._throttle = _ramp(self._throttle, go, _PRESS, _LIFT, elapsed)
         self._brake = _ramp(self._brake, stop, _PRESS, _LIFT, elapsed)
-        self._steer = _ramp(self._steer, wish.steer, _TURN, _CENTER, elapsed)
+        self._steer = _ramp(self._steer, demand.steer, _TURN, _CENTER, elapsed)
         lock = self.lock(math.hypot(vx, vy))
         if self._steer * vy > 0 and vx > 1:  # when countersteering, add the sideslip angle
             lock = min(lock + math.atan2(abs(vy), vx), self._params["max_steer"])
         gear: int | Literal["auto"] = -1 if self.reversing else "auto"
         if self.manual_gear is not None:
             gear = self.manual_gear
-        return Command(self._steer * lock, self._throttle, self._brake, wish.handbrake, gear)
+        return Command(self._steer * lock, self._throttle, self._brake, demand.handbrake, gear)
 
-    def _choose_direction(self, wish: Wish, vx: float, elapsed: float) -> None:
+    def _choose_direction(self, demand: DriverInput, vx: float, elapsed: float) -> None:
         """If the pedal that stopped the car stays down, drive in the opposite direction."""
-        go, stop = (wish.brake, wish.throttle) if self.reversing else (wish.throttle, wish.brake)
+        go, stop = (
+            (demand.brake, demand.throttle) if self.reversing else (demand.throttle, demand.brake)
+        )
         onward = -vx if self.reversing else vx
         asking = stop > 0 and not go and onward < _STOPPED
         self._at_rest = self._at_rest + elapsed if asking else 0.0

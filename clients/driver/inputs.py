@@ -28,14 +28,16 @@ def past_dead_zone(value: float, zone: float) -> float:
 
 
 @dataclass(frozen=True)
-class Wish:
+class DriverInput:
     steer: float = 0.0  # -1 to 1, positive to the left
     throttle: float = 0.0  # 0 to 1
     brake: float = 0.0
     handbrake: float = 0.0
 
     @classmethod
-    def of_gamepad(cls, stick: float, throttle: float, brake: float, handbrake: bool) -> "Wish":
+    def from_gamepad(
+        cls, stick: float, throttle: float, brake: float, handbrake: bool
+    ) -> "DriverInput":
         """`stick` is positive to the right. Steering is less sensitive near the centre."""
         steer = -past_dead_zone(stick, _STICK_DEAD_ZONE)
         return cls(
@@ -46,11 +48,11 @@ class Wish:
         )
 
 
-class Hands:
+class InputState:
     """The keys that are down. Two threads use this, so `_down` is replaced, never mutated."""
 
     def __init__(self) -> None:
-        self.gamepad = Wish()
+        self.gamepad = DriverInput()
         self._down: dict[str, tuple[float, float]] = {}  # key: (press time, release time)
 
     def press(self, key: str, seconds: float = math.inf) -> None:
@@ -63,16 +65,16 @@ class Hands:
             self._down = self._down | {key: (since, since + _SHORTEST_PRESS)}
 
     def release_all(self) -> None:
-        self._down, self.gamepad = {}, Wish()
+        self._down, self.gamepad = {}, DriverInput()
 
     def held(self) -> list[str]:
         now = time.perf_counter()
         return [key for key, (_, until) in self._down.items() if now < until]
 
-    def wish(self) -> Wish:
+    def read(self) -> DriverInput:
         on = defaultdict(float, {CONTROL_OF_KEY[key]: 1.0 for key in self.held()})
         pad = self.gamepad
-        return Wish(
+        return DriverInput(
             on["left"] - on["right"] or pad.steer,
             max(on["throttle"], pad.throttle),
             max(on["brake"], pad.brake),
