@@ -63,13 +63,15 @@ class _OwnedCar:
 
 
 class Session(Worker):
-    def __init__(self, server: ServerOptions, choice: CarChoice) -> None:
+    def __init__(
+        self, server: ServerOptions, choice: CarChoice, client_name: str = "driver"
+    ) -> None:
         super().__init__()
         self.inputs = InputState()
         self.stopwatch = Stopwatch()
         self.car_name: str | None = None
         self.manual_gear: int | None = None
-        self._server, self._choice = server, choice
+        self._server, self._choice, self._client_name = server, choice, client_name
         self._actions: queue.SimpleQueue[Callable[[_OwnedCar], None]] = queue.SimpleQueue()
 
     def recover(self) -> None:
@@ -82,7 +84,10 @@ class Session(Worker):
         self._actions.put(lambda owned: owned.aids.go_automatic())
 
     def work(self) -> None:
-        with contextlib.suppress(ServerEnded), self._server.connect("driver") as simulation:
+        with (
+            contextlib.suppress(ServerEnded),
+            self._server.connect(self._client_name) as simulation,
+        ):
             while not self._stopping.is_set():
                 car = self._choice.take(simulation)
                 self.car_name = car.name
