@@ -122,6 +122,8 @@ def empty_world(scenario: Scenario) -> "World":
 
 
 def populate(world: "World", scenario: Scenario) -> None:
+    if scenario.race:  # first, because it decides whether the cars share one grid slot
+        world.apply(inputs.SetRace(scenario.race))
     changes: dict[str, inputs.Input] = {
         **{
             f"obstacles[{i}]": inputs.AddObstacle(each) for i, each in enumerate(scenario.obstacles)

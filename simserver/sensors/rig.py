@@ -37,7 +37,7 @@ class Rig:
     advance_odometry = staticmethod(advance_odometry)
 
     def __init__(self, threads: int, cars_meet: bool = True) -> None:
-        self._cars_meet = cars_meet
+        self.cars_meet = cars_meet
         self._lidars = [Lidar() for _ in range(max(threads, 1))]
 
     @cached_property
@@ -86,7 +86,7 @@ class Rig:
         """The scans alone, as float32 with a row for each of `rows`."""
         rows = np.ascontiguousarray(rows, np.int64)
         ranges = np.empty((len(rows), settings.beams), np.float32)
-        visible = count if self._cars_meet else 0
+        visible = count if self.cars_meet else 0
         work = len(rows) * (settings.beams + _BEAMS_PER_SCAN)
         threads = max(min(len(self._lidars), work // _BEAMS_PER_THREAD), 1)
 

@@ -14,6 +14,8 @@ from protocol.wire.codec import convert
 from protocol.wire.commands import check_columns
 from protocol.wire.values import Name
 from simserver import physics
+from simserver.race.record import RaceRecord
+from simserver.race.referee import Referee
 from simserver.world import driving, snapshot
 from simserver.world.cars import CarConfig, Cars
 from simserver.world.columns import COLUMN
@@ -133,6 +135,8 @@ def _reset(world: "WorldCore", change: inputs.Reset) -> None:
     world.episode += 1
     world.tick = 0
     world.start_afresh(np.arange(len(world.cars)))
+    if world.race:
+        world.adopt_race(RaceRecord(world.race.settings))
     world.emit("reset")
 
 
@@ -149,6 +153,28 @@ def _restore(world: "WorldCore", change: inputs.Restore) -> None:
     world.emit("restore")
 
 
+def _set_race(world: "WorldCore", change: inputs.SetRace) -> None:
+    world.adopt_race(RaceRecord(change.settings))
+
+
+def _race_of(world: "WorldCore") -> Referee:
+    if world.race is None:
+        raise RequestError("bad_request", "there is no race; add a [race] table to the scenario")
+    return world.race
+
+
+def _start_race(world: "WorldCore", _change: inputs.StartRace) -> None:
+    _race_of(world).start()
+
+
+def _recover(world: "WorldCore", change: inputs.Recover) -> None:
+    _race_of(world).recover(change.car)
+
+
+def _retire(world: "WorldCore", change: inputs.Retire) -> None:
+    _race_of(world).retire(change.car, change.status, change.reason)
+
+
 CHANGES: dict[type, Callable[["WorldCore", Any], Any]] = {
     inputs.Spawn: _spawn,
     inputs.Despawn: _despawn,
@@ -160,4 +186,8 @@ CHANGES: dict[type, Callable[["WorldCore", Any], Any]] = {
     inputs.RemoveObstacle: _remove_obstacle,
     inputs.Reset: _reset,
     inputs.Restore: _restore,
+    inputs.SetRace: _set_race,
+    inputs.StartRace: _start_race,
+    inputs.Recover: _recover,
+    inputs.Retire: _retire,
 }

@@ -18,6 +18,8 @@ from protocol.wire.stamp import StampTuple
 from protocol.wire.track import Track
 from simserver import physics, scenery, sensors
 from simserver.contact import Contacts, Touch
+from simserver.race.record import RaceRecord
+from simserver.race.referee import Referee
 from simserver.scenery import Scenery
 from simserver.world import driving, snapshot
 from simserver.world.cars import Cars, sensor_groups
@@ -63,6 +65,7 @@ class WorldCore:
         self._motion = Motion(threads)
         self.rig = sensors.Rig(threads, cars_meet)
         self._scenery: Scenery | None = None
+        self.race: Referee | None = None
         self.next_id = 0
         self._next_expiry = math.inf
         self._set_stage(track, settings, [])
@@ -96,10 +99,14 @@ class WorldCore:
         plan = self.cars.derived(_Plan)
         table, count, dt = self.cars.table, len(self.cars), self.dt
         only_motion = not (plan.any_solid or plan.odometers) and self.track.centerline is None
-        end = self.tick + ticks
+        end, race = self.tick + ticks, self.race
         while self.tick < end:
             if self.tick >= self._next_expiry:
                 self._expire_commands()
+            if race and not race.before_tick():  # the cars are held on the grid
+                self.tick += 1
+                race.after_tick()
+                continue
             run = int(min(end, self._next_expiry)) - self.tick if only_motion else 1
             self._motion.advance(self.cars, run, dt)
             touches = plan.any_solid and self._contacts.resolve(
@@ -113,6 +120,8 @@ class WorldCore:
                 self._report_touches(touches)
             if laps:
                 self._report_laps()
+            if race:
+                race.after_tick()
 
     def sample(self, kind: str, settings: Sensor, rows: Array) -> list[Any]:
         """A sample from each of the sorted rows, whose sensors of this kind share `settings`."""
@@ -125,16 +134,35 @@ class WorldCore:
         digest = hashlib.sha256(" ".join([str(self.tick), *self.cars.names]).encode())
         for column in HASHED_COLUMNS:
             digest.update(self.cars.table[column, : len(self.cars)].data)
+        if self.race:
+            digest.update(self.race.digest())
         return digest.hexdigest()[:32]
 
     def snapshot(self) -> bytes:
         obstacles = list(self.obstacles.values())
         counters = self.episode, self.tick, self.next_id
         cars = snapshot.save_cars(self.cars)
-        return snapshot.to_bytes(Saved(self.settings, self.track, obstacles, *counters, *cars))
+        saved = Saved(self.settings, self.track, obstacles, *counters, *cars)
+        saved.race = self.race.record if self.race else None
+        return snapshot.to_bytes(saved)
 
     def emit(self, kind: str, car: str | None = None, **details: Any) -> None:
-        self.events.append(Event(*self.stamp, kind, car, **details))
+        event = Event(*self.stamp, kind, car, **details)
+        self.events.append(event)
+        if self.race:
+            self.race.observe(event)
+
+    def adopt_race(self, record: RaceRecord | None) -> None:
+        """Put a new race, a saved one or none in the place of the present one."""
+        version = self.race.version + 1 if self.race else 0
+        race = None if record is None else Referee(self, record, version)
+        if self.race:  # it has made ghosts of the cars that finished
+            self.cars.column("ghost")[:] = [config.ghost for config in self.cars.configs]
+        self.race = race
+        if race:
+            race.park()
+            self.cars_meet = self.rig.cars_meet = race.settings.cars_meet
+            self._contacts = Contacts(self.settings.runoff_grip, self.cars_meet)
 
     def _set_stage(self, track: Track, settings: WorldSettings, obstacles: list[Obstacle]) -> None:
         self.track, self.settings, self.dt = track, settings, 1 / settings.rate
@@ -189,6 +217,7 @@ class WorldCore:
         self.cars, self.tick = cars, saved.tick
         self.next_id = max(self.next_id, saved.next_id)
         self._next_expiry = self.tick
+        self.adopt_race(saved.race)
         self.cars_version += 1
 
     def _report_touches(self, touches: list[Touch]) -> None:

@@ -20,6 +20,7 @@ from protocol.wire.settings import WorldSettings
 from protocol.wire.track import Track, check_track
 from protocol.wire.values import Name
 from simserver import physics
+from simserver.race.record import RaceRecord, check_record
 from simserver.world.cars import CarConfig, Cars
 from simserver.world.columns import COLUMN, SAVED_COLUMNS
 
@@ -40,7 +41,7 @@ class SavedConfig(msgspec.Struct):
     cars: list[Name]
 
 
-class Saved(msgspec.Struct):
+class Saved(msgspec.Struct, omit_defaults=True):
     settings: WorldSettings
     track: Track
     obstacles: list[Obstacle]
@@ -49,6 +50,7 @@ class Saved(msgspec.Struct):
     next_id: Count
     kits: list[SavedConfig]  # the name that format 1 gave them
     columns: dict[str, Array]  # for the cars of `kits`, in that order
+    race: RaceRecord | None = None
 
 
 def save_cars(cars: Cars) -> tuple[list[SavedConfig], dict[str, Array]]:
@@ -76,7 +78,10 @@ def from_bytes(snapshot: bytes, limits: Limits) -> tuple[Saved, Cars]:
         saved = decode(_inflate(snapshot, limits), Saved)
         saved.track = check_track(saved.track, limits)
         _check_obstacles(saved.obstacles, limits)
-        return saved, _load_cars(saved, limits)
+        cars = _load_cars(saved, limits)
+        if saved.race:
+            check_record(saved.race, saved.track, cars.rows)
+        return saved, cars
     except (UserError, zlib.error) as error:
         raise RequestError("bad_snapshot", f"this snapshot cannot be used: {error}") from None
 

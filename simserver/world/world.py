@@ -17,6 +17,7 @@ from protocol.wire.commands import Command, broadcast_columns
 from protocol.wire.limits import Limits
 from protocol.wire.messages import CarState, Event, Telemetry, WorldState
 from protocol.wire.obstacles import Obstacle
+from protocol.wire.race import RaceSettings
 from protocol.wire.settings import WorldSettings
 from protocol.wire.track import Track
 from simserver import physics
@@ -104,6 +105,18 @@ class World(WorldCore):
 
     def restore(self, data: bytes) -> None:
         self.apply(inputs.Restore(data))
+
+    def set_race(self, **keys: Any) -> None:
+        """Apply the rules of a [race] table with these keys. The cars wait for `start_race`."""
+        self.apply(inputs.SetRace(convert(keys, RaceSettings)))
+
+    def start_race(self) -> None:
+        """Begin the countdown. `race.state()` then gives the phase and the standings."""
+        self.apply(inputs.StartRace())
+
+    def recover(self, name: str) -> None:
+        """Put a racing car back on the track, at a penalty."""
+        self.apply(inputs.Recover(name))
 
     def state(self, name: str) -> CarState:
         return readout.car_state(CarState, self.cars.table, self.cars.row(name), self.stamp)
