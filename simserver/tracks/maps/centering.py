@@ -11,11 +11,11 @@ from simserver.tracks.maps.loops import Loop
 
 _POINTS_A_WIDTH = 16
 _MOST_POINTS = 20_000
-_SMOOTHING = 0.7  # of the usual half-width: shorter wiggles than this are ironed out
+_SMOOTHING = 0.6  # of the usual half-width: shorter wiggles than this are ironed out
 _KEPT_ROOM = 0.8  # of the room that the unsmoothed line has
 _AMPLE_ROOM = 0.6  # m from the line to clutter; a model car needs 0.16 m when it is on the line
 _TIGHT_ROOM = 0.3  # m
-_OFFSETS = 41  # places across the corridor that are tried round clutter
+_OFFSETS = 81  # places across the corridor that are tried round clutter
 
 
 def centerline_of(loop: Loop, walls: Array, clutter: Array, cell: float) -> Centerline:
@@ -28,7 +28,7 @@ def centerline_of(loop: Loop, walls: Array, clutter: Array, cell: float) -> Cent
     solids = np.vstack([walls, clutter])
     if len(clutter) and KDTree(clutter).query(line.points)[0].min() < _AMPLE_ROOM:
         tree = KDTree(solids)
-        detour = _round_clutter(line.resampled(2 * spacing), wall_tree, tree)
+        detour = _round_clutter(line.resampled(spacing), wall_tree, tree)
         line = _smoothed(detour.resampled(spacing).points, tree, stiffness, _AMPLE_ROOM)
     return _with_widths(line.resampled(spacing), solids, cell)
 
@@ -39,7 +39,8 @@ def _smoothed(points: Array, solids: KDTree, stiffness: float, ample: float) -> 
     ahead = sparse.eye_array(count, k=1) + sparse.eye_array(count, k=1 - count)
     bend = ahead + ahead.T - 2 * sparse.eye_array(count)
     bending = stiffness * (bend.T @ bend)
-    needed = _KEPT_ROOM * np.minimum(solids.query(points)[0], ample)
+    room = np.minimum(solids.query(points)[0], ample)
+    needed = np.maximum(_KEPT_ROOM * room, 0.95 * np.minimum(room, _TIGHT_ROOM))
     weights = np.ones(count)
     for _ in range(12):
         system = sparse.csc_array(bending + sparse.diags_array(weights))

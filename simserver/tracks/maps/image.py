@@ -162,7 +162,7 @@ def _classified(image: Image.Image, settings: MapSettings) -> MapImage:
     if image.mode.startswith("I"):  # 16 bits
         thrice_grey = (np.asarray(image) >> 8).astype(np.uint16) * 3
     elif image.mode in ("1", "L", "LA"):
-        thrice_grey = np.asarray(image.convert("L")) * np.uint16(3)
+        thrice_grey = np.asarray(image.convert("L")).astype(np.uint16) * 3
     else:
         thrice_grey = np.asarray(image.convert("RGBA"))[..., :3].sum(axis=2, dtype=np.uint16)
     grey = np.arange(3 * 255 + 1) / 3

@@ -9,8 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import Delaunay
+from scipy import ndimage, sparse
+from scipy.spatial import Delaunay, KDTree
+from scipy.spatial.distance import cdist
 
 from protocol.wire.codec import Array
 from simserver.tracks.maps.outline import OUTSIDE, Outline, joined
@@ -20,16 +21,18 @@ NARROWEST_GAP = 0.4
 _GAPS = (NARROWEST_GAP, 0.6, 0.9, 1.3, 2.0, 3.0, 4.5, 7.0)
 _FULL_WIDTH = 1.2  # m; a narrower corridor counts for less
 _MOST_SEEDS = 8  # walls from which a set of inner walls is grown, for each gap
+_MOST_POINTS = 10_000  # along a loop
 _MOST_GROWTH = 200  # walls added to a set
 _DOTTED = 0.7  # what a row of dots counts for, beside an unbroken wall
 _SKIPPED = 2.0  # the cost of each metre of good corridor that a loop encloses and does not use
+_DOORWAY = 0.5  # what a loop counts for each time that it goes through a hole in a wall
 _SHORTEST = 6.0  # m round a loop
 # What a lap needs, as shares of its length. A ring round furniture or a pillar has less.
 _LEAST_INNER_WALL, _LEAST_INNER_DOTS, _LEAST_WALLED = 0.3, 0.6, 0.2
 _LEAST_WIDTHS_IF_DOTTED = 14  # the length of a lap round a row of cones, in its own widths
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Loop:
     """A closed corridor. Lengths are metres."""
 
@@ -42,9 +45,7 @@ class Loop:
 
     def holds(self, places: Array) -> Array:
         """Which of some (n, 2) places lie in the corridor."""
-        step = max(len(self.points) // 1000, 1)
-        offsets = places[:, None] - self.points[::step]
-        inside: Array = np.any(np.linalg.norm(offsets, axis=2) < self.room[::step], axis=1)
+        inside: Array = np.any(cdist(places, self.points) < self.room, axis=1)
         return inside
 
 
@@ -61,6 +62,21 @@ def loops_in(outline: Outline, chosen: Array) -> list[Loop]:
                 best[key] = skipped, inner
     loops = (mesh.loop_round(inner, skipped) for skipped, inner in best.values())
     return [loop for loop in loops if loop is not None]
+
+
+def _doorways(wall: Array, room: Array, usual: float, length: float) -> int:
+    """How often a loop squeezes between the ends of two walls, with no wall running beside it.
+
+    `wall` is the length of wall that is passed at each of the loop's evenly spaced points.
+    """
+    step = length / len(room)
+    window = max(round(1.2 * usual / step), 1)
+    # This is 2 in a corridor, with a wall on each side, and 1 round the end of a divider.
+    walls_beside = ndimage.uniform_filter1d(wall, window, mode="wrap") / step
+    inside = ndimage.maximum_filter1d(
+        (walls_beside < 0.5) & (room < 0.75 * usual), window, mode="wrap"
+    )
+    return int(np.count_nonzero(inside & ~np.roll(inside, 1)))
 
 
 class _Mesh:
@@ -82,12 +98,24 @@ class _Mesh:
         self.middle, self.room = a + offset, np.abs(offset)
 
         # The metres of wall that each side stands for, if the corridor runs along it.
-        self.unbroken = self.sides < 2.5 * outline.spacing
+        self.tree, self.spacing = KDTree(points), outline.spacing
+        self.unbroken = self._follows_a_wall(points)
         dotted = self.sides < self.room[:, None]
         self.wall = self.sides * np.where(self.unbroken, 1, _DOTTED * dotted)
         roomy = np.clip((2 * self.room - NARROWEST_GAP) / (_FULL_WIDTH - NARROWEST_GAP), 0, 1)
         solid = outline.solidity[chosen][self.corners].min(axis=1)
         self.worth = self.wall * (roomy * solid / 2)[:, None]
+
+    def _follows_a_wall(self, points: Array) -> Array:
+        """Which sides have wall all along them. On a rough wall, a side joins two of its bumps."""
+        unbroken: Array = self.sides < 2.5 * self.spacing
+        between_blobs = np.ptp(self.blob[self.corners], axis=1) > 0
+        doubtful = ~unbroken & between_blobs[:, None] & (self.sides < 2 * self.room[:, None])
+        first, second = np.moveaxis(points[self.ends[doubtful]], 1, 0)
+        probes = first + np.array([0.25, 0.5, 0.75])[:, None, None] * (second - first)
+        distance = self.tree.query(probes, distance_upper_bound=1.3 * self.spacing)[0]
+        unbroken[doubtful] = np.isfinite(distance).all(axis=0)
+        return unbroken
 
     def inner_walls(self, gap: float) -> Iterator[tuple[Array, float]]:
         """Likely sets of inner points, each with the metres of corridor that lie within it."""
@@ -121,17 +149,20 @@ class _Mesh:
         if ring is None:
             return None
         ring = ring if self._area(ring) > 0 else ring[::-1]
-        middle, room = self.middle[ring], self.room[ring]
-        steps = np.abs(middle - np.roll(middle, 1))
-        length = float(steps.sum())
+        knots = self.middle[np.append(ring, ring[0])]
+        knot_s = np.append(0, np.cumsum(np.abs(np.diff(knots))))
+        length = float(knot_s[-1])
         if length < _SHORTEST:
             return None
+        s = np.linspace(0, length, min(round(length / self.spacing), _MOST_POINTS), endpoint=False)
+        middle = np.interp(s, knot_s, knots)
+        points = np.column_stack([middle.real, middle.imag])
+        room = self.tree.query(points)[0]
         # Each triangle has one side along a wall, opposite the corner that is alone of its kind.
         on_inner = is_inner[ring].sum(axis=1) == 2
         along = ring, (is_inner[ring] != on_inner[:, None]).argmax(axis=1)
-        order = np.argsort(room)
-        usual = room[order][np.searchsorted(np.cumsum(steps[order]), length / 2)]
-        even = steps[(room > 0.6 * usual) & (room < 1.6 * usual)].sum() / length
+        usual = float(np.median(room))
+        even = np.mean((room > 0.6 * usual) & (room < 1.6 * usual))
         walled = self.worth[along].sum()
         inner_wall = self.sides[along][on_inner & self.unbroken[along]].sum()
         inner_dots = self.sides[along][on_inner & (self.wall[along] > 0)].sum()
@@ -144,9 +175,16 @@ class _Mesh:
         elif walled < _LEAST_WALLED * length:
             fault = "most of it is too narrow, or has no outer wall"
         pinch = min(room.min() / (0.5 * usual), 1)
-        score = (walled - _SKIPPED * skipped) * even * pinch**0.5
-        points = np.column_stack([middle.real, middle.imag]) + self.center
-        return Loop(points, room - self.cell / 2, length, float(usual), float(score), fault)
+        doorways = _doorways(
+            np.histogram(knot_s[:-1], np.append(s, length), weights=self.sides[along])[0],
+            room,
+            usual,
+            length,
+        )
+        score = (walled - _SKIPPED * skipped) * even * pinch**0.5 * _DOORWAY**doorways
+        return Loop(
+            points + self.center, room - self.cell / 2, length, float(usual), float(score), fault
+        )
 
     def _rings(self, is_inner: Array) -> Iterator[Array]:
         """Each closed chain of triangles that have both inner and outer corners."""

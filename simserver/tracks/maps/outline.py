@@ -19,7 +19,7 @@ _SPACING = 0.1  # m between the points that stand for a wall
 _MOST_POINTS = 25_000  # which bounds the time that the search takes
 _CLUTTER_SIZE = 0.8  # m across a cone, a box or a person
 _DOTTED_GAP = 0.45  # m; dots this close together are one wall
-_SPECK_CELLS = 4
+_SPECK_CELLS, _LONE = 4, 0.2  # a speck has so few cells, and nothing else within so many metres
 _UNKNOWN_SOLIDITY = 0.7  # unknown ground is weaker evidence of a wall than black is
 _CORNERS_TOO = np.ones((3, 3), dtype=bool)
 
@@ -32,7 +32,8 @@ class Outline:
     blob: Array  # which connected piece of blocked ground each point belongs to
     solidity: Array  # 1 for an occupied cell, less for an unknown one, 0 for the image's border
     occupied: Array  # whether each point's own cell is occupied
-    clutter: Array  # whether it is part of something small that stands alone
+    small: Array  # whether its blob is small: a speck, a box, or a dot of a dotted wall
+    clutter: Array  # whether it is small even when taken together with its close neighbours
     cell: float  # the side of a cell
     spacing: float  # between the points of `sample`
     sample: Array  # the indices of enough points to show each wall's shape
@@ -46,7 +47,7 @@ def outline_of(pixels: Array, grid: OccupancyMap) -> Outline:
     black = np.pad(cells == OCCUPIED, 1)
     labels, _ = ndimage.label(blocked, _CORNERS_TOO)
     rows, columns = np.nonzero(blocked & _beside(~blocked))
-    blob = labels[rows, columns]
+    blob, occupied = labels[rows, columns], black[rows, columns]
 
     solidity = np.where(_beside(black)[rows, columns], 1.0, _UNKNOWN_SOLIDITY)
     solidity[(rows % (len(blocked) - 1) == 0) | (columns % (blocked.shape[1] - 1) == 0)] = 0
@@ -58,11 +59,17 @@ def outline_of(pixels: Array, grid: OccupancyMap) -> Outline:
         spacing *= 1.3
         sample = _one_per_square(points, spacing)
     # Dense speckle would chain up into walls, so with more specks, dots must be closer.
-    specks = np.count_nonzero(np.bincount(blob)[1:] <= _SPECK_CELLS)
+    specks = _lone_specks(points, blob, _LONE + cell)
     free_area = np.count_nonzero(~blocked) * cell**2
     gap = min(_DOTTED_GAP, 0.25 * math.sqrt(free_area / max(specks, 1)))
-    clutter = _clutter(points, blob, sample, gap + cell, max(_CLUTTER_SIZE, 4 * cell))
-    return Outline(points, blob, solidity, black[rows, columns], clutter, cell, spacing, sample)
+    pairs = sample[KDTree(points[sample]).query_pairs(gap + cell, output_type="ndarray")]
+    # Patches of unknown floor are common and stop no car, so they join a wall only if very close.
+    is_close = np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T) < _LONE + cell
+    has_black = np.bincount(blob, occupied) > 0
+    pairs = pairs[is_close | has_black[blob[pairs]].all(axis=1)]
+    size = max(_CLUTTER_SIZE, 4 * cell)
+    small, clutter = (_is_small(points, blob, links, size) for links in (pairs[:0], pairs))
+    return Outline(points, blob, solidity, occupied, small, clutter, cell, spacing, sample)
 
 
 def joined(blob: Array, pairs: Array) -> Array:
@@ -104,14 +111,20 @@ def _one_per_square(points: Array, side: float) -> Array:
     return np.unique(squares[:, 0] * 2**31 + squares[:, 1], return_index=True)[1]
 
 
-def _clutter(points: Array, blob: Array, sample: Array, gap: float, size: float) -> Array:
-    """Which points belong to a group of blobs, joined across `gap`, that is under `size`."""
-    pairs = KDTree(points[sample]).query_pairs(gap, output_type="ndarray")
-    groups = joined(blob, sample[pairs])
+def _lone_specks(points: Array, blob: Array, reach: float) -> int:
+    cells = np.bincount(blob)[blob]
+    tiny = cells <= _SPECK_CELLS
+    near = KDTree(points).query_ball_point(points[tiny], reach, return_length=True)
+    return len(np.unique(blob[tiny][near <= cells[tiny]]))
+
+
+def _is_small(points: Array, blob: Array, pairs: Array, size: float) -> Array:
+    """Which points are in a blob that is under `size` across, once these pairs are joined."""
+    groups = joined(blob, pairs)
     group = groups[blob]
     low, high = np.full((len(groups), 2), np.inf), np.full((len(groups), 2), -np.inf)
     np.minimum.at(low, group, points)
     np.maximum.at(high, group, points)
     small: Array = np.hypot(*(high - low).T) < size
     small[groups[OUTSIDE]] = False
-    return small[group]  # type: ignore[no-any-return]
+    return small.take(group)

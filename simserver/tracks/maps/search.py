@@ -12,11 +12,13 @@ from simserver.tracks.maps.outline import Outline, outline_of
 
 Place = tuple[float, float]
 
-_WITH_CLUTTER = 0.85  # what a loop counts for if it needs clutter, such as cones, as its walls
+# A map is searched with its clutter removed, and in two more ways, whose loops count for less:
+_WITH_CLUTTER = 0.85  # with nothing removed, as the walls may be rows of cones
+_WITHOUT_DOTS = 0.7  # with all small things removed, as specks may have chained up across the track
 _AT_ORIGIN = 2.5  # mapping usually began on the track
 _AT_START = 1000.0  # a start that the user gives decides it
 _RIVAL = 0.25  # of the best score, for another loop to be worth a warning
-_WITHIN = 0.45  # of an outer loop's score, for a loop inside its inner wall to be the track
+_WITHIN = 0.35  # of an outer loop's score, for a loop inside its inner wall to be the track
 _MOST_OTHERS = 4
 
 
@@ -41,15 +43,19 @@ def search_map(
     over, unless they are walls.
     """
     outline = outline_of(pixels, grid)
-    large, sample = ~outline.clutter, outline.sample
-    solid = large | outline.occupied | unknown_is_wall
-    plain = loops_in(outline, sample[large[sample]])
-    cluttered = loops_in(outline, sample[solid[sample]]) if np.any(solid != large) else []
-    scored = [(loop.score, loop) for loop in plain]
-    scored += [(_WITH_CLUTTER * loop.score, loop) for loop in cluttered]
+    solid = ~outline.clutter | outline.occupied | unknown_is_wall
+    cleanings = ((~outline.clutter, 1.0), (solid, _WITH_CLUTTER), (~outline.small, _WITHOUT_DOTS))
+    walls_of: dict[Loop, Array] = {}
+    scored = []
+    for number, (is_wall, weight) in enumerate(cleanings):
+        if number == 0 or np.any(is_wall != cleanings[0][0]):
+            for loop in loops_in(outline, outline.sample[is_wall[outline.sample]]):
+                scored.append((weight * loop.score, loop))
+                walls_of[loop] = is_wall
     lap, others = _choose(scored, start)
-    is_wall = solid if any(lap is loop for loop in cluttered) else large
-    return Search(pixels, outline, is_wall, solid & ~is_wall, lap, others)
+    is_wall = walls_of[lap] if lap else ~outline.clutter
+    is_clutter = ~is_wall & (outline.occupied | unknown_is_wall)
+    return Search(pixels, outline, is_wall, is_clutter, lap, others)
 
 
 def _choose(
