@@ -1,4 +1,4 @@
-"""The files that clients need: gathered here, and laid out again wherever a run happens."""
+"""The files that clients need. They are read once, and written again wherever a run happens."""
 
 import os
 import re
@@ -16,7 +16,7 @@ _MOST_BYTES = 512 * MIB
 def named_in(words: Iterable[str], folder: Path) -> Iterator[Path]:
     """The files among a command's words, as in `a.py`, `--line=a.csv` or `module:Class`.
 
-    An absolute path stands for something that every worker has, and is left alone.
+    Absolute paths are left out: each worker must have those files itself.
     """
     for word in words:
         modules = (f"{name.replace('.', '/')}.py" for name in re.findall(r"([\w.]+):", word))
@@ -41,7 +41,7 @@ def matching(patterns: Iterable[str], folder: Path) -> Iterator[Path]:
 
 
 def gather(paths: Iterable[Path], folder: Path) -> tuple[dict[str, File], str]:
-    """The files, and the folder itself, by their paths from the nearest folder that holds all."""
+    """Read the files. They and `folder` are named from the nearest folder that holds them all."""
     # Not `resolve`: a link must stay where the command looks for it.
     here, *places = (Path(os.path.abspath(each)) for each in (folder, *paths))  # noqa: PTH100
     root = Path(os.path.commonpath([here, *(place.parent for place in places)]))

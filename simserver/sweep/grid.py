@@ -31,16 +31,18 @@ _RANGE = re.compile(r"(-?\d{1,19})\.\.(-?\d{1,19})")
 
 
 def grid_of(table: dict[str, Any], flags: tuple[str, ...]) -> Grid:
-    """From a file's [grid], and from KEY=A,B,C flags, which replace its keys."""
+    """The grid of a file's [grid] table. Each KEY=A,B,C flag adds or replaces a key."""
     grid = {key: _values(key, given) for key, given in _flattened(table)}
     for flag in flags:
         key, equals, text = flag.partition("=")
         if not (equals and text):
             raise UserError(f"--grid {quoted(flag)}: write it as KEY=A,B,C, like seed=1,2,3")
         grid[key] = _values(key, text if _RANGE.fullmatch(text) else _parsed(text))
-    if size(grid) > MOST_RUNS:
-        raise UserError(f"the grid has {size(grid):,} runs; the limit is {MOST_RUNS:,}")
-    return grid
+    # `len` fails on a range of more than 2**63 numbers.
+    runs = math.prod(v.stop - v.start if isinstance(v, range) else len(v) for v in grid.values())
+    if runs > MOST_RUNS:
+        raise UserError(f"the grid has {runs:,} runs; the limit is {MOST_RUNS:,}")
+    return {key: list(values) for key, values in grid.items()}
 
 
 def size(grid: Grid) -> int:
@@ -48,7 +50,7 @@ def size(grid: Grid) -> int:
 
 
 def point(grid: Grid, number: int) -> Point:
-    """The values of run 1, 2 and so on. The last key changes fastest."""
+    """The values of one run. Runs count from 1, and the last key changes fastest."""
     rest, picked = number - 1, {}
     for key in reversed(grid):
         rest, place = divmod(rest, len(grid[key]))
@@ -122,15 +124,14 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield prefix + key, value
 
 
-def _values(key: str, given: Any) -> list[Any]:
+def _values(key: str, given: Any) -> list[Any] | range:
     if not (key in _SCENARIO_KEYS or _CAR_KEY.fullmatch(key) or re.match(r"(set|args)\.\w", key)):
         raise UserError(unknown("grid key", key, _FORMS))
     if isinstance(given, str) and (span := _RANGE.fullmatch(given)):
-        first = int(span[1])
-        given = list(range(first, min(int(span[2]), first + MOST_RUNS) + 1))
-    if given == []:
+        given = range(int(span[1]), int(span[2]) + 1)
+    if given in ([], range(0)):
         raise UserError(f"the grid's {key} has no values; give a list, or a range like 1..10")
-    return given if isinstance(given, list) else [given]
+    return given if isinstance(given, list | range) else [given]
 
 
 def _parsed(text: str) -> list[Any]:

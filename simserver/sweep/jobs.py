@@ -4,9 +4,13 @@ from typing import Any, Literal
 
 import msgspec
 
+from protocol.wire.race import Standing
 from simserver.scenario import Scenario
 
 EVERY_CAR = "*"
+# The function that a worker calls for each job. It is named in text, so that a worker can be ready
+# for Ctrl-C before it begins the slow imports.
+RUN_TRIAL = "simserver.sweep.trial:run_trial"
 WORKER_DIED = "its worker died each time that it was tried"
 
 
@@ -16,11 +20,12 @@ class File(msgspec.Struct, frozen=True):
 
 
 class Bundle(msgspec.Struct, frozen=True):
-    """The large things that runs share."""
+    """The large data that all runs share. It is sent to each worker once."""
 
     tracks: dict[str, bytes]  # packed, by the name that a job's scenario has
     files: dict[str, File]  # by relative path
     folder: str  # the clients' working folder, among those paths
+    keys: bytes | None = None  # the server's key file, if the scenario has `keys`
 
 
 class Job(msgspec.Struct, frozen=True):
@@ -45,3 +50,8 @@ class Result(msgspec.Struct, omit_defaults=True):
     hash: str | None = None
     contacts: int | None = None  # one between two cars counts once
     cars: dict[str, CarResult] = {}
+    standings: list[Standing] = []  # if the scenario has a [race]
+
+    # Only grading uses these.
+    files: dict[str, bytes] = {}  # that the run made, by name
+    digest: str = ""  # of all that decided the result

@@ -1,4 +1,4 @@
-"""Each result as it comes, in a file beside the table, so that a sweep can be resumed.
+"""A file beside the table that gets each result at once, so that a sweep can be resumed.
 
 The first line is the sweep's fingerprint, and each further line one result as JSON.
 """
@@ -56,5 +56,5 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise UserError(
-            f"cannot write {path}: {error.strerror}; mend that and run this again"
+            f"cannot write {path}: {error.strerror}; fix that and run this again"
         ) from None

@@ -2,26 +2,29 @@
 
 import contextlib
 import multiprocessing
+import pkgutil
 import signal
 import tempfile
 import time
 from collections.abc import Generator, Iterator
 from multiprocessing.connection import Connection, wait
 
-from simserver.sweep.jobs import WORKER_DIED, Bundle, Job, Result
+from simserver.sweep.jobs import RUN_TRIAL, WORKER_DIED, Bundle, Job, Result
 
 _TRIES = 3  # of a run whose worker dies, as on Dask
 _GRACE = 0.7  # s for the workers to end their clients
 
 
-def run_locally(jobs: Iterator[Job], bundle: Bundle, workers: int) -> Generator[Result, None, None]:
-    """Results as they come. Closing this ends every process."""
+def run_locally(
+    jobs: Iterator[Job], bundle: Bundle, workers: int, work: str = RUN_TRIAL
+) -> Generator[Result, None, None]:
+    """Results in the order in which they finish. Closing the generator ends every process."""
     with tempfile.TemporaryDirectory(prefix="sweep-", ignore_cleanup_errors=True) as scratch:
         pool: list[_Worker] = []
         try:
             for job in jobs:
                 if len(pool) < workers:
-                    pool.append(_Worker(bundle, scratch))
+                    pool.append(_Worker(work, bundle, scratch))
                 while all(worker.job for worker in pool):
                     yield from _collect(pool)
                 next(worker for worker in pool if worker.job is None).begin(job)
@@ -32,19 +35,19 @@ def run_locally(jobs: Iterator[Job], bundle: Bundle, workers: int) -> Generator[
 
 
 class _Worker:
-    def __init__(self, bundle: Bundle, scratch: str) -> None:
+    def __init__(self, work: str, bundle: Bundle, scratch: str) -> None:
         self.job: Job | None = None
-        self._shared = bundle, scratch
+        self._shared = work, bundle, scratch
         self._tries = 0
         self._start()
 
     def begin(self, job: Job, tries: int = 0) -> None:
         self.job, self._tries = job, tries + 1
-        with contextlib.suppress(OSError):  # its death shows when the result is read
+        with contextlib.suppress(OSError):  # if the worker has died, `result` will notice
             self.pipe.send(job)
 
     def result(self) -> Result | None:
-        """None if the worker died, and a new one has the job."""
+        """The result, or None if the worker died and a new one is trying the job again."""
         job, self.job = self.job, None
         assert job is not None
         try:
@@ -72,7 +75,7 @@ class _Worker:
 
 
 def _collect(pool: list[_Worker]) -> Iterator[Result]:
-    ready = wait([worker.pipe for worker in pool if worker.job], 0.2)  # Windows needs a limit
+    ready = wait([worker.pipe for worker in pool if worker.job], 0.2)  # or Windows ignores Ctrl-C
     for worker in pool:
         if worker.pipe in ready and (result := worker.result()):
             yield result
@@ -91,12 +94,11 @@ def _end(pool: list[_Worker]) -> None:
             worker.kill()
 
 
-def _work(pipe: Connection, bundle: Bundle, scratch: str) -> None:
-    """A closed pipe is the one sign to stop, so this also ends if the sweep is killed outright."""
+def _work(pipe: Connection, work: str, bundle: Bundle, scratch: str) -> None:
+    """Do jobs until the pipe is closed, which also happens if the sweep is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    from simserver.sweep.trial import run_trial
-
+    run = pkgutil.resolve_name(work)
     with contextlib.suppress(EOFError, OSError):
         while True:
             job = pipe.recv()
-            pipe.send(run_trial(job, bundle, scratch, is_abandoned=pipe.poll))
+            pipe.send(run(job, bundle, scratch, pipe.poll))

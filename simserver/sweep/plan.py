@@ -11,11 +11,15 @@ from typing import Annotated, Any
 import msgspec
 
 from protocol.errors import UserError
+from protocol.files.text import read_bytes
 from protocol.files.toml import read_toml
 from protocol.wire.address import DEFAULT_HOST
 from protocol.wire.codec import convert, pack
+from protocol.wire.keys import SERVER_KEY_FILE, read_server_keys
+from protocol.wire.limits import MIB
 from protocol.wire.values import Seconds, Strict
 from simserver import physics
+from simserver.race.course import Course
 from simserver.scenario import ClientProcess, Scenario, load_scenario
 from simserver.sweep import files
 from simserver.sweep.grid import (
@@ -30,11 +34,13 @@ from simserver.sweep.grid import (
 )
 from simserver.sweep.jobs import Bundle, Job
 from simserver.tracks import is_track_name, load_track
+from simserver.tracks.options import TrackOptions
 
 log = logging.getLogger(__name__)
 
-_ONLOOKERS = ("record", "view", "topic", "status")  # simclient's commands that drive nothing
-# Whatever would tie a run to the wall clock or to one machine
+_OBSERVERS = ("record", "view", "topic", "status")  # simclient's commands that drive nothing
+# These settings would tie a run to the wall clock or to one machine. The bundle holds the keys, and
+# tracks to which the track options have been applied.
 _FORCED: dict[str, Any] = {
     "lockstep": True,
     "speed": None,
@@ -43,6 +49,8 @@ _FORCED: dict[str, Any] = {
     "host": DEFAULT_HOST,
     "port": 0,
     "keys": None,
+    "track": "",
+    **msgspec.structs.asdict(TrackOptions()),
 }
 
 
@@ -72,7 +80,7 @@ class Plan:
             yield Job(number, scenario, cars, self.timeout)
 
     def fingerprint(self) -> str:
-        """Of all that decides the results."""
+        """A digest of everything that decides the results."""
         cars = [cars_at({key: each}, self.folder) for key, each in _each_value(self.grid)]
         grid = [(key, as_text(each)) for key, each in _each_value(self.grid)]
         return hashlib.sha256(pack([version(), self.scenario, grid, cars, self.bundle])).hexdigest()
@@ -96,7 +104,7 @@ def load_plan(
     duration: float | None = None,
     timeout: float | None = None,
 ) -> Plan:
-    """From a sweep file, or from a scenario, under the flags. Mistakes show now, before any run."""
+    """Read a sweep file or a scenario, and apply the flags. Mistakes are found before any run."""
     is_sweep = read_toml(path, dict[str, Any]).keys() & {"scenario", "grid"}
     sweep = read_toml(path, SweepFile) if is_sweep else SweepFile(scenario=path.name)
     if timeout is not None:
@@ -106,27 +114,44 @@ def load_plan(
         scenario_path, duration=sweep.duration if duration is None else duration
     )
     grid = grid_of(sweep.grid, grid_flags)
-    clients = _drivers(scenario, ends=bool(scenario.duration or "duration" in grid))
-    own_track = scenario.track
-    scenario = msgspec.structs.replace(scenario, track="", clients=clients, **_FORCED)
+    ends = bool(scenario.duration or scenario.race or "duration" in grid)
+    scenario = msgspec.structs.replace(scenario, clients=_drivers(scenario, ends))
+    listed = files.matching(sweep.files + more_files, path.parent)
+    return plan_of(scenario, scenario_path.parent, grid, path.parent, listed, sweep.timeout)
 
-    words = {word for client in clients for word in client.command}
+
+def plan_of(
+    scenario: Scenario,
+    scenario_folder: Path,
+    grid: Grid,
+    grid_folder: Path,
+    more_files: Iterable[Path],
+    timeout: float,
+) -> Plan:
+    """Check each of the grid's values, and read the tracks and files that the runs need."""
+    words = {word for client in scenario.clients for word in client.command}
     for key, value in _each_value(grid):
         try:
-            _check_cars(cars_at({key: value}, path.parent))
+            _check_cars(cars_at({key: value}, grid_folder))
             varied = scenario_at(scenario, {key: value})
         except UserError as error:
             raise UserError(f"the grid's {key} = {as_text(value)}: {error}") from None
         words.update(word for client in varied.clients for word in client.command)
 
-    places = {name: _beside(name, path.parent) for name in grid.get("track", ())}
-    tracks = {name: _packed(place, scenario) for name, place in (places or {"": own_track}).items()}
-    needed = [
-        *files.named_in(words, scenario_path.parent),
-        *files.matching(sweep.files + more_files, path.parent),
-    ]
-    bundle = Bundle(tracks, *files.gather(needed, scenario_path.parent))
-    return Plan(scenario, grid, bundle, path.parent, sweep.timeout)
+    places = {name: _beside(name, grid_folder) for name in grid.get("track", ())}
+    places = places or {"": scenario.track}
+    tracks = {name: _packed(place, scenario) for name, place in places.items()}
+    needed = [*files.named_in(words, scenario_folder), *more_files]
+    bundle = Bundle(tracks, *files.gather(needed, scenario_folder), _server_keys(scenario))
+    return Plan(msgspec.structs.replace(scenario, **_FORCED), grid, bundle, grid_folder, timeout)
+
+
+def _server_keys(scenario: Scenario) -> bytes | None:
+    if not scenario.keys:
+        return None
+    path = Path(scenario.keys)
+    read_server_keys(path)  # to report a damaged file now
+    return read_bytes(path if path.is_file() else path / SERVER_KEY_FILE, 16 * MIB)
 
 
 def _each_value(grid: Grid) -> Iterator[tuple[str, Any]]:
@@ -137,7 +162,7 @@ def _drivers(scenario: Scenario, ends: bool) -> tuple[ClientProcess, ...]:
     clients = tuple(
         client
         for client in scenario.clients
-        if not client.window and client.command[:2] not in (["simclient", c] for c in _ONLOOKERS)
+        if not client.window and client.command[:2] not in (["simclient", c] for c in _OBSERVERS)
     )
     if not clients:
         raise UserError(
@@ -153,7 +178,8 @@ def _drivers(scenario: Scenario, ends: bool) -> tuple[ClientProcess, ...]:
 
 def _check_cars(cars: dict[str, dict[str, Any]]) -> None:
     for fields in cars.values():
-        physics.resolve(fields.get("vehicle") or "sports", fields["params"])
+        models = fields.get("longitudinal"), fields.get("lateral")
+        physics.resolve(fields.get("vehicle") or "sports", fields["params"], *models)
 
 
 def _beside(track: str, folder: Path) -> str | Path:
@@ -161,8 +187,10 @@ def _beside(track: str, folder: Path) -> str | Path:
 
 
 def _packed(place: str | Path, scenario: Scenario) -> bytes:
-    track = load_track(place, scenario.limits)
+    track = load_track(place, scenario.limits, scenario.track_options)
+    if scenario.race:
+        Course(track, scenario.race)  # to report a track that does not suit the race now
     for warning in track.warnings:
         log.warning("%s: %s", track.name, warning)
-    track.warnings = []  # they may hold a path, which must not set one sweep apart from its copy
+    track.warnings = []  # they may hold a path, and a moved sweep must keep its fingerprint
     return pack(track)

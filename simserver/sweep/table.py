@@ -11,6 +11,7 @@ from simserver.sweep.jobs import CarResult, Result
 from simserver.sweep.journal import writing
 
 _SCORE = ("laps", "best_lap", "lap_times", "contacts", "cones")
+_RACE = ("rank", "status", "penalty", "total")
 _MOST_CARS = 100  # that get columns of their own
 # What a spreadsheet would take for a formula, a number or a date
 _NOT_TAKEN_AS_TEXT = re.compile(r"\s*[=+\-@].*|[\t\r].*|[\d.,/:-]+([eE][-+]?\d+)?", re.DOTALL)
@@ -20,8 +21,10 @@ def write_table(path: Path, grid: Grid, results: Iterable[Result]) -> None:
     """The file is replaced whole, so it is never seen half written."""
     results = sorted(results, key=lambda result: result.number)
     names = sorted({name for result in results for name in result.cars})
-    names = names if 1 < len(names) <= _MOST_CARS else []
+    racers = sorted({standing.car for result in results for standing in result.standings})
     own_columns = [f"{name}.{column}" for name in names for column in _SCORE]
+    own_columns = own_columns if 1 < len(names) <= _MOST_CARS else []
+    own_columns += [f"{name}.{column}" for name in racers[:_MOST_CARS] for column in _RACE]
     columns = ["run", *grid, "status", "reason", "time", *_SCORE, "hash", *own_columns]
     draft = path.with_name(f"{path.name}.part")
     with writing(path):
@@ -46,6 +49,8 @@ def _row(grid: Grid, result: Result) -> dict[str, Any]:
     row |= {"time": result.time, "hash": _cell(result.hash), **_score(everyone)}
     for name, car in cars:
         row |= {f"{name}.{column}": value for column, value in _score(car).items()}
+    for standing in result.standings:
+        row |= {f"{standing.car}.{column}": getattr(standing, column) for column in _RACE}
     return row
 
 

@@ -6,11 +6,16 @@ from typing import Any
 import msgspec
 
 from protocol.wire import inputs
+from protocol.wire.codec import decode
 from protocol.wire.messages import Event
 from protocol.wire.settings import WorldSettings
-from protocol.wire.track import Track
-from simserver.sweep.jobs import EVERY_CAR, CarResult, Job
+from protocol.wire.track import Track, check_track
+from simserver.sweep.jobs import EVERY_CAR, Bundle, CarResult, Job
 from simserver.world import World
+
+
+def track_of(job: Job, bundle: Bundle) -> Track:
+    return check_track(decode(bundle.tracks[job.scenario.track], Track), job.scenario.limits)
 
 
 class TrialWorld(World):
@@ -22,7 +27,7 @@ class TrialWorld(World):
         super().__init__(track, limits=scenario.limits, threads=scenario.threads, **settings)
         self.scores: defaultdict[str, CarResult] = defaultdict(CarResult)
         self.contact_count = 0
-        self.unmet_names = set(job.cars) - {EVERY_CAR}  # that the grid has and no spawn had
+        self.unmet_names = set(job.cars) - {EVERY_CAR}  # in the grid, but not yet spawned
         self._changes = job.cars
 
     def apply(self, change: inputs.Input) -> Any:
@@ -35,6 +40,18 @@ class TrialWorld(World):
             self.unmet_names -= {car.name}
             change = inputs.Spawn(car)
         return super().apply(change)
+
+    def step(self, ticks: int = 1) -> None:
+        """With a race, stop at its last tick. A server asks for any number of ticks at once."""
+        if self.race is None:
+            super().step(ticks)
+            return
+        for _ in range(ticks):
+            if self.race.phase != "finished":
+                self.race_tick()
+
+    def race_tick(self) -> None:
+        super().step(1)
 
     def take_events(self) -> list[Event]:
         events = super().take_events()

@@ -13,7 +13,7 @@ from mcap.reader import make_reader
 from clients import connect
 from tests.needs import missing
 from tests.paths import ROOT
-from tests.processes import run
+from tests.processes import SIGKILL, run
 
 SLEEPER = "import subprocess, sys; subprocess.run([sys.executable, '-c', sys.argv[1]])"
 STUBBORN = "import signal, time; signal.signal(15, signal.SIG_IGN); print('up'); time.sleep(300)"
@@ -35,7 +35,7 @@ def survivors(processes):
     ("stop", "client"),
     [
         (signal.SIGINT, ["python", "-c", SLEEPER, STUBBORN]),
-        (signal.SIGKILL, ["python", "-c", "import time; print('up'); time.sleep(300)"]),
+        (SIGKILL, ["python", "-c", "import time; print('up'); time.sleep(300)"]),
     ],
 )
 def test_launch_leaves_no_process_behind(start, tmp_path, stop, client):

@@ -5,7 +5,10 @@ import signal
 import psutil
 import pytest
 
-from tests.processes import run
+from simserver.sweep.cluster import run_on_cluster
+from simserver.sweep.plan import load_plan
+from tests import needs
+from tests.processes import SIGKILL, run
 from tests.simserver.sweep.sweeps import is_alive, noted, read_table, wait_until, write_sweep
 
 
@@ -43,7 +46,8 @@ def hanging_sweep(folder, grid=""):
     return write_sweep(folder, grid, f"+a|1|speed=5|then={{then}}|notes={folder}")
 
 
-@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+@needs.posix
+@pytest.mark.parametrize("ending", [signal.SIGTERM, SIGKILL])
 def test_an_interrupted_sweep_leaves_nothing_running_and_resumes(start, tmp_path, ending):
     table = tmp_path / "out.csv"
     command = ("simserver", "sweep", hanging_sweep(tmp_path), table, "--workers", "1")
@@ -60,6 +64,7 @@ def test_an_interrupted_sweep_leaves_nothing_running_and_resumes(start, tmp_path
     assert len(noted(tmp_path)) == 4  # the first run was not done again
 
 
+@needs.posix
 def test_dask_gives_the_local_table_though_workers_of_both_are_killed(start, tmp_path):
     (tmp_path / "road.csv").write_text("x_m,y_m\n0,0\n50,0\n50,50\n0,50\n")
     file = hanging_sweep(tmp_path, 'track = ["road.csv", "open"]')
@@ -77,7 +82,7 @@ def test_dask_gives_the_local_table_though_workers_of_both_are_killed(start, tmp
         sweep = start("simserver", "sweep", file, tmp_path / name, *flags)
         hung = wait_until(lambda: [pids for pids in noted(tmp_path) if hangs(pids[0])])
         driver, worker = hung[0]
-        os.kill(worker, signal.SIGKILL)
+        os.kill(worker, SIGKILL)
         wait_until(lambda: not is_alive(driver))
         (tmp_path / "go").touch()
         assert sweep.finish() == 0, sweep.output
@@ -87,9 +92,36 @@ def test_dask_gives_the_local_table_though_workers_of_both_are_killed(start, tmp
         with contextlib.suppress(psutil.Error):
             return "then=hang" in psutil.Process(pid).cmdline()
 
-    address = dask("scheduler", "--port", "0").line_with("Scheduler at:").split()[-1]
+    scheduler = dask("scheduler", "--port", "0")
+    address = scheduler.line_with("Scheduler at:").split()[-1]
     for _ in range(2):
         dask("worker", address, "--nthreads", "1", "--no-nanny")
     local = sweep_and_kill_a_worker("local.csv", "--workers", "1")
     assert [row["status"] for row in local] == ["ok", "ok", "failed"] * 2
     assert sweep_and_kill_a_worker("dask.csv", "--scheduler", address) == local
+
+    for path in [*tmp_path.glob("*.pid"), tmp_path / "go"]:
+        path.unlink()
+    sweep = start("simserver", "sweep", file, tmp_path / "cut.csv", "--scheduler", address)
+    wait_until(lambda: noted(tmp_path))
+    scheduler.finish(signal.SIGTERM)
+    assert sweep.finish() == 1 and "Traceback" not in sweep.output
+    assert sweep.err[-1].startswith("Error: the cluster could not go on")
+
+
+def test_dask_fails_only_the_run_that_kills_its_worker(tmp_path):
+    import dask
+    import distributed
+
+    plan = load_plan(write_sweep(tmp_path, 'seed = "1..6"', "+a|1"))
+    only_here = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **only_here) as cluster,
+    ):
+        work = "tests.simserver.sweep.sweeps:die_in_run_1"
+        results = run_on_cluster(
+            plan.jobs(range(1, 7)), plan.bundle, cluster.scheduler_address, work
+        )
+        statuses = {result.number: result.status for result in results}
+    assert statuses == {1: "failed"} | dict.fromkeys(range(2, 7), "ok")

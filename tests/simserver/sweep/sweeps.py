@@ -2,12 +2,14 @@
 
 import csv
 import json
+import os
 import shutil
 import time
 from pathlib import Path
 
 import psutil
 
+from simserver.sweep.jobs import Result
 from tests.wire import PATIENCE
 
 
@@ -20,6 +22,14 @@ def write_sweep(folder, grid, *clients, scenario='track = "open"', sweep=""):
     (folder / "race.toml").write_text(scenario)
     (folder / "sweep.toml").write_text(f'scenario = "race.toml"\n{sweep}\n[grid]\n{grid}')
     return folder / "sweep.toml"
+
+
+def die_in_run_1(job, *_):
+    """In place of a worker's `run_trial`."""
+    if job.number == 1:
+        time.sleep(0.3)  # so that the scheduler has assigned more runs to this worker
+        os._exit(1)
+    return Result(job.number, "ok", "")
 
 
 def read_table(path):

@@ -1,8 +1,11 @@
 import pytest
+from click.testing import CliRunner
 
 from simserver import World
 from simserver.sweep.plan import load_plan
 from simserver.sweep.trial import run_trial
+from simserver.tools.keys import keys
+from tests import needs
 from tests.simserver.sweep.sweeps import is_alive, noted, wait_until, write_sweep
 
 
@@ -71,6 +74,7 @@ def test_failures_are_results_whose_reasons_name_no_scratch_folder(results):
     assert "unknown car 'blu'" in results("cars.blu.params.mass = 900", "+blue|1")[0].reason
 
 
+@needs.posix
 def test_a_hung_client_times_out_and_leaves_nothing_running(results, tmp_path):
     (tmp_path / "hang.sh").write_text(
         f'trap "" TERM\nsleep 600 &\ntouch "{tmp_path}/$!-$$.pid"\nwait'
@@ -80,3 +84,18 @@ def test_a_hung_client_times_out_and_leaves_nothing_running(results, tmp_path):
     assert result.reason == "after 1.5 s, `sh hang.sh` had not asked for a step"
     (pids,) = noted(tmp_path)
     wait_until(lambda: not any(map(is_alive, pids)))
+
+
+def test_keys_give_each_client_its_role(results, tmp_path):
+    CliRunner().invoke(keys, [str(tmp_path / "keys")], catch_exceptions=False)
+    code = "import clients, sys; s = clients.connect(key=sys.argv[1]); s.call('reset'); s.step()"
+    client, scenario = ["python", "-c", code, "keys/{who}.key"], 'track = "open"\nkeys = "keys"'
+    admin, driver = results('args.who = ["admin", "driver"]', client, scenario=scenario)
+    assert (admin.status, driver.status) == ("ok", "failed") and "admin" in driver.reason
+
+
+def test_a_run_ends_with_its_race_and_has_the_standings(results):
+    race = 'track = "indoor"\n[race]\ncountdown = 1\ntime_limit = 0.55\n[[cars]]\nname = "a"'
+    (result,) = results("", "a|1000|speed=1", scenario=race)
+    assert (result.status, result.reason, result.time) == ("ok", "the race finished", 1.55)
+    assert [(each.car, each.status) for each in result.standings] == [("a", "dnf")]
