@@ -96,10 +96,7 @@ def _seconds(_context: click.Context, _option: click.Parameter, value: float | N
 def ros2(server: ServerOptions, **flags: Any) -> None:
     """Bridge the server to ROS 2, with the topics of f1tenth_gym_ros."""
     require("rosbags", "ros")
-    if importlib.util.find_spec("cyclonedds") is None:
-        raise UserError(_NO_CYCLONEDDS)
     from clients.ros2.bridge import Bridge, Options
-    from clients.ros2.dds import Node
 
     names = _car_names(flags["cars"], flags["names"], flags["poses"], flags["watch"])
     scan = {key: flags[key] for key in ("beams", "fov", "range_max")} | {
@@ -116,6 +113,10 @@ def ros2(server: ServerOptions, **flags: Any) -> None:
         command_timeout=flags["command_timeout"],
         patience=flags["patience"],
     )
+    if importlib.util.find_spec("cyclonedds") is None:
+        raise UserError(_NO_CYCLONEDDS)
+    from clients.ros2.dds import Node
+
     with contextlib.suppress(KeyboardInterrupt, ServerEnded), server.connect("ros2") as sim:
         poses = dict(zip(names, flags["poses"], strict=False))
         cars = take_cars(sim, names, poses, flags["vehicle"], sensors)
