@@ -30,10 +30,22 @@ _LOOKALIKES = str.maketrans("−–\u00a0\u202f’", "--  '", "\u200b")
 
 
 class Table:
-    """`spellings` maps each heading that may be met, as `heading` tidies it, to a column's name."""
+    """`spellings` maps each heading that may be met, as `heading` tidies it, to a column's name.
 
-    def __init__(self, path: Path, text: str, spellings: Mapping[str, str], most_rows: int) -> None:
+    A line is the header if it names all the columns of one of the `keys`.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        text: str,
+        spellings: Mapping[str, str],
+        most_rows: int,
+        keys: Sequence[Sequence[str]] = (("x", "y"),),
+    ) -> None:
         self.path = path
+        self.warnings: list[str] = []
+        self._keys = keys
         self._spellings = spellings
         self._most_rows = most_rows
         self._decimal_marks: set[str] = set()
@@ -63,8 +75,13 @@ class Table:
         empty = next(index for index, cell in enumerate(self.first_row) if cell)
         self.columns = {name: empty + index for index, name in enumerate(names)}
 
-    def texts(self, name: str) -> list[str]:
-        column = self.columns[name]
+    def heading_of(self, name: str | int) -> str:
+        """What the file calls a column, which is given by its name or its index."""
+        column = self.columns[name] if isinstance(name, str) else name
+        return self._header[column] if column < len(self._header) else str(column + 1)
+
+    def texts(self, name: str | int) -> list[str]:
+        column = self.columns[name] if isinstance(name, str) else name
         return [cells[column] if column < len(cells) else "" for _, cells in self._rows()]
 
     def numbers(self, *names: str, optional: bool = False) -> tuple[Array, Array]:
@@ -143,10 +160,13 @@ class Table:
                 line.lstrip("#%/ ") if delimiter == " " else line, delimiter, notes=False
             )
             names = [self._spellings.get(heading(cell)) for cell in cells]
-            if "x" in names and "y" in names:
+            if self._has_key(names):
                 self._header = [heading(cell) for cell in cells]
                 self.columns = {name: column for column, name in enumerate(names) if name}
-                if twice := [name for name in self.columns if names.count(name) > 1]:
+                # A second key, such as degrees beside x and y, is not read and may be repeated.
+                keys = [key for key in self._keys if all(name in names for name in key)]
+                unread = {name for key in self._keys if key != keys[0] for name in key}
+                if twice := [n for n in self.columns if names.count(n) > 1 and n not in unread]:
                     raise self.error(f"two columns hold {twice[0]}; remove one", index + 1)
                 return True
         return False
@@ -173,9 +193,12 @@ class Table:
         if any(headings) and _UNITS.issuperset(headings):
             return True
         names = [self._spellings.get(each) for each in headings]
-        return "x" in names and all(
+        return any(key[0] in names for key in self._keys) and all(
             self.columns.get(name, column) == column for column, name in enumerate(names) if name
         )
+
+    def _has_key(self, names: list[str | None]) -> bool:
+        return any(all(name in names for name in key) for key in self._keys)
 
     def _too_long(self) -> UserError:
         return self.error(

@@ -30,6 +30,10 @@ _NOT_TEXT = {
 }
 
 
+class NotTextError(UserError):
+    """The file can be read, but it is not text."""
+
+
 class Text(NamedTuple):
     content: str  # every line ends in \n
     guessed: bool  # it was not Unicode, so only its ASCII characters are certain
@@ -71,21 +75,21 @@ def read_text(path: Path, most_bytes: int) -> Text:
     data = read_bytes(path, most_bytes)
     for start, what in _NOT_TEXT.items():
         if data[:100].lstrip().startswith(start):
-            raise file_error(path, f"this is {what}")
+            raise NotTextError(f"{path}: this is {what}")
     encoding, guessed = _encoding(data), False
     try:
         content = data.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8":
-            raise file_error(
-                path, f"it is cut short, or not {encoding}; save it as UTF-8"
-            ) from None
+            cause = f"it is cut short, or not {encoding}; save it as UTF-8"
+            raise NotTextError(f"{path}: {cause}") from None
         content, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
     # Joined files have marks in the middle, and old DOS tools end a file with Ctrl-Z.
     content = re.sub("\r\r?\n?", "\n", content.replace("\ufeff", "").rstrip("\x1a\0"))
     if "\0" in content:
         line = line_at(content, content.index("\0"))
-        raise file_error(path, "this is binary data, not text; save it as UTF-8 text", line)
+        cause = "this is binary data, not text; save it as UTF-8 text"
+        raise NotTextError(f"{path}, line {line}: {cause}")
     return Text(content, guessed)
 
 

@@ -11,6 +11,9 @@ from protocol.wire.track import Track
 
 _NARROWEST_FULL_SCALE = 5.0  # m; public model tracks are 2.2 m wide, and real ones 7 m or more
 _SHORTEST_FULL_SCALE = 700.0  # m; public model laps reach 560 m, and real ones start at 2,200 m
+# Formula Student's rules ask for a lane of 3 m, hairpins of 3 m in radius, and 75 m or more.
+_FS_WIDTH, _FS_RADIUS = 2.8, 2.0  # m
+_FS_LENGTH = {True: 100.0, False: 70.0}  # m of a lap, and of an open track
 
 
 def track_along(line: Centerline, name: str, format: str) -> Track:
@@ -19,7 +22,7 @@ def track_along(line: Centerline, name: str, format: str) -> Track:
     return Track(
         name=name,
         format=format,
-        vehicle=_vehicle_for(line),
+        vehicle=vehicle_for(line, format),
         start=(float(x), float(y), float(yaw)),
         closed=line.closed,
         length=line.length,
@@ -50,9 +53,15 @@ def segments_of(chains: Array) -> Array:
     return segments
 
 
-def _vehicle_for(line: Centerline) -> str:
+def vehicle_for(line: Centerline, format: str) -> str:
+    """The preset that suits the track's size."""
     if line.width_left is None or line.width_right is None:
-        small = line.length < _SHORTEST_FULL_SCALE
-    else:
-        small = bool(np.median(line.width_left + line.width_right) < _NARROWEST_FULL_SCALE)
-    return "f1tenth" if small else "sports"
+        return "f1tenth" if line.length < _SHORTEST_FULL_SCALE else "sports"
+    width = np.median(line.width_left + line.width_right)
+    if width >= _NARROWEST_FULL_SCALE:
+        return "sports"
+    # A wide corridor in an occupancy map is still a model car's: lidar maps are made indoors.
+    if format != "map" and width >= _FS_WIDTH and line.length >= _FS_LENGTH[line.closed]:
+        tight = np.quantile(np.abs(line.curvature), 0.98) > 1 / _FS_RADIUS
+        return "f1tenth" if tight else "formula_student"
+    return "f1tenth"

@@ -20,6 +20,7 @@ _FILE_PITCH = 2.2  # body lengths from car to car in a file; corners may squeeze
 _CLEARANCE = 0.25  # body widths kept from edges, walls, cones and obstacles
 _TWO_COLUMN_ROWS = 40  # further back, cars stand as many abreast as fit
 _APRON = 20  # body lengths of open ground that are used round a layout with no walls
+_ON_THE_LINE = 0.01  # m
 _MOST_FILES = 32
 _ROWS_AT_ONCE = 64
 _MOST_ROWS = 100_000  # bounds the search for a tiny car on a vast track
@@ -100,8 +101,10 @@ def _round_the_lap(grid: _Grid, line: Centerline) -> Iterator[Pose]:
     pole = grid.track.pole
     if pole is not None and grid.clear(np.array([pole]))[0]:
         pole_s = float(line.project(pole[:2])[0])
-        if pole_s <= line.length - grid.length / 2:
-            front = pole_s - 2 * stagger
+        # A pole that is the start itself lies on the line, a little before it or past it.
+        is_start = math.dist(pole[:2], grid.track.start[:2]) < _ON_THE_LINE
+        if is_start or pole_s <= line.length - grid.length / 2:
+            front = (line.length if is_start else pole_s) - 2 * stagger
             yield grid.take(*pole)
     row_count = math.floor((front - grid.length) / stagger) + 1
     for first in range(0, row_count, _ROWS_AT_ONCE):

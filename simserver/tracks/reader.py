@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from protocol.errors import RequestError, UserError
-from protocol.files.track_table import traced_line
+from protocol.files.tracing import traced_line
 from protocol.geometry.centerline import Centerline
 from protocol.wire.limits import Limits
 from protocol.wire.track import Track, check_track
@@ -44,11 +44,8 @@ class TrackReader:
     title: str
     origin: Origin
 
-    def accepts(self, path: Path, text: Callable[[], str]) -> bool:
-        """`text` gives the file's content. It is called only if needed, as a file may be binary."""
-        if self.suffixes and not path.name.lower().endswith(self.suffixes):
-            return False
-        return self.matches is None or bool(self._call(self.matches, text()))
+    def recognises(self, text: str) -> bool:
+        return self.matches is None or bool(self._call(self.matches, text))
 
     def read(self, path: Path, limits: Limits, **extras: Any) -> Track | Line:
         extras["limits"] = limits

@@ -9,6 +9,7 @@ from protocol.geometry.surface import surface_of
 from simserver.tracks import load_track
 from simserver.tracks.footprints import footprint
 from simserver.tracks.grid import grid_slots
+from simserver.tracks.options import TrackOptions
 from tests.paths import shared_track
 from tests.track_shapes import circle, figure_eight, write_line
 
@@ -94,7 +95,8 @@ def test_the_open_plane_holds_a_compact_block_of_any_size():
 
 @pytest.mark.parametrize(("name", "least"), [("parking", 15), ("rosmap/berlin.yaml", 100)])
 def test_without_a_centre_line_slots_spread_from_the_start(name, least):
-    track = load_track(shared_track(name) if "/" in name else name)
+    bare = TrackOptions(centerline="none")
+    track = load_track(shared_track(name), options=bare) if "/" in name else load_track(name)
     slots = sound_grid(track)
     assert slots[0] == pytest.approx(track.start)
     assert len(slots) >= least

@@ -1,0 +1,144 @@
+"""One clean lap from the log of a drive. Points are complex numbers x + iy, in metres.
+
+No length here is absolute: each is a share of the drive's size, so that a model car's log and a
+GPS trace are treated alike.
+"""
+
+import numpy as np
+
+from protocol.geometry.centerline import Centerline
+from protocol.wire.codec import Array
+
+_REVERSAL = np.radians(120)
+_NOISY, _ROUGH, _SMOOTH = 0.02, 0.15, 0.0005  # rad² of zigzag; 0.02 adds 0.5 % to the length
+_DENSE = 1 / 20  # of the size: a log's steps are shorter than this
+_SAME_ROAD = 1 / 25  # of the size: two laps pass each other within this
+_ANCHORS = 50  # places at which a lap may begin
+_MOST_PASSES = 200
+
+
+def size_of(points: Array) -> float:
+    """The diagonal of the box round the points."""
+    return float(np.hypot(np.ptp(points.real), np.ptp(points.imag)))
+
+
+def reversals_in(points: Array) -> Array:
+    """For each point but the two ends, whether the line doubles back there."""
+    return np.abs(_turns(points)) > _REVERSAL
+
+
+def is_noisy(points: Array) -> bool:
+    """Whether these are dense measurements that jitter, or that stand still or back up."""
+    steps = np.abs(np.diff(points))
+    if len(points) < 50 or _moving_step(steps) > _DENSE * size_of(points):
+        return False
+    # One stray point makes long steps. A car that stands or backs up makes short ones.
+    short = np.minimum(steps[:-1], steps[1:]) <= _moving_step(steps)
+    return bool(np.any(reversals_in(points) & short)) or _zigzag(points) > _NOISY
+
+
+def thinned(points: Array, radius: float) -> Array:
+    """The indices of the points that are further than `radius` from the last one kept."""
+    places, kept = points.tolist(), [0]
+    last = places[0]
+    for index, place in enumerate(places):
+        if abs(place - last) > radius:
+            kept.append(index)
+            last = place
+    return np.array(kept)
+
+
+def without_stops(points: Array) -> Array:
+    """The indices left when standstills, backing up and the worst jitter are taken out."""
+    size = size_of(points)
+    radius = max(_moving_step(np.abs(np.diff(points))) / 2, size / 2000)
+    kept = thinned(points, radius)
+    while radius < _DENSE * size / 2 and (
+        reversals_in(points[kept]).mean() > 0.01 or _zigzag(points[kept]) > _ROUGH
+    ):
+        radius *= 1.5
+        kept = kept[thinned(points[kept], radius)]
+    for _ in range(_MOST_PASSES):
+        cusps = np.flatnonzero(reversals_in(points[kept])) + 1
+        if not len(cusps) or len(kept) - len(cusps) < 4:
+            break
+        kept = np.delete(kept, cusps)
+        kept = kept[np.append(True, np.diff(points[kept]) != 0)]
+    return kept
+
+
+def smoothed(points: Array) -> Array:
+    """Averaged with their neighbours until the zigzag is gone. The two ends stay."""
+    points = points.copy()
+    for _ in range(_MOST_PASSES):
+        # A step towards the neighbours, then one away, so that corners do not shrink (Taubin).
+        for share in (0.5, -0.52):
+            points[1:-1] += share * ((points[:-2] + points[2:]) / 2 - points[1:-1])
+        if len(points) < 5 or np.mean(np.diff(_turns(points)) ** 2) < _SMOOTH:
+            break
+    return points
+
+
+def first_lap(points: Array) -> tuple[slice, Array] | None:
+    """Where the first whole lap is, and its points, if the line goes on to drive it again."""
+    if len(points) < 8:
+        return None
+    s = np.append(0, np.cumsum(np.abs(np.diff(points))))
+    tolerance = _SAME_ROAD * size_of(points)
+    anchors = np.unique(np.searchsorted(s, np.linspace(0, 0.6 * s[-1], _ANCHORS)))
+    passes = [
+        (start, *found)
+        for start in anchors[anchors < len(points) - 2].tolist()
+        if (found := _next_pass(points, s, start, tolerance))
+    ]
+    if not passes:
+        return None
+    # A drive may begin in the pits, which the later laps pass at a greater distance than usual.
+    usual = max(3 * np.median([abs(gap) for *_, gap in passes]), tolerance / 20)
+    start, end, gap = next(each for each in passes if abs(each[2]) <= usual)
+    lap, later = points[start:end], points[end:]
+    if len(lap) < 3:
+        return None
+    later = later[:: len(later) // 200 + 1]
+    line = Centerline(np.column_stack([lap.real, lap.imag]), closed=True)
+    if (
+        np.mean(np.abs(line.project(np.column_stack([later.real, later.imag]))[1]) < tolerance)
+        < 0.7
+    ):
+        return None
+    # The lap ends a little to one side of its start. Ease that step out over its last part.
+    easing = np.clip(30 * abs(gap), 1e-9, line.length / 3)
+    share = np.clip(1 - (s[end] - s[start:end]) / easing, 0, 1)
+    return slice(start, end), lap - gap * share**2 * (3 - 2 * share)
+
+
+def _next_pass(points: Array, s: Array, start: int, tolerance: float) -> tuple[int, complex] | None:
+    """The index at which the line next passes `start` the same way, and how far to its side."""
+    ahead = points[start + 1] - points[start]
+    direction = ahead / abs(ahead)
+    seen = (points[start:] - points[start]) / direction
+    behind = seen.real < -abs(ahead) / 4
+    for k in np.flatnonzero(behind[:-1] & ~behind[1:]).tolist():
+        step = seen[k + 1] - seen[k]
+        aside = (seen[k] - step * seen[k].real / step.real).imag
+        same_way = step.real > 0.6 * abs(step)
+        if same_way and abs(aside) < tolerance and s[start + k] - s[start] > 10 * tolerance:
+            return start + k + 1, complex(1j * aside * direction)
+    return None
+
+
+def _turns(points: Array) -> Array:
+    steps = np.diff(points)
+    return np.angle(steps[1:] * steps[:-1].conj())
+
+
+def _zigzag(points: Array) -> float:
+    """Noise turns a line left and right in turn, which a road does not."""
+    turns = _turns(points)
+    return -float(np.mean(turns[1:] * turns[:-1])) if len(turns) > 1 else 0.0
+
+
+def _moving_step(steps: Array) -> float:
+    """The median step by distance driven, which a long standstill hardly changes."""
+    ordered = np.sort(steps)
+    return float(ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)])
