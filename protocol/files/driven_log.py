@@ -120,7 +120,7 @@ def _next_pass(points: Array, s: Array, start: int, tolerance: float) -> tuple[i
     behind = seen.real < -abs(ahead) / 4
     for k in np.flatnonzero(behind[:-1] & ~behind[1:]).tolist():
         step = seen[k + 1] - seen[k]
-        aside = (seen[k] - step * seen[k].real / step.real).imag
+        aside = min((seen[k] - step * seen[k].real / step.real).imag, seen[k].imag, key=abs)
         same_way = step.real > 0.6 * abs(step)
         if same_way and abs(aside) < tolerance and s[start + k] - s[start] > 10 * tolerance:
             return start + k + 1, complex(1j * aside * direction)

@@ -48,6 +48,7 @@ SAME = {
     "repeated points": CLEAN + "-3.5,800.25\n0.5,-1.25\n",
     "F1TENTH": each_row("{i};{0};{1};3;0;8;0", "# 17b4\r\n# s_m; x_m; y_m; psi_rad; k; v; a\r\n"),
     "F1TENTH without a header": each_row("{i};{0};{1};3;0;8;0"),
+    "waypoints with speeds": each_row("{0},{1},8"),
     "centre line": each_row("{0}, {1}, 1.1, 1.1"),
 }
 
@@ -66,10 +67,11 @@ REFUSED = {
     GERMAN.replace("900", "1.234"): "line 4: '1.234' is ambiguous",
     CLEAN.replace("900", '"900'): "line 4: .*never closed",
     CLEAN + "y,x\n1,2\n": "line 6: x is 'y'",
-    "lat,lon\n" + ROWS: "line 1: .*lacks the columns",
+    "east,north\n" + ROWS: "line 1: .*lacks the columns",
+    "lat,lon\n" + ROWS: "holds degrees",
     "# x_mm,y_mm\n" + ROWS: "line 1: .*in metres",
     each_row("{0},{1},1", "x,y,X\n"): "line 1: two columns hold x",
-    each_row("{0},{1},8"): "line 1: .*3 columns.*add a header",
+    each_row("{0},{1},8,7,6"): "line 1: .*5 columns.*add a header",
     each_row("{0},{1},{0},1"): "line 4: widths",
     each_row("{0},{1},8", "x,y,w_tr_left_m\n"): "left only",
     each_row("blue,{0},{1}"): "holds cones",

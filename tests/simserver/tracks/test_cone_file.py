@@ -106,7 +106,7 @@ def test_public_loops_keep_each_colour_on_its_side(load, name, missing):
 
 def test_public_layouts_that_are_no_loop_start_at_car_start():
     skidpad = load_track(shared_track("cones/skidpad.csv"))
-    assert (skidpad.length, len(skidpad.cones)) == (None, 84)
+    assert (skidpad.event, len(skidpad.cones)) == ("skidpad", 84)
     assert skidpad.start == pytest.approx((0, -14.4, np.pi / 2))
     sprint = load_track(shared_track("cones/acceleration.csv"))
     assert (sprint.closed, sprint.start) == (False, (-53, 0, 0))

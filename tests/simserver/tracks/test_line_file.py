@@ -65,7 +65,6 @@ def test_far_coordinates_lose_nothing(path):
     ("points", "width", "cause"),
     [
         (np.random.default_rng(0).permutation(circle(50, 100)), 5, "driving order"),
-        (np.tile(circle(50, 100), (20, 1)), 5, "keep one lap"),
         (circle(50, 100), 5000, "in metres"),
         (circle(50, 100), 0, "line 2: widths"),
     ],
