@@ -1,6 +1,6 @@
 """Programs written against the first release keep working, and give the same results."""
 
-import importlib
+import importlib.util
 import inspect
 import json
 import platform
@@ -36,7 +36,9 @@ PROMISED = """
 
 def test_every_old_module_imports(display):
     program = "import importlib, sys\nfor name in sys.argv[1:]: importlib.import_module(name)"
-    done = run("python", "-c", program, *NAMES, env={"DISPLAY": display.name})
+    has_dds = importlib.util.find_spec("cyclonedds")  # some platforms have no wheel of it
+    names = [name for name in NAMES if has_dds or name != "clients.ros2.dds"]
+    done = run("python", "-c", program, *names, env={"DISPLAY": display.name})
     assert done.returncode == 0, done.stderr
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.integrate import trapezoid
 
 from simserver.physics import PRESETS, STATE_COLUMNS, Vehicle, stages
 from simserver.physics.car import LATERAL
@@ -135,9 +136,9 @@ def test_pitfall_16_published_velocities_and_accelerations_integrate_to_the_pose
         run = car.trace(1.5, **command)
         heading = np.unwrap(run.yaw)
         halfway = np.exp(0.5j * (heading[1:] + heading[:-1]))
-        position += np.trapezoid((run.vx + 1j * run.vy) * np.exp(1j * heading), dx=0.01)
+        position += trapezoid((run.vx + 1j * run.vy) * np.exp(1j * heading), dx=0.01)
         velocity += ((run.ax + 1j * run.ay)[1:] * halfway).sum() * 0.01
-        yaw += np.trapezoid(run.yaw_rate, dx=0.01)
+        yaw += trapezoid(run.yaw_rate, dx=0.01)
         widest = max(widest, np.abs(run.sideslip).max())
         assert abs(position - complex(run.x[-1], run.y[-1])) < 0.03
         assert abs(velocity - (run.vx[-1] + 1j * run.vy[-1]) * np.exp(1j * heading[-1])) < 0.01
