@@ -27,12 +27,18 @@ _MAX_BYTES = 16 * MIB
 _MAX_KEY_PARTS = 32  # tomllib's time and memory grow with the square of a dotted key's parts
 # These patterns take linear time. A string with no closing quote matches to its end, so no text is
 # scanned twice, and a repeated part never overlaps the next part, so backtracking fails at once.
+# `(?=(?P<x>…))(?P=x)` is an atomic group that Python 3.10 accepts. It matches a string in pieces,
+# because a plain repeat would keep about 200 bytes of backtracking state for each character.
 _TOKEN = re.compile(
     r"""
       (?P<comment>\#.*)
-    | (?P<verbatim>"{3}(?s:\\.|[^\\])*?(?:"{3,5}|\\?\Z) | '{3}(?s:.)*?(?:'{3,5}|\Z) | '[^'\n]*'?)
+    | (?P<verbatim>
+          "{3}(?:(?=(?P<lines>(?s:\\.|[^"\\]|"(?!"")){1,999}))(?P=lines))*(?:"{3,5}|\\?\Z)
+        | '{3}(?s:.)*?(?:'{3,5}|\Z)
+        | '[^'\n]*'?
+      )
     | (?P<folder>"[A-Za-z]:\\(?!\\)[^"\n]*\\")
-    | (?P<string>"[^"\\\n]*(?:\\.[^"\\\n]*)*["”“]?)
+    | (?P<string>"(?:(?=(?P<piece>(?:\\.|[^"\\\n]){1,999}))(?P=piece))*["”“]?)
     | (?P<smart>[“”„][^“”„"\n]*[“”"] | [‘’‚][^‘’‚'\n]*[‘’'])
     | (?P<comma>^[ \t]*[\w.-]+[ \t]*=[ \t]*[-+−]?\d+,\d+(?:[eE][-+]?\d+)?(?=[ \t]*(?:\#|$)))
     | (?P<boolean>(?<==)[ \t]*(?:True|TRUE|False|FALSE)\b)
