@@ -4,7 +4,7 @@ import contextlib
 import socket
 import subprocess
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 from msgspec.structs import replace
@@ -14,18 +14,24 @@ from protocol.files.output import dated_path
 from protocol.wire.address import DEFAULT_HOST, DEFAULT_PORT
 from simserver.launching.child import Child, end_all
 from simserver.tools.launch import headless_option, run_with_clients
+from simserver.tools.track_flags import track_flags
 
 if TYPE_CHECKING:
     from simserver.scenario import ClientProcess
 
 _NAMES = ("red", "blue", "green", "yellow", "orange", "purple")
+_CARS = 3
 _HEADLESS_LAPS = 2  # a standing start, and a flying lap
 _PICTURE_TIME = 12.0  # s into the race, while the cars are still together
 
 
 @click.command()
 @click.option("--track", metavar="NAME|FILE", help="A built-in or a file.  [default: circuit]")
-@click.option("--cars", type=click.IntRange(1), default=3, show_default=True, help="Autopilots.")
+@track_flags
+@click.option(
+    "--cars", type=click.IntRange(1), help="Autopilots.  [default: 3, or 1 in a timed event]"
+)
+@click.option("--vehicle", metavar="PRESET|FILE", help="[default: the one that suits the track]")
 @headless_option
 @click.option("--duration", type=float, metavar="SECONDS", help="End after this simulated time.")
 @click.option("--port", type=int, help="[default: 5750, or a free one if that is taken]")
@@ -38,11 +44,13 @@ _PICTURE_TIME = 12.0  # s into the race, while the cars are still together
 )
 def demo(
     track: str | None,
-    cars: int,
+    cars: int | None,
+    vehicle: str | None,
     headless: bool,
     duration: float | None,
     port: int | None,
     out: Path,
+    **flags: Any,
 ) -> None:
     """Race autopilots, and join them from the keyboard.
 
@@ -61,19 +69,26 @@ def demo(
             duration=duration,
             port=_usual_port() if port is None else port,
             lockstep=headless,
-            wait_for=cars + (not headless),
+            **flags,
         )
-        if headless and duration is None and not load_track(scenario.track).closed:
+        loaded = load_track(scenario.track, scenario.limits, scenario.track_options)
+        laps = _HEADLESS_LAPS if loaded.closed else len(loaded.timed_sections)
+        if headless and duration is None and not laps:
+            for warning in loaded.warnings:
+                click.echo(f"warning: {loaded.name}: {warning}", err=True)
             raise UserError(f"{scenario.track} has no laps to finish, so give --duration SECONDS")
         recording = _new_recording(out)
-        laps = _HEADLESS_LAPS if headless and duration is None else None
+        cars = cars or (1 if loaded.timed_sections else _CARS)
+        car = ["--vehicle", vehicle] if vehicle else []
+        ending = ["--laps", str(laps)] if headless and duration is None else []
         clients = [
             ClientProcess(["simclient", "record", str(recording)]),
-            *_autopilots(cars, laps),
-            ClientProcess(["simclient", "drive"], window=True, wait=True),
+            *_autopilots(cars, car + ending),
+            ClientProcess(["simclient", "drive", *car], window=True, wait=True),
         ]
+        scenario = replace(scenario, clients=tuple(clients), wait_for=cars + (not headless))
         try:
-            server = run_with_clients(replace(scenario, clients=tuple(clients)), Path(), headless)
+            server = run_with_clients(scenario, Path(), headless)
         finally:
             if recording.exists():
                 click.echo(f"recording: {recording}")
@@ -81,15 +96,14 @@ def demo(
             click.echo(f"picture: {_draw(recording, min(_PICTURE_TIME, server.world.time / 2))}")
 
 
-def _autopilots(cars: int, laps: int | None) -> list["ClientProcess"]:
+def _autopilots(cars: int, options: list[str]) -> list["ClientProcess"]:
     """A process for each car while there are names; the last drives all the rest."""
     from simserver.scenario import ClientProcess
 
     commands = [["simclient", "autopilot", "--name", name] for name in _NAMES[:cars]]
     if cars > len(_NAMES):
         commands.append(["simclient", "autopilot", "--cars", str(cars - len(_NAMES))])
-    ending = ["--laps", str(laps)] if laps else []
-    return [ClientProcess(command + ending) for command in commands]
+    return [ClientProcess(command + options) for command in commands]
 
 
 def _usual_port() -> int:

@@ -8,6 +8,7 @@ import shapely
 from protocol.geometry.centerline import Centerline
 from protocol.wire.obstacles import Box
 from protocol.wire.track import Track
+from simserver.tracks import event_layouts
 from simserver.tracks.assemble import outline, walled_track
 from simserver.tracks.layout import rounded_lap
 
@@ -85,4 +86,7 @@ BUILDERS: dict[str, Callable[[], Track]] = {
     "parking": _parking,
     "indoor": lambda: _lap("indoor", _INDOOR, width=2.2, spacing=0.2),
     "open": lambda: Track(name="open", format="builtin"),
+    "cones": event_layouts.cone_lap,
+    "acceleration": event_layouts.acceleration,
+    "skidpad": event_layouts.skidpad,
 }

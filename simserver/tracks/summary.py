@@ -1,4 +1,4 @@
-"""The figures by which a user can tell that a track was read rightly."""
+"""The figures by which a user can tell that a track was read correctly."""
 
 import msgspec
 import numpy as np
@@ -26,6 +26,9 @@ class Summary(msgspec.Struct, kw_only=True):
     walls: int
     cones: int
     obstacles: int
+    event: str | None
+    timed_sections: list[tuple[float, float]]  # s at the start and the end of each
+    geo_origin: tuple[float, float] | None  # latitude and longitude, degrees
     warnings: list[str]
 
 
@@ -40,6 +43,9 @@ def summarize(track: Track) -> Summary:
         walls=len(track.walls),
         cones=len(track.cones),
         obstacles=len(track.obstacles),
+        event=track.event,
+        timed_sections=track.timed_sections,
+        geo_origin=track.geo_origin,
         warnings=track.warnings,
     )
     line = Centerline.of(track)
