@@ -12,8 +12,8 @@ from protocol.wire.track import Track
 _NARROWEST_FULL_SCALE = 5.0  # m; public model tracks are 2.2 m wide, and real ones 7 m or more
 _SHORTEST_FULL_SCALE = 700.0  # m; public model laps reach 560 m, and real ones start at 2,200 m
 # Formula Student's rules ask for a lane of 3 m, hairpins of 3 m in radius, and 75 m or more.
-_FS_WIDTH, _FS_RADIUS = 2.8, 2.0  # m
-_FS_LENGTH = {True: 100.0, False: 70.0}  # m of a lap, and of an open track
+_FS_WIDTH = 2.8  # m
+_FS_LAP, _FS_OPEN, _FS_MAP = (100, 2.0), (70, 2.0), (180, 4.0)  # least length and radius, m
 
 
 def track_along(line: Centerline, name: str, format: str) -> Track:
@@ -60,8 +60,9 @@ def vehicle_for(line: Centerline, format: str) -> str:
     width = np.median(line.width_left + line.width_right)
     if width >= _NARROWEST_FULL_SCALE:
         return "sports"
-    # A wide corridor in an occupancy map is still a model car's: lidar maps are made indoors.
-    if format != "map" and width >= _FS_WIDTH and line.length >= _FS_LENGTH[line.closed]:
-        tight = np.quantile(np.abs(line.curvature), 0.98) > 1 / _FS_RADIUS
-        return "f1tenth" if tight else "formula_student"
-    return "f1tenth"
+    # Most occupancy maps are of model cars' tracks, so a map must be plainly larger.
+    length, radius = _FS_MAP if format == "map" else _FS_LAP if line.closed else _FS_OPEN
+    if width < _FS_WIDTH or line.length < length:
+        return "f1tenth"
+    tight = np.quantile(np.abs(line.curvature), 0.98) > 1 / radius
+    return "f1tenth" if tight else "formula_student"

@@ -27,6 +27,7 @@ COLORS: dict[str, ConeColor] = {
     "unknown_color": "unknown",
 }
 _STAGING = 6.0  # m from a waiting car to the start line, as in the Formula Student rules
+_MODEL_WIDTH = 2.4  # m; the rules ask for 3 m, so a narrower lane is for model cars
 _SMOOTHING = 3.0  # eighths of the lane's width
 
 
@@ -52,7 +53,9 @@ def cone_track(name: str, layout: ConeLayout) -> Track:
     track = find_skidpad(name, cones, colors, layout.car, warnings)
     if track is None:
         track = _laid_out(name, layout, cones, colors, warnings)
-    track.vehicle, track.warnings = "formula_student", warnings
+    line = Centerline.of(track)
+    narrow = line is not None and np.median(np.add(*line.widths_at(line.s))) < _MODEL_WIDTH
+    track.vehicle, track.warnings = "f1tenth" if narrow else "formula_student", warnings
     track.cones, track.cone_colors = cones, colors.tolist()
     return track
 

@@ -7,7 +7,7 @@ from protocol.wire.codec import Array
 from protocol.wire.track import ConeColor
 
 _SPACING, _WIDEST_SPACING = 1.2, 5.0  # track widths, and m, between cones on a straight
-_MOST_TURN = np.radians(20)  # between two cones in a corner
+_MOST_TURN = np.radians(15)  # between two cones in a corner
 _GATE_HALF_DEPTH = 0.1  # track widths from a timing line to each of its big orange cones
 
 
