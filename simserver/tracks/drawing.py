@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 import shapely
-from PIL import Image, ImageDraw
+from PIL import Image, ImageColor, ImageDraw
+from shapely.geometry.base import BaseGeometry
 
 from protocol.geometry.centerline import Centerline
 from protocol.geometry.surface import surface_of, wall_chains
@@ -38,7 +39,7 @@ def draw_track(
     """An RGB picture. `cars` has rows of x, y, yaw, length and width. No `view` shows it all."""
     cars = np.empty((0, 5)) if cars is None else np.asarray(cars, dtype=float).reshape(-1, 5)
     line, ground, chains = _scenery(track)
-    canvas = _Canvas(size, view or _whole_view(track, cars, size), _GRASS if ground else _ASPHALT)
+    canvas = Canvas(size, view or whole_view(track, cars, size), _GRASS if ground else _ASPHALT)
     if not ground and not chains:
         _draw_ruling(canvas)
     for ring, color in ground:
@@ -47,7 +48,7 @@ def draw_track(
     if line:
         path = np.vstack([line.points, line.points[:1]]) if line.closed else line.points
         canvas.lines([path], _CENTER if ground else _PAINT, 0.0, least=0.7)
-    _draw_start(canvas, track, line)
+    draw_start(canvas, track, line)
     canvas.lines(chains, _WALL, 0.0, least=1.3)
     for shape in map(footprint, track.obstacles):
         canvas.lines([shapely.get_coordinates(shape)], _OBSTACLE, 0.0, least=1.3)
@@ -55,7 +56,7 @@ def draw_track(
             canvas.polygon(shapely.get_coordinates(shape), _OBSTACLE)
     canvas.dots(track.cones, [_CONES[color] for color in track.cone_colors], CONE_ROOM)
     _draw_cars(canvas, cars)
-    return canvas.image.reduce(_OVERSAMPLING)
+    return canvas.finished()
 
 
 @lru_cache(maxsize=4)
@@ -69,7 +70,8 @@ def _scenery(track: Track) -> tuple[Centerline | None, list[tuple[Array, str]], 
     return Centerline.of(track), ground, wall_chains(track.walls)
 
 
-def _whole_view(track: Track, cars: Array, size: tuple[int, int]) -> View:
+def whole_view(track: Track, cars: Array, size: tuple[int, int]) -> View:
+    """The view that shows the whole track and all the cars."""
     parts = [track.walls.reshape(-1, 2), track.cones, cars[:, :2], np.array([track.start[:2]])]
     points = np.vstack(parts if track.centerline is None else [*parts, track.centerline])
     low, high = points.min(axis=0), points.max(axis=0)
@@ -80,8 +82,8 @@ def _whole_view(track: Track, cars: Array, size: tuple[int, int]) -> View:
     return x, y, across or _EMPTY_SPAN
 
 
-class _Canvas:
-    """Draws in world coordinates. Widths are in metres, and at least some pixels."""
+class Canvas:
+    """Draws in world coordinates. Widths are metres, with a minimum in pixels."""
 
     def __init__(self, size: tuple[int, int], view: View, color: str) -> None:
         self.image = Image.new("RGB", (size[0] * _OVERSAMPLING, size[1] * _OVERSAMPLING), color)
@@ -106,6 +108,25 @@ class _Canvas:
         for index in np.flatnonzero(np.all((points > self.low) & (points < self.high), axis=1)):
             self._draw.circle(self._pixels(points[index]), pixels, colors[index])
 
+    def tint(self, area: BaseGeometry, color: str) -> None:
+        """Cover some polygons, but not their holes, with a see-through colour."""
+        *rgb, alpha = ImageColor.getrgb(color)
+        mask = Image.new("L", self.image.size)
+        for part in shapely.get_parts(area):
+            for index, ring in enumerate(shapely.get_rings(part)):
+                outline = self._pixels(shapely.get_coordinates(ring))
+                ImageDraw.Draw(mask).polygon(outline, 0 if index else alpha)
+        self.image.paste(tuple(rgb), mask=mask)
+
+    def places(self, pixels: Array) -> Array:
+        """Where (n, 2) pixels of `image` are in the world."""
+        offsets = (pixels - np.array(self.image.size) / 2) / (self._scale, -self._scale)
+        places: Array = self._center + offsets
+        return places
+
+    def finished(self) -> Image.Image:
+        return self.image.reduce(_OVERSAMPLING)
+
     def _shows(self, points: Array) -> bool:
         return bool(np.all((points.max(axis=0) > self.low) & (points.min(axis=0) < self.high)))
 
@@ -115,7 +136,7 @@ class _Canvas:
         return pixels
 
 
-def _draw_ruling(canvas: _Canvas) -> None:
+def _draw_ruling(canvas: Canvas) -> None:
     """Faint squares on bare ground, so that motion shows."""
     (left, bottom), (right, top) = canvas.low, canvas.high
     step = 10 ** np.ceil(np.log10(max(right - left, top - bottom) / 40))
@@ -124,19 +145,21 @@ def _draw_ruling(canvas: _Canvas) -> None:
     canvas.lines(np.array(rules), "#44484f", 0.0)
 
 
-def _draw_start(canvas: _Canvas, track: Track, line: Centerline | None) -> None:
+def draw_start(
+    canvas: Canvas, track: Track, line: Centerline | None, colors: tuple[str, str] = (_START, _WALL)
+) -> None:
     """The start line, and an arrowhead that shows the way."""
     size = 7 * canvas.pixel
     shapes = [size * np.array([0.8 + 0.7j, 2.2, 0.8 - 0.7j])]
     if line and line.closed and line.width_left is not None and line.width_right is not None:
         ends = np.array([line.width_left[0], -line.width_right[0]]) * 1j
         shapes.append(np.concatenate([ends - size / 6, ends[::-1] + size / 6]))
-    for shape, color in zip(shapes, (_START, _WALL), strict=False):
+    for shape, color in zip(shapes, colors, strict=False):
         placed = complex(*track.start[:2]) + shape * np.exp(1j * track.start[2])
         canvas.polygon(np.column_stack([placed.real, placed.imag]), color)
 
 
-def _draw_cars(canvas: _Canvas, cars: Array) -> None:
+def _draw_cars(canvas: Canvas, cars: Array) -> None:
     # Enlarged when they would be too small to see.
     length, width = cars[:, 3:].T * np.maximum(1, 5 * canvas.pixel / cars[:, 3])
     screens = cars[:, :3].copy()

@@ -12,37 +12,52 @@ from simserver.tracks.maps.loops import Loop
 _POINTS_A_WIDTH = 16
 _MOST_POINTS = 20_000
 _SMOOTHING = 0.6  # of the usual half-width: shorter wiggles than this are ironed out
+_OPENING = 1.5  # times the usual width
 _KEPT_ROOM = 0.8  # of the room that the unsmoothed line has
-_AMPLE_ROOM = 0.6  # m from the line to clutter; a model car needs 0.16 m when it is on the line
+_AMPLE_ROOM = 0.6  # m from the line to clutter
 _TIGHT_ROOM = 0.3  # m
+_CAR_ROOM = 0.15  # m, half the width of a model car
 _OFFSETS = 81  # places across the corridor that are tried round clutter
 
 
-def centerline_of(loop: Loop, walls: Array, clutter: Array, cell: float) -> Centerline:
-    """The anticlockwise line. `walls` and `clutter` are the (n, 2) centres of cells, in metres."""
+def centerline_of(
+    loop: Loop, walls: Array, clutter: Array, cell: float
+) -> tuple[Centerline, Array | None]:
+    """The anticlockwise line, and the place where clutter blocks it, if any.
+
+    `walls` and `clutter` are the (n, 2) centres of cells, in metres. If no car can pass the
+    clutter, the line and its widths leave all of it out of account.
+    """
     rough, half_width = Centerline(loop.points, True), loop.half_width
     spacing = max(2 * half_width / _POINTS_A_WIDTH, rough.length / _MOST_POINTS)
     stiffness = (_SMOOTHING * half_width / spacing) ** 4
     wall_tree = KDTree(walls)
-    line = _smoothed(rough.resampled(spacing).points, wall_tree, stiffness, half_width)
+    middle = rough.resampled(spacing).points
+    # At a wide opening the middle swings far out, so there the line may ignore it.
+    trust = np.minimum(_OPENING * half_width / wall_tree.query(middle)[0], 1) ** 10
+    line = _smoothed(middle, np.maximum(trust, 1e-4) / stiffness, wall_tree, half_width)
     solids = np.vstack([walls, clutter])
     if len(clutter) and KDTree(clutter).query(line.points)[0].min() < _AMPLE_ROOM:
         tree = KDTree(solids)
-        detour = _round_clutter(line.resampled(spacing), wall_tree, tree)
-        line = _smoothed(detour.resampled(spacing).points, tree, stiffness, _AMPLE_ROOM)
-    return _with_widths(line.resampled(spacing), solids, cell)
+        path = _round_clutter(line.resampled(spacing), wall_tree, tree)
+        detour = path.resampled(spacing).points
+        dodging = _smoothed(detour, np.full(len(detour), 1 / stiffness), tree, _AMPLE_ROOM)
+        room = tree.query(dodging.points)[0] - cell / 2
+        if room.min() < _CAR_ROOM:
+            return _with_widths(line.resampled(spacing), walls, cell), dodging.points[room.argmin()]
+        line = dodging
+    return _with_widths(line.resampled(spacing), solids, cell), None
 
 
-def _smoothed(points: Array, solids: KDTree, stiffness: float, ample: float) -> Centerline:
+def _smoothed(points: Array, weights: Array, solids: KDTree, ample: float) -> Centerline:
     """A smoothing spline, pulled back to the points wherever it would lose too much room."""
     count = len(points)
     ahead = sparse.eye_array(count, k=1) + sparse.eye_array(count, k=1 - count)
     bend = ahead + ahead.T - 2 * sparse.eye_array(count)
-    bending = stiffness * (bend.T @ bend)
+    bending = bend.T @ bend
     room = np.minimum(solids.query(points)[0], ample)
     needed = np.maximum(_KEPT_ROOM * room, 0.95 * np.minimum(room, _TIGHT_ROOM))
-    weights = np.ones(count)
-    for _ in range(12):
+    for _ in range(20):
         system = sparse.csc_array(bending + sparse.diags_array(weights))
         smooth = sparse.linalg.spsolve(system, weights[:, None] * points)
         cramped = solids.query(smooth)[0] < needed

@@ -47,7 +47,7 @@ class LineFitter:
             raise file_error(path, f"{cause}; check origin and resolution")
         if len(crossings) > _MOST_CROSSINGS and not is_named_for_map:
             raise file_error(path, "it runs through this map's walls")
-        self._warnings += [f"{path.name}: {note}" for note in notes if "no walls" not in note]
+        self._warnings += [f"{path.name}: {note}" for note in notes]
         if len(crossings):
             place = f"s = {line.s[crossings[0]]:.1f} m"
             self._warnings.append(f"{path.name} runs through a wall at {place}")
@@ -105,6 +105,13 @@ class LineFitter:
         points = to_world(self._grid, to_cells(unturned, line.points))
         off_ground, crossings = self._fit(points, line.closed)
         return off_ground <= _MOST_OFF_FREE_GROUND and len(crossings) <= _MOST_CROSSINGS
+
+
+def runs_with(other: Centerline, line: Centerline) -> bool:
+    """Whether another line on the same track is driven in the same direction."""
+    x, y, yaw = other.pose_at(np.linspace(0, other.length, 200))
+    beside = line.pose_at(line.project(np.column_stack([x, y]))[0])[2]
+    return bool(np.cos(yaw - beside).mean() > 0)
 
 
 def _files_beside(yaml_path: Path, image: Path) -> dict[Path, bool]:

@@ -1,4 +1,4 @@
-"""The closed corridors between a map's walls, and how much each looks like a race track.
+"""The closed corridors between a map's walls.
 
 A loop divides the walls into those inside it and those outside. In the Delaunay triangulation of
 the walls' points, the triangles that have corners of both kinds form a ring, and their
@@ -9,11 +9,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import sparse
 from scipy.spatial import Delaunay, KDTree
 from scipy.spatial.distance import cdist
 
 from protocol.wire.codec import Array
+from simserver.tracks.maps.evidence import Evidence, doorways, meets_itself
 from simserver.tracks.maps.outline import OUTSIDE, Outline, joined
 
 # Gaps in walls are closed up to each of these widths in turn, m. A model car is 0.31 m wide.
@@ -25,11 +26,7 @@ _MOST_POINTS = 10_000  # along a loop
 _MOST_GROWTH = 200  # walls added to a set
 _DOTTED = 0.7  # what a row of dots counts for, beside an unbroken wall
 _SKIPPED = 2.0  # the cost of each metre of good corridor that a loop encloses and does not use
-_DOORWAY = 0.5  # what a loop counts for each time that it goes through a hole in a wall
 _SHORTEST = 6.0  # m round a loop
-# What a lap needs, as shares of its length. A ring round furniture or a pillar has less.
-_LEAST_INNER_WALL, _LEAST_INNER_DOTS, _LEAST_WALLED = 0.3, 0.6, 0.2
-_LEAST_WIDTHS_IF_DOTTED = 14  # the length of a lap round a row of cones, in its own widths
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,21 +59,6 @@ def loops_in(outline: Outline, chosen: Array) -> list[Loop]:
                 best[key] = skipped, inner
     loops = (mesh.loop_round(inner, skipped) for skipped, inner in best.values())
     return [loop for loop in loops if loop is not None]
-
-
-def _doorways(wall: Array, room: Array, usual: float, length: float) -> int:
-    """How often a loop squeezes between the ends of two walls, with no wall running beside it.
-
-    `wall` is the length of wall that is passed at each of the loop's evenly spaced points.
-    """
-    step = length / len(room)
-    window = max(round(1.2 * usual / step), 1)
-    # This is 2 in a corridor, with a wall on each side, and 1 round the end of a divider.
-    walls_beside = ndimage.uniform_filter1d(wall, window, mode="wrap") / step
-    inside = ndimage.maximum_filter1d(
-        (walls_beside < 0.5) & (room < 0.75 * usual), window, mode="wrap"
-    )
-    return int(np.count_nonzero(inside & ~np.roll(inside, 1)))
 
 
 class _Mesh:
@@ -161,30 +143,21 @@ class _Mesh:
         # Each triangle has one side along a wall, opposite the corner that is alone of its kind.
         on_inner = is_inner[ring].sum(axis=1) == 2
         along = ring, (is_inner[ring] != on_inner[:, None]).argmax(axis=1)
+        sides = self.sides[along]
+        passed = np.histogram(knot_s[:-1], np.append(s, length), weights=sides)[0]
         usual = float(np.median(room))
-        even = np.mean((room > 0.6 * usual) & (room < 1.6 * usual))
-        walled = self.worth[along].sum()
-        inner_wall = self.sides[along][on_inner & self.unbroken[along]].sum()
-        inner_dots = self.sides[along][on_inner & (self.wall[along] > 0)].sum()
-        is_dotted_lap = (
-            inner_dots > _LEAST_INNER_DOTS * length and length > _LEAST_WIDTHS_IF_DOTTED * 2 * usual
+        evidence = Evidence(
+            walled=(self.worth[along].sum() - _SKIPPED * skipped) / length,
+            inner_wall=sides[on_inner & self.unbroken[along]].sum() / length,
+            inner_dots=sides[on_inner & (self.wall[along] > 0)].sum() / length,
+            even=float(np.mean((room > 0.6 * usual) & (room < 1.6 * usual))),
+            pinch=room.min() / usual,
+            doorways=doorways(passed, room, usual, length),
+            meets_itself=meets_itself(points, room, usual, length),
+            widths=length / (2 * usual),
         )
-        fault = None
-        if inner_wall < _LEAST_INNER_WALL * length and not is_dotted_lap:
-            fault = "it only goes round clutter, with no inner wall"
-        elif walled < _LEAST_WALLED * length:
-            fault = "most of it is too narrow, or has no outer wall"
-        pinch = min(room.min() / (0.5 * usual), 1)
-        doorways = _doorways(
-            np.histogram(knot_s[:-1], np.append(s, length), weights=self.sides[along])[0],
-            room,
-            usual,
-            length,
-        )
-        score = (walled - _SKIPPED * skipped) * even * pinch**0.5 * _DOORWAY**doorways
-        return Loop(
-            points + self.center, room - self.cell / 2, length, float(usual), float(score), fault
-        )
+        points, room = points + self.center, room - self.cell / 2
+        return Loop(points, room, length, usual, evidence.quality * length, evidence.fault)
 
     def _rings(self, is_inner: Array) -> Iterator[Array]:
         """Each closed chain of triangles that have both inner and outer corners."""

@@ -1,6 +1,7 @@
 """An occupancy map's pixels: where they lie, and the walls round the occupied ones."""
 
 import io
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -39,10 +40,15 @@ def coarsened(pixels: Array, grain: int) -> Array:
 
 def pixels_of(grid: OccupancyMap) -> Array:
     """OCCUPIED, UNKNOWN or FREE for each pixel. Row 0 is the lowest."""
+    return _decoded(grid.png)
+
+
+@lru_cache(maxsize=1)
+def _decoded(png: bytes) -> Array:
     from PIL.PngImagePlugin import PngImageFile
 
     try:
-        return np.asarray(PngImageFile(io.BytesIO(grid.png)).convert("L"))[::-1]
+        return np.asarray(PngImageFile(io.BytesIO(png)).convert("L"))[::-1]
     except (OSError, SyntaxError, ValueError) as error:
         raise UserError(f"the track's map is damaged: {error}") from None
 
@@ -55,6 +61,11 @@ def pixels_at(pixels: Array, grid: OccupancyMap, places: Array) -> Array:
     values = np.full(len(places), UNKNOWN, dtype=np.uint8)
     values[inside] = pixels[row, column]
     return values
+
+
+def is_occupied(grid: OccupancyMap, x: float, y: float) -> bool:
+    """Whether a place is in a map's black. Only its edges are walls, so a car there is shut in."""
+    return bool(pixels_at(pixels_of(grid), grid, np.array([[x, y]]))[0] == OCCUPIED)
 
 
 class FreeGround:

@@ -11,8 +11,9 @@ from protocol.geometry.centerline import Centerline
 from protocol.wire.codec import Array
 from protocol.wire.limits import Limits
 from protocol.wire.track import WALLS_PER_POINT, OccupancyMap, Track
+from simserver.tracks.adjust import scaled
 from simserver.tracks.assemble import track_along
-from simserver.tracks.maps.given_line import LineFitter
+from simserver.tracks.maps.given_line import LineFitter, runs_with
 from simserver.tracks.maps.image import MapImage, image_path, read_image, read_settings
 from simserver.tracks.maps.occupancy import (
     FREE,
@@ -50,21 +51,19 @@ def read_map_track(
     elif options.centerline in (None, "beside"):
         line = fitter.from_beside(path, image, settings.centerline)
     race_line = None if options.centerline == "none" else fitter.race_line(path, settings.raceline)
+    track = line and track_along(line, path.stem, "map")
     if line is None and options.centerline in (None, "auto"):
-        line = source.find_line(race_line)
+        track = source.track_round_lap(path.stem, race_line)
     elif line is None and options.centerline == "beside":
         expected = f"{path.stem.removesuffix('_map')}_centerline.csv"
         warnings.append(
             f"there is no {expected} beside it, so it has no lap timing; "
             'centerline="auto" finds a line in the map'
         )
-    elif line is not None and race_line is not None and not options.reverse:
-        from simserver.tracks.maps.found_line import runs_with
+    elif line and race_line and not options.reverse and not runs_with(race_line, line):
+        warnings.append("its race line runs against its centre line; --reverse follows it")
 
-        if not runs_with(race_line, line):
-            warnings.append("its race line runs against its centre line; --reverse follows it")
-
-    track = track_along(line, path.stem, "map") if line else source.track_with_no_line(path.stem)
+    track = track or source.track_with_no_line(path.stem)
     if not len(source.walls):
         warnings.append("no pixel is occupied, so it has no walls; check occupied_thresh")
     png = io.BytesIO()
@@ -89,7 +88,6 @@ class _Source:
         self._image, self._grid, self._limits = image, grid, limits
         self._options, self._warnings = options, warnings
         self._as_meant = picture.as_meant[::-1]
-        self._has_grey_as_free = picture.as_meant is not picture.as_read
         if options.unknown == "wall":
             self.pixels = self._as_meant
             self.walls = self._walls_round(self.pixels != FREE)
@@ -97,35 +95,37 @@ class _Source:
             self.pixels = picture.as_read[::-1]
             self.walls = self._walls_round(self.pixels == OCCUPIED)
 
-    def find_line(self, race_line: Centerline | None) -> Centerline | None:
+    def track_round_lap(self, name: str, race_line: Centerline | None) -> Track | None:
         # SciPy is slow to import, and a map that comes with a line does not need it.
-        from simserver.tracks.maps.found_line import bounding_unknown, found_line, why_no_lap
-        from simserver.tracks.maps.search import search_map
+        from simserver.tracks.maps.found_lap import bounding_unknown, found_track, why_no_lap
+        from simserver.tracks.maps.search import search_across_grey, search_map
 
-        pose, unknown = self._options.start_pose, self._options.unknown
-        start = None if pose is None else pose[:2]
-        first = search = search_map(self._as_meant, self._grid, start, unknown == "wall")
+        # What counts as a gap or as clutter depends on true sizes, so search the resized map.
+        scale, pose = self._options.scale or 1.0, self._options.start_pose
+        x, y, yaw = self._grid.origin
+        grid = OccupancyMap(scale * self._grid.resolution, (scale * x, scale * y, yaw), b"")
+        start = None if pose is None else (scale * pose[0], scale * pose[1])
+        race_line = race_line and Centerline(scale * race_line.points, race_line.closed)
+
+        unknown = self._options.unknown
+        first = search = search_map(self._as_meant, grid, start, unknown == "wall")
         if search.lap is not None:
             self.pixels = self._as_meant
         elif unknown != "wall":
-            if self._has_grey_as_free:
-                search = search_map(self.pixels, self._grid, start)
-            if search.lap is None and np.any(self.pixels == UNKNOWN):
-                all_open = np.where(self.pixels == UNKNOWN, np.uint8(FREE), self.pixels)
-                search = search_map(all_open, self._grid, start)
+            search = search_across_grey(self._as_meant, grid, start) or first
         if search.lap is None:
             self._warnings.append(why_no_lap(first))
             return None
-        line, notes = found_line(search, search.lap, race_line, has_start=pose is not None)
-        self._warnings += notes
+        track = found_track(name, search, search.lap, race_line, self._options)
+        self._warnings += track.warnings
         if search is not first:
             self._warnings.append("the lap crosses grey ground, since the white has no loop")
-        if unknown is None and (grey := bounding_unknown(search, search.lap, self._grid)).any():
+        if unknown is None and (grey := bounding_unknown(search, search.lap, grid)).any():
             self.walls = self._walls_round(grey | (self.pixels == OCCUPIED))
             self._warnings.append(
                 "guessed that unknown ground beside the lap is wall; --unknown free overrides it"
             )
-        return line
+        return track if scale == 1 else scaled(track, 1 / scale)
 
     def track_with_no_line(self, name: str) -> Track:
         start = find_start(self.pixels == FREE, self._grid, self.walls)

@@ -8,6 +8,7 @@ import shapely
 from protocol.wire.codec import Array
 from protocol.wire.track import OccupancyMap
 from simserver.tracks.maps.loops import Loop, loops_in
+from simserver.tracks.maps.occupancy import FREE, UNKNOWN
 from simserver.tracks.maps.outline import Outline, outline_of
 
 Place = tuple[float, float]
@@ -19,6 +20,7 @@ _AT_ORIGIN = 2.5  # mapping usually began on the track
 _AT_START = 1000.0  # a start that the user gives decides it
 _RIVAL = 0.25  # of the best score, for another loop to be worth a warning
 _WITHIN = 0.35  # of an outer loop's score, for a loop inside its inner wall to be the track
+_PLAIN = 0.45  # the score for each metre of a well-walled lap; a clean map gives 0.8
 _MOST_OTHERS = 4
 
 
@@ -56,6 +58,15 @@ def search_map(
     is_wall = walls_of[lap] if lap else ~outline.clutter
     is_clutter = ~is_wall & (outline.occupied | unknown_is_wall)
     return Search(pixels, outline, is_wall, is_clutter, lap, others)
+
+
+def search_across_grey(pixels: Array, grid: OccupancyMap, start: Place | None) -> Search | None:
+    """A lap that crosses unknown ground, if black walls make it plain that it is one."""
+    if not np.any(pixels == UNKNOWN):
+        return None
+    search = search_map(np.where(pixels == UNKNOWN, np.uint8(FREE), pixels), grid, start)
+    is_plain = search.lap is not None and search.lap.score > _PLAIN * search.lap.length
+    return search if is_plain else None
 
 
 def _choose(

@@ -1,6 +1,4 @@
-"""A map's own lap as a centre line: its start, its direction, and the grey that bounds it."""
-
-from typing import NamedTuple
+"""A map's own lap as a track: its start, its direction, and the grey that bounds it."""
 
 import numpy as np
 from scipy import ndimage
@@ -8,51 +6,48 @@ from scipy.spatial import KDTree
 
 from protocol.geometry.centerline import Centerline
 from protocol.wire.codec import Array
-from protocol.wire.track import OccupancyMap
+from protocol.wire.track import OccupancyMap, Track
+from simserver.tracks.adjust import started_at
+from simserver.tracks.assemble import track_along
+from simserver.tracks.edges import reversed_line
 from simserver.tracks.maps.centering import centerline_of
+from simserver.tracks.maps.given_line import runs_with
 from simserver.tracks.maps.loops import NARROWEST_GAP, Loop
 from simserver.tracks.maps.occupancy import OCCUPIED, UNKNOWN, pixels_at, to_cells
 from simserver.tracks.maps.search import Search
+from simserver.tracks.options import TrackOptions
 
 _LEAST_ALIGNMENT = 0.25  # the cosine between +x and the lap, for +x to tell its direction
+_START_ROOM, _START_ANGLE = 0.35, 0.35  # m from the edges, and rad from the line
 _GRID_WIDTHS = 3  # the length of the stretch behind a start that should be wide and straight
 _REACH = 2.0  # half-widths from the line, within which unknown ground bounds the lap
 
 
-class FoundLine(NamedTuple):
-    line: Centerline
-    warnings: list[str]
-
-
-def found_line(
-    search: Search, lap: Loop, race_line: Centerline | None, has_start: bool
-) -> FoundLine:
-    """The lap's centre line from its start. With `has_start`, the user has chosen another."""
-    points = search.outline.points
-    line = centerline_of(
-        lap, points[search.is_wall], points[search.is_clutter], search.outline.cell
-    )
+def found_track(
+    name: str, search: Search, lap: Loop, race_line: Centerline | None, options: TrackOptions
+) -> Track:
+    """The lap as a track with no walls. The loader applies `reverse` and `start_pose` later."""
+    points, cell = search.outline.points, search.outline.cell
+    line, blocked = centerline_of(lap, points[search.is_wall], points[search.is_clutter], cell)
     at_origin = bool(lap.holds(np.zeros((1, 2)))[0])
-    start = float(line.project((0.0, 0.0))[0])
-    alignment = float(np.cos(line.pose_at(start)[2]))
+    alignment = float(np.cos(line.pose_at(line.project((0.0, 0.0))[0])[2]))
     if race_line is not None:
         anticlockwise, reason = runs_with(race_line, line), "as its race line does"
     elif at_origin and abs(alignment) > _LEAST_ALIGNMENT:
         anticlockwise, reason = alignment > 0, "as mapping began at (0, 0) facing +x"
     else:
         anticlockwise, reason = True, "as nothing tells its direction"
-    if not anticlockwise:
-        left, right = line.widths_at(line.s[::-1])
-        line = Centerline(line.points[::-1], True, right, left)
-    line = _starting_at(
-        line, float(line.project((0.0, 0.0))[0]) if at_origin else _best_start(line)
-    )
+    line = line if anticlockwise else reversed_line(line)
+    start = float(line.project((0.0, 0.0))[0]) if at_origin else _best_start(line)
+    track = track_along(_starting_at(line, start), name, "map")
+    if at_origin and _can_start_at_origin(line):
+        track = started_at(track, (0.0, 0.0, 0.0))
 
-    warnings = [
+    warnings = track.warnings = [
         f"guessed a lap of {line.length:.1f} m from the map; --centerline FILE overrides it"
     ]
-    if not has_start:
-        x, y = line.points[0].round(1) + 0.0
+    if options.start_pose is None and not options.reverse:
+        x, y = np.round(track.start[:2], 1) + 0.0
         way = "anticlockwise" if anticlockwise else "clockwise"
         warnings.append(
             f"guessed that it starts at ({x:g}, {y:g}) and runs {way}, {reason}; "
@@ -64,14 +59,12 @@ def found_line(
             f"the map has several loops: also about {lengths}; `track check --draw` shows them, "
             "and a --start-pose that is on only one of them picks it"
         )
-    widths = np.add(*line.widths_at(line.s))
-    if widths.min() < NARROWEST_GAP:
-        x, y = line.points[widths.argmin()]
+    if blocked is not None:
         warnings.append(
-            f"specks or clutter leave only {widths.min():.2f} m at ({x:.1f}, {y:.1f}), and cars "
-            "hit them as drawn; erase them from the image"
+            f"specks or clutter leave no room for a car at ({blocked[0]:.1f}, {blocked[1]:.1f}). "
+            "The line ignores them, but cars hit them as drawn; erase them from the image"
         )
-    return FoundLine(line, warnings)
+    return track
 
 
 def why_no_lap(search: Search) -> str:
@@ -80,18 +73,11 @@ def why_no_lap(search: Search) -> str:
         loop = search.others[0]
         cause = f"a loop of {loop.length:.0f} m is no lap, because {loop.fault}"
     else:
-        cause = f"no corridor over {NARROWEST_GAP:g} m wide leads round an inner wall"
+        cause = f"no corridor between walls, over {NARROWEST_GAP:g} m wide, closes on itself"
     return (
         f"no loop was found, so there is no lap timing: {cause}; see `track check --draw`, "
         "or give --centerline FILE"
     )
-
-
-def runs_with(other: Centerline, line: Centerline) -> bool:
-    """Whether another line on the same track is driven in the same direction."""
-    x, y, yaw = other.pose_at(np.linspace(0, other.length, 200))
-    beside = line.pose_at(line.project(np.column_stack([x, y]))[0])[2]
-    return bool(np.cos(yaw - beside).mean() > 0)
 
 
 def bounding_unknown(search: Search, lap: Loop, grid: OccupancyMap) -> Array:
@@ -115,6 +101,16 @@ def bounding_unknown(search: Search, lap: Loop, grid: OccupancyMap) -> Array:
     size = 2 * round(outline.cell / grid.resolution) + 1
     bounding: Array = ndimage.maximum_filter(mask, size) & (pixels == UNKNOWN)
     return bounding
+
+
+def _can_start_at_origin(line: Centerline) -> bool:
+    """Whether a car at (0, 0), facing +x, has room and a clear run ahead of it."""
+    left, right = line.widths_at(line.project((0.0, 0.0))[0])
+    width = float(left + right)
+    s, d = line.project(np.outer([-0.15, 0, 0.25, 0.5], [width, 0]))
+    left, right = line.widths_at(s)
+    has_room = np.minimum(left - d, right + d).min() > max(width / 6, _START_ROOM)
+    return bool(has_room and np.cos(line.pose_at(s[1])[2]) > np.cos(_START_ANGLE))
 
 
 def _best_start(line: Centerline) -> float:
