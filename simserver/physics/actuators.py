@@ -32,7 +32,7 @@ def open_throttle(car: Car, full_force: float) -> float:
 
 
 @kernel
-def driver(table: Table, start: int, stop: int, dt: float) -> None:
+def actuators(table: Table, start: int, stop: int, dt: float) -> None:
     for i in range(start, stop):
         car = car_at(table, i)
 

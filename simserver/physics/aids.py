@@ -32,13 +32,19 @@ def _sliding(stiffness: float, along: float, across: float, grip: float) -> floa
 
 @inlined
 def _limited(
-    car: Car, drive: float, brake: float, spare: float, tread: float, along: float, dt: float
+    car: Car,
+    drive: float,
+    brake: float,
+    spare: float,
+    surface_speed: float,
+    along: float,
+    dt: float,
 ) -> tuple[float, float]:
     """An axle's drive and brake, held to its spare grip and eased if it already slips too much."""
     allowed_slip = 3.0 * car.friction * car.mass * GRAVITY / car.slip_stiffness * abs(along)
     gain = car.wheel_mass * (1.0 / maximum(_RECOVERY, dt))
-    spin = maximum(math.copysign(1.0, drive) * (tread - along) - allowed_slip, 0.0)
-    skid = maximum(math.copysign(1.0, along) * (along - tread) - allowed_slip, 0.0)
+    spin = maximum(math.copysign(1.0, drive) * (surface_speed - along) - allowed_slip, 0.0)
+    skid = maximum(math.copysign(1.0, along) * (along - surface_speed) - allowed_slip, 0.0)
     spare += car.wheel_mass * abs(car.acceleration)  # this much never reaches the road
     # The speed controller is a careful driver, with or without the aids.
     careful = holds_speed(car)
@@ -90,11 +96,17 @@ def aids(table: Table, start: int, stop: int, dt: float) -> None:
         drive_front, brake_front = drive * car.front_drive, brake * car.brake_bias
         spare = _spare(grip_front, sliding_front, _KEPT_FRONT)
         car.drive_front, car.brake_front = _limited(
-            car, drive_front, brake_front, spare, car.tread_front, along, dt
+            car, drive_front, brake_front, spare, car.surface_speed_front, along, dt
         )
         spare = _spare(grip_rear, sliding_rear, _KEPT_REAR)
         car.drive_rear, brake_rear = _limited(
-            car, drive - drive_front, brake - brake_front, spare, car.tread_rear, car.speed, dt
+            car,
+            drive - drive_front,
+            brake - brake_front,
+            spare,
+            car.surface_speed_rear,
+            car.speed,
+            dt,
         )
         car.brake_rear = maximum(brake_rear, car.handbrake * car.handbrake_force)
         car.yaw_moment = _steadying(car, left_rear, sliding_rear, dt)

@@ -12,13 +12,13 @@ from simserver.physics.motion import TINY
 
 
 @inlined
-def softness(
+def compliance(
     slip_x: float, slip_y: float, speed: float, stiffness_x: float, stiffness_y: float, grip: float
 ) -> tuple[float, float]:
     """Slip velocity over force, along and across the wheel, in m/s per N.
 
     The slip ratio is slip_x/|speed| and tan α is slip_y/|speed|. Unlike those and the force's
-    slope, the softness is finite at a standstill, where the tyre becomes a rigid constraint.
+    slope, the compliance is finite at a standstill, where the tyre becomes a rigid constraint.
     """
     speed, grip = abs(speed) + TINY, grip + TINY
     spring_x, spring_y = stiffness_x * slip_x, stiffness_y * slip_y

@@ -17,7 +17,9 @@ LINEAR = float(LATERAL.index("linear"))
 COUPLED = float(LATERAL.index("coupled"))
 
 
-class StateColumns(Row):
+class StateColumns(
+    Row, renamed={"tread_front": "surface_speed_front", "tread_rear": "surface_speed_rear"}
+):
     """All that does not follow from the car's Vehicle."""
 
     # The command. The world writes any finite values; the models clamp them.
@@ -41,7 +43,7 @@ class StateColumns(Row):
     steer: float  # rad
     rolling_speed: float  # m/s that the driven wheels' rotation stands for
 
-    # From the driver
+    # From the actuators
     speed: float  # m/s as the tick begins: the v of the longitudinal models
     mean_steer: float  # rad, over the tick
     throttle: float
@@ -55,7 +57,7 @@ class StateColumns(Row):
     last_rolling_speed: float  # m/s, a tick earlier
     cut_speed: float  # m/s, signed, at which the drive is cut
 
-    # From the driver aids, for wheels that slip. Torques are given as forces at the tread, in N.
+    # From the driver aids, for wheels that slip. Each torque is given as a force T/R, in N.
     drive_front: float
     drive_rear: float
     brake_front: float
@@ -70,8 +72,8 @@ class StateColumns(Row):
     forward_share: float  # vx / speed, which is 1 except on `two_wheel`
     cornering_drag: float  # N
     load_front: float  # N; the rest of the weight is on the rear
-    tread_front: float  # m/s: ω·R
-    tread_rear: float
+    surface_speed_front: float  # m/s: ω·R
+    surface_speed_rear: float
     force_x_front: float  # N, in the wheel's frame; the mean over the tick
     force_x_rear: float
     force_y_front: float

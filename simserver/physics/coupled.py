@@ -13,7 +13,7 @@ from typing import NamedTuple
 from simserver.kernels.interleave import interleaved_kernel
 from simserver.kernels.jit import Table, inlined
 from simserver.kernels.maths import clamp, minimum, sincos
-from simserver.physics.brush import softness
+from simserver.physics.brush import compliance
 from simserver.physics.car import Car, car_at
 from simserver.physics.motion import (
     TINY,
@@ -24,7 +24,14 @@ from simserver.physics.motion import (
     set_velocity,
     without_rounding,
 )
-from simserver.physics.wheels import Wheels, end_tread, first_guess, spin, traction, wheels_of
+from simserver.physics.wheels import (
+    Wheels,
+    end_surface_speed,
+    first_guess,
+    spin,
+    traction,
+    wheels_of,
+)
 
 Pair = tuple[float, float]  # along and across a wheel
 Motion = tuple[float, float, float]  # vx, vy and r, or a change in them
@@ -67,12 +74,16 @@ def _wheel_velocity(car: Car, axle: Axle, change: Motion) -> Pair:
 
 
 @inlined
-def _tyre(car: Car, axle: Axle, change: Motion, tread_at_end: float, grip: float) -> Pair:
+def _tyre(car: Car, axle: Axle, change: Motion, end_speed: float, grip: float) -> Pair:
     along, across = _wheel_velocity(car, axle, change)
-    tread = axle.wheels.tread + axle.wheels.theta * (tread_at_end - axle.wheels.tread)
+    surface_speed = axle.wheels.surface_speed + axle.wheels.theta * (
+        end_speed - axle.wheels.surface_speed
+    )
     # A force across the wheel must see the speed of its own instant, or the step loses an order.
     speed = along + (axle.theta - axle.wheels.theta) * _at_wheel(axle, change)[0]
-    return softness(tread - along, across, speed, car.slip_stiffness, axle.stiffness, grip)
+    return compliance(
+        surface_speed - along, across, speed, car.slip_stiffness, axle.stiffness, grip
+    )
 
 
 @inlined
@@ -80,11 +91,11 @@ def _force(car: Car, axle: Axle, change: Motion, tyre: Pair, grip: float, dt: fl
     """An axle's force, given the `change` that all other forces make."""
     along, across = _wheel_velocity(car, axle, change)
     push, twist = dt / car.mass, axle.lever * axle.lever * (dt / car.yaw_inertia)
-    give_x = axle.wheels.theta * (push + twist * axle.sin * axle.sin)
-    give_y = axle.theta * (push + twist * axle.cos * axle.cos)
-    fx = traction(axle.wheels, along, tyre[0] + give_x)
+    inverse_mass_x = axle.wheels.theta * (push + twist * axle.sin * axle.sin)
+    inverse_mass_y = axle.theta * (push + twist * axle.cos * axle.cos)
+    fx = traction(axle.wheels, along, tyre[0] + inverse_mass_x)
     across += axle.theta * twist * axle.sin * axle.cos * clamp(fx, -grip, grip)
-    fy = -across * (1.0 / (tyre[1] + give_y))
+    fy = -across * (1.0 / (tyre[1] + inverse_mass_y))
     within_grip = minimum(grip / (math.sqrt(fx * fx + fy * fy) + TINY), 1.0)
     return fx * within_grip, fy * within_grip
 
@@ -98,12 +109,18 @@ def _resistance(car: Car, vx: float, vy: float, dt: float) -> float:
 
 @inlined
 def _solve(
-    car: Car, front: Axle, rear: Axle, change: Motion, treads: Pair, force_front: Pair, dt: float
+    car: Car,
+    front: Axle,
+    rear: Axle,
+    change: Motion,
+    surface_speeds: Pair,
+    force_front: Pair,
+    dt: float,
 ) -> tuple[Motion, Pair, Pair, float]:
     """Improve an estimate of the tick: each axle in turn answers the other's force."""
     grip_front, grip_rear = axle_grips(car)
-    tyre_front = _tyre(car, front, change, treads[0], grip_front)
-    tyre_rear = _tyre(car, rear, change, treads[1], grip_rear)
+    tyre_front = _tyre(car, front, change, surface_speeds[0], grip_front)
+    tyre_rear = _tyre(car, rear, change, surface_speeds[1], grip_rear)
 
     vx, vy = car.vx + 0.5 * change[0], car.vy + 0.5 * change[1]
     turn = dt * (car.yaw_rate + 0.5 * change[2])
@@ -127,14 +144,19 @@ def coupled(table: Table, start: int, stop: int, dt: float) -> None:
         front = Axle(front_wheels, car.cg_to_front, sin, cos, car.cornering_stiffness_front, theta)
         rear = Axle(rear_wheels, -car.cg_to_rear, 0.0, 1.0, car.cornering_stiffness_rear, theta)
 
-        treads = car.tread_front, car.tread_rear
+        surface_speeds = car.surface_speed_front, car.surface_speed_rear
         on_front = first_guess(car, car.force_x_front, dt), first_guess(car, car.force_y_front, dt)
         change, on_front, on_rear, _ = _solve(
-            car, front, rear, (0.0, 0.0, 0.0), treads, on_front, dt
+            car, front, rear, (0.0, 0.0, 0.0), surface_speeds, on_front, dt
         )
         car.load_front = front_load(car, change[0] * (1.0 / dt) - car.yaw_rate * car.vy)
-        treads = end_tread(front_wheels, on_front[0]), end_tread(rear_wheels, on_rear[0])
-        change, on_front, on_rear, loss = _solve(car, front, rear, change, treads, on_front, dt)
+        surface_speeds = (
+            end_surface_speed(front_wheels, on_front[0]),
+            end_surface_speed(rear_wheels, on_rear[0]),
+        )
+        change, on_front, on_rear, loss = _solve(
+            car, front, rear, change, surface_speeds, on_front, dt
+        )
         spin(car, front_wheels, rear_wheels, on_front[0], on_rear[0])
         car.force_y_front, car.force_y_rear = on_front[1], on_rear[1]
 

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 from simserver.kernels.jit import Kernel, Table
 from simserver.physics.ackermann import ackermann
-from simserver.physics.actuators import driver
+from simserver.physics.actuators import actuators
 from simserver.physics.aids import aids
 from simserver.physics.coupled import coupled
 from simserver.physics.engine import engine
@@ -35,5 +35,5 @@ _LATERAL: dict[str, Stage] = {
 def stages(longitudinal: str, lateral: str) -> tuple[Stage, ...]:
     """Kernels of (table, start, stop, dt) that, called in order, advance those rows one tick."""
     if lateral == "coupled":
-        return driver, engine, aids, coupled
-    return driver, *_LONGITUDINAL[longitudinal], _LATERAL[lateral]
+        return actuators, engine, aids, coupled
+    return actuators, *_LONGITUDINAL[longitudinal], _LATERAL[lateral]

@@ -17,8 +17,8 @@ _SPEEDS = (
     "end_speed",
     "rolling_speed",
     "last_rolling_speed",
-    "tread_front",
-    "tread_rear",
+    "surface_speed_front",
+    "surface_speed_rear",
 )
 _COLUMN = Car.index
 _MOTION = slice(_COLUMN["x"], StateColumns.size)  # all state but the command and the ground

@@ -23,10 +23,10 @@ def roll(car: Car, mass: float, dt: float) -> None:
     inertia = mass * (1.0 / dt)
     on_start = minimum(0.5 * car.rolling_resistance, inertia)
     on_end = car.rolling_resistance - on_start + car.drag * abs(v)
-    give = 1.0 / (inertia + on_end)  # m/s per N
-    coasting = v - (on_start + on_end) * v * give
+    inverse_mass = 1.0 / (inertia + on_end)  # m/s per N
+    coasting = v - (on_start + on_end) * v * inverse_mass
     end = driven_and_braked(
-        coasting, drive * give, minimum(brake, traction) * give, 0.0, car.cut_speed
+        coasting, drive * inverse_mass, minimum(brake, traction) * inverse_mass, 0.0, car.cut_speed
     )
 
     car.end_speed = car.rolling_speed = without_rounding(end)

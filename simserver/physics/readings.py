@@ -71,15 +71,20 @@ def _rolling(car: SimpleNamespace) -> dict[str, float]:
 
 
 def _slipping(car: SimpleNamespace, lateral: str) -> dict[str, float]:
-    treads = car.tread_front, car.tread_rear
+    surface_speeds = car.surface_speed_front, car.surface_speed_rear
     roads = [car.end_speed] * 2
     if lateral == "coupled":
         roads = [along for along, _ in _axle_velocities(car)]
-    ratios = ((tread - road) / _floored(road) for tread, road in zip(treads, roads, strict=True))
+    ratios = (
+        (surface_speed - road) / _floored(road)
+        for surface_speed, road in zip(surface_speeds, roads, strict=True)
+    )
     return (
         _axles("slip_ratio", *ratios)
         | _axles("force_x", car.force_x_front, car.force_x_rear)
-        | _axles("wheel_speed", *(tread / car.wheel_radius for tread in treads))
+        | _axles(
+            "wheel_speed", *(surface_speed / car.wheel_radius for surface_speed in surface_speeds)
+        )
     )
 
 

@@ -18,12 +18,16 @@ def _solve(
     car.load_front = front_load(car, acceleration)
     grip_front, grip_rear = axle_grips(car)
 
-    give = front.theta * dt * (1.0 / car.mass)
-    softness = abs(car.speed + front.theta * dt * acceleration) / car.slip_stiffness + give
-    road = car.speed - give * resistance
-    force_rear = clamp(traction(rear, road + give * force_front, softness), -grip_rear, grip_rear)
+    inverse_mass = front.theta * dt * (1.0 / car.mass)
+    compliance = (
+        abs(car.speed + front.theta * dt * acceleration) / car.slip_stiffness + inverse_mass
+    )
+    road = car.speed - inverse_mass * resistance
+    force_rear = clamp(
+        traction(rear, road + inverse_mass * force_front, compliance), -grip_rear, grip_rear
+    )
     force_front = clamp(
-        traction(front, road + give * force_rear, softness), -grip_front, grip_front
+        traction(front, road + inverse_mass * force_rear, compliance), -grip_front, grip_front
     )
     return (force_front + force_rear - resistance) * (1.0 / car.mass), force_front, force_rear
 

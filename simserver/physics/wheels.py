@@ -1,7 +1,7 @@
 """An axle's wheels: I_wheel·dω/dt = T_drive − T_brake − F·R, solved together with the tyre.
 
-Everything is taken at the tread, so ω becomes the speed ω·R, a torque the force T/R, and the
-inertia the mass I_wheel/R².
+Everything is taken at the tyre's surface: ω becomes the surface speed ω·R, a torque becomes the
+force T/R, and the inertia becomes the mass I_wheel/R².
 """
 
 from typing import NamedTuple
@@ -15,44 +15,58 @@ _STOPPING_TICKS = 4.0
 
 
 class Wheels(NamedTuple):
-    tread: float  # m/s as the tick begins
+    surface_speed: float  # m/s as the tick begins
     drive: float  # N
     brake: float  # N
     cut: float  # m/s at which the drive is cut
-    give: float  # m/s that one newton adds over the tick
+    inverse_mass: float  # dt/m: the m/s that one newton adds over the tick
     theta: float  # how far into the tick the tyre's force is taken
 
 
 @inlined
 def wheels_of(car: Car, dt: float) -> tuple[Wheels, Wheels]:
-    """The front and the rear ones."""
-    give = dt / car.wheel_mass
+    """The front and the rear wheels."""
+    inverse_mass = dt / car.wheel_mass
     theta = implicitness(car.wheel_lag * abs(car.speed), dt)
     return (
-        Wheels(car.tread_front, car.drive_front, car.brake_front, car.cut_speed, give, theta),
-        Wheels(car.tread_rear, car.drive_rear, car.brake_rear, car.cut_speed, give, theta),
+        Wheels(
+            car.surface_speed_front,
+            car.drive_front,
+            car.brake_front,
+            car.cut_speed,
+            inverse_mass,
+            theta,
+        ),
+        Wheels(
+            car.surface_speed_rear,
+            car.drive_rear,
+            car.brake_rear,
+            car.cut_speed,
+            inverse_mass,
+            theta,
+        ),
     )
 
 
 @inlined
 def first_guess(car: Car, last_force: float, dt: float) -> float:
-    """Of a front force: the last one, except near rest, where two held axles would fight on."""
+    """A front force to start from. It is zero near rest, or two braked axles would push forever."""
     return select(abs(car.speed) < _STOPPING_TICKS * car.friction * GRAVITY * dt, 0.0, last_force)
 
 
 @inlined
-def traction(wheels: Wheels, road: float, softness: float) -> float:
-    """The force F at which the tread outruns the road by softness·F, at θ into the tick.
+def traction(wheels: Wheels, road: float, compliance: float) -> float:
+    """The force F at which the slip velocity is compliance·F, a fraction θ through the tick.
 
-    `road` is the axle's speed then, were there no F. `softness`, in m/s per N, is that of the tyre
-    and the body together.
+    `road` is the speed that the axle would have then without F. `compliance`, in m/s per N, is
+    that of the tyre and the body together.
     """
-    tread, drive, brake, cut, give, theta = wheels
-    free, held = 1.0 / (softness + theta * give), 1.0 / softness
-    passed_on = theta * give * free  # the share of a torque that reaches the road
-    stopped = (1.0 - theta) * tread - road
+    surface_speed, drive, brake, cut, inverse_mass, theta = wheels
+    free, held = 1.0 / (compliance + theta * inverse_mass), 1.0 / compliance
+    passed_on = theta * inverse_mass * free  # the share of a torque that reaches the road
+    stopped = (1.0 - theta) * surface_speed - road
     return driven_and_braked(
-        (tread - road) * free,
+        (surface_speed - road) * free,
         drive * passed_on,
         brake * passed_on,
         stopped * held,
@@ -61,15 +75,19 @@ def traction(wheels: Wheels, road: float, softness: float) -> float:
 
 
 @inlined
-def end_tread(wheels: Wheels, force: float) -> float:
-    tread, drive, brake, cut, give, _ = wheels
-    return driven_and_braked(tread - force * give, drive * give, brake * give, 0.0, cut)
+def end_surface_speed(wheels: Wheels, force: float) -> float:
+    surface_speed, drive, brake, cut, inverse_mass, _ = wheels
+    return driven_and_braked(
+        surface_speed - force * inverse_mass, drive * inverse_mass, brake * inverse_mass, 0.0, cut
+    )
 
 
 @inlined
 def spin(car: Car, front: Wheels, rear: Wheels, force_front: float, force_rear: float) -> None:
     """End the tick for both axles, under these tyre forces."""
     car.force_x_front, car.force_x_rear = force_front, force_rear
-    car.tread_front = without_rounding(end_tread(front, force_front))
-    car.tread_rear = without_rounding(end_tread(rear, force_rear))
-    car.rolling_speed = car.tread_rear + car.front_drive * (car.tread_front - car.tread_rear)
+    car.surface_speed_front = without_rounding(end_surface_speed(front, force_front))
+    car.surface_speed_rear = without_rounding(end_surface_speed(rear, force_rear))
+    car.rolling_speed = car.surface_speed_rear + car.front_drive * (
+        car.surface_speed_front - car.surface_speed_rear
+    )
