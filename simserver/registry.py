@@ -4,10 +4,11 @@ A built-in part is a file in its kind's package, and it registers itself as a us
 """
 
 import importlib
+import inspect
 import logging
 import pkgutil
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from types import TracebackType
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 ENTRY_POINTS = "simserver.plugins"
+REGISTRIES: list["Registry[Any]"] = []
 
 
 class PluginError(RequestError):
@@ -70,6 +72,13 @@ def line_in(file: str, traceback: TracebackType | None) -> int | None:
     return line
 
 
+def check_arguments(function: Callable[..., Any], names: Sequence[str]) -> None:
+    try:
+        inspect.signature(function).bind(*names)
+    except TypeError:
+        raise Origin.of(function).error(f"the function must take ({', '.join(names)})") from None
+
+
 class Registry(Mapping[str, T], Generic[T]):
     """Parts by name. The built-in ones are all the modules of `package`."""
 
@@ -79,12 +88,13 @@ class Registry(Mapping[str, T], Generic[T]):
         self._package = package
         self._entries: dict[str, T] = {}
         self._runs: dict[str, object] = {}
+        REGISTRIES.append(self)
 
     def add(self, name: str, entry: T, function: Callable[..., Any]) -> T:
         """Register `entry`, which `function` defines."""
         origin = Origin.of(function)
         if not origin.is_built_in:
-            _import_all(self._package)
+            import_modules(self._package)
         if not (isinstance(name, str) and re.fullmatch(NAME_PATTERN, name)):
             raise origin.error(
                 f"{quoted(str(name))} is not a legal name for a {self.kind}; "
@@ -118,7 +128,7 @@ class Registry(Mapping[str, T], Generic[T]):
         return len(self._all())
 
     def _all(self) -> dict[str, T]:
-        _import_all(self._package)
+        import_modules(self._package)
         import_installed_plugins()
         return self._entries
 
@@ -133,7 +143,7 @@ def _is_run_again(earlier: Origin, later: Origin, same_import: bool) -> bool:
 
 
 @cache
-def _import_all(package: str) -> None:
+def import_modules(package: str) -> None:
     for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
         importlib.import_module(f"{package}.{module.name}")
 

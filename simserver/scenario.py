@@ -19,6 +19,7 @@ from protocol.wire.race import RaceSettings
 from protocol.wire.requests import SpeedFactor
 from protocol.wire.settings import WorldSettings
 from protocol.wire.values import Name, Pose, Seconds, Strict
+from simserver.plugins.loading import compile_plugins, is_file, load
 from simserver.tracks.options import Scale, TrackOptions, Unknown, Width
 
 if TYPE_CHECKING:
@@ -86,6 +87,7 @@ def load_scenario(path: Path | None, **flags: Any) -> Scenario:
         except RequestError as error:
             problem = str(error).replace(f" at `{name}`", "")
             raise UserError(f"--{name.replace('_', '-')} {value}: {problem}") from None
+    given["plugins"] = scenario.plugins + given.get("plugins", ())  # the flag adds to the file's
     return msgspec.structs.replace(scenario, **given)
 
 
@@ -108,6 +110,7 @@ def _read(file: Path) -> Scenario:
         scenario,
         track=scenario.track if is_track_name(scenario.track) else beside(scenario.track),
         centerline=beside(line_file) if line_file else scenario.centerline,
+        plugins=tuple(beside(each) if is_file(each) else each for each in scenario.plugins),
         keys=scenario.keys and beside(scenario.keys),
         cars=tuple(cars),
     )
@@ -116,12 +119,14 @@ def _read(file: Path) -> Scenario:
 def empty_world(scenario: Scenario) -> "World":
     from simserver.world import World
 
+    load(*scenario.plugins)
     settings = {name: getattr(scenario, name) for name in WorldSettings.__struct_fields__}
     settings |= msgspec.structs.asdict(scenario.track_options)
     return World(scenario.track, limits=scenario.limits, threads=scenario.threads, **settings)
 
 
 def populate(world: "World", scenario: Scenario) -> None:
+    compile_plugins()
     if scenario.race:  # first, because it decides whether the cars share one grid slot
         world.apply(inputs.SetRace(scenario.race))
     changes: dict[str, inputs.Input] = {

@@ -6,6 +6,7 @@ import msgspec
 
 from simserver.analysis import theory
 from simserver.analysis.trials import Trials
+from simserver.physics.models import parts_of
 from simserver.physics.vehicle import FASTEST, Vehicle
 
 _100_KMH = 100 / 3.6  # m/s
@@ -22,7 +23,12 @@ class Figure(msgspec.Struct):
 
 def figures(vehicle: Vehicle, throttle: float, rate: float) -> dict[str, Figure]:
     trials = Trials(vehicle, rate)
-    return _launch(trials, throttle) | _stop(trials) | _turn(trials) | _balance(trials)
+    found = _launch(trials, throttle) | _stop(trials) | _turn(trials) | _balance(trials)
+    own = parts_of(vehicle).declaration
+    if own and own.from_user:  # the closed forms are those of our equations
+        for figure in found.values():
+            figure.closed_form = None
+    return found
 
 
 def _launch(trials: Trials, throttle: float) -> dict[str, Figure]:
@@ -78,7 +84,7 @@ def _turn(trials: Trials) -> dict[str, Figure]:
 def _balance(trials: Trials) -> dict[str, Figure]:
     vehicle = trials.vehicle
     gradients: list[float | None] = [None, None]  # kinematic models have no tyres
-    if vehicle.lateral in ("linear", "coupled"):
+    if "slides" in parts_of(vehicle).traits:
         gradients = [theory.understeer_gradient(vehicle), trials.understeer_gradient()]
 
     def speeds(sign: float) -> list[float | None]:

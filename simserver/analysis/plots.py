@@ -4,7 +4,6 @@ import io
 import math
 from itertools import takewhile
 
-import msgspec
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,8 +12,9 @@ from matplotlib.patches import Rectangle
 from simserver.analysis import theory
 from simserver.analysis.trials import Trials
 from simserver.physics.ackermann import wheel_angles
-from simserver.physics.car import GRAVITY, LATERAL
-from simserver.physics.vehicle import Vehicle
+from simserver.physics.car import GRAVITY
+from simserver.physics.parts import LATERAL_MODELS
+from simserver.physics.vehicle import DEFAULT_TYRE, PRESETS, Vehicle, resolve
 
 _POINTS = 600
 _WITHOUT_TOP_SPEED = 100.0  # m/s of axis
@@ -115,9 +115,11 @@ def _paths(axes: Axes, vehicle: Vehicle, rate: float) -> None:
     radius = vehicle.wheelbase / math.tan(steer)
     speed = min(math.sqrt(0.6 * vehicle.friction * GRAVITY * radius), vehicle.max_speed or 100)
     duration = math.pi * radius / speed
-    for lateral in LATERAL:
-        longitudinal = "slip" if lateral == "coupled" else vehicle.longitudinal
-        variant = msgspec.structs.replace(vehicle, longitudinal=longitudinal, lateral=lateral)
+    common = {name: getattr(vehicle, name) for name in Vehicle.__struct_fields__}
+    for lateral in LATERAL_MODELS:
+        variant = vehicle
+        if lateral != vehicle.lateral:
+            variant = resolve(PRESETS[0], common | {"tyre": DEFAULT_TYRE}, lateral=lateral)
         states = Trials(variant, rate).drive(duration / 100, speed, speed=speed, steer=steer)
         path = [(state.x, state.y) for state in takewhile(lambda s: s.time <= duration, states)]
         axes.plot(*np.transpose(path), label=lateral, marker="o", markevery=[-1])

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from protocol.wire.codec import Array
 from simserver.physics.car import GRAVITY
 from simserver.physics.engine import RADIANS_PER_RPM
+from simserver.physics.models import parts_of
 from simserver.physics.vehicle import FASTEST, Vehicle
 
 Motion = tuple[float, float, float]  # vx and vy in m/s, and r in rad/s
@@ -60,7 +61,7 @@ def red_line_speed(vehicle: Vehicle, ratio: float) -> float:
 def drive_force(vehicle: Vehicle, speed: Array | float) -> Array:
     """At full throttle, in the gear that the automatic has when it accelerates."""
     force = np.full(np.shape(speed), vehicle.engine_force)
-    if vehicle.longitudinal != "point_mass":
+    if "gears" in parts_of(vehicle).traits:
         force = gear_force(vehicle, vehicle.gear_ratios[-1], speed)
         for ratio in reversed(vehicle.gear_ratios[:-1]):
             in_use = speed <= vehicle.shift_point * red_line_speed(vehicle, ratio)
@@ -87,7 +88,7 @@ def top_speed(vehicle: Vehicle, throttle: float) -> float | None:
 def _launch(vehicle: Vehicle, throttle: float) -> tuple[ConstantForce, float] | None:
     """The law of a `point_mass` launch, and the speed up to which it holds."""
     top = top_speed(vehicle, throttle)
-    if vehicle.longitudinal != "point_mass" or top == 0:
+    if "gears" in parts_of(vehicle).traits or top == 0:
         return None
     force = throttle * vehicle.engine_force
     law = ConstantForce(vehicle.mass, force, vehicle.rolling_resistance, vehicle.drag)
@@ -111,24 +112,18 @@ def time_to_distance(vehicle: Vehicle, throttle: float, distance: float) -> floa
 def stop(vehicle: Vehicle, speed: float) -> tuple[float, float] | None:
     """Distance and time. Wheels that can slip are taken to use all their grip."""
     mass, brake = vehicle.mass, vehicle.brake_force
-    if vehicle.longitudinal == "wheel_inertia":
+    if "wheel_inertia" in parts_of(vehicle).traits:
         mass += vehicle.wheel_inertia / vehicle.wheel_radius**2
-    elif vehicle.longitudinal == "slip":
+    elif "wheel_slip" in parts_of(vehicle).traits:
         brake = min(brake, vehicle.friction * mass * GRAVITY)
     law = ConstantForce(mass, -brake, vehicle.rolling_resistance, vehicle.drag)
     return (-law.distance(speed), -law.time(speed)) if brake else None
 
 
-def slow_turn(vehicle: Vehicle) -> Motion:
-    """At full lock and walking pace, per m/s."""
-    lock, wheelbase = vehicle.max_steer, vehicle.wheelbase
-    if vehicle.lateral == "linear":
-        sideslip = lock * vehicle.cg_to_rear / wheelbase
-        return math.cos(sideslip), math.sin(sideslip), lock / wheelbase
-    exact = vehicle.lateral in ("ackermann", "coupled")
-    yaw_rate = (math.tan(lock) if exact else math.sin(lock)) / wheelbase
-    forward = math.cos(lock / 2) ** 2 if vehicle.lateral == "two_wheel" else 1.0
-    return forward, yaw_rate * vehicle.cg_to_rear, yaw_rate
+def slow_turn(vehicle: Vehicle) -> Motion | None:
+    """At full lock and walking pace, for each m/s."""
+    formula = parts_of(vehicle).lateral.slow_turn
+    return formula(vehicle.max_steer, vehicle.wheelbase, vehicle.cg_to_rear) if formula else None
 
 
 def understeer_gradient(vehicle: Vehicle) -> float:

@@ -12,9 +12,9 @@ from simserver.physics.car import GRAVITY
 from simserver.physics.vehicle import FASTEST, Vehicle
 from simserver.world import World
 
-_PATIENCE = 1500.0  # simulated s, after which a trial has no result
+_TIME_LIMIT = 1500.0  # simulated s, after which a trial has no result
 _SETTLED = 1e-7  # relative change in a second
-_GLANCE = 0.05  # s between looks at a car, when the answer is interpolated
+_SAMPLE_PERIOD = 0.05  # s between looks at a car, when the answer is interpolated
 
 
 class Trials:
@@ -24,11 +24,11 @@ class Trials:
 
     def drive(self, every: float, start: float = 0.0, **command: float) -> Iterator[CarState]:
         """A car's states under one command, from a speed of `start`, `every` so many seconds."""
-        world = World("open", rate=self.rate, command_timeout=2 * _PATIENCE, threads=1)
+        world = World("open", rate=self.rate, command_timeout=2 * _TIME_LIMIT, threads=1)
         params = msgspec.structs.asdict(self.vehicle)
         world.spawn("car", params=params, pose=(0, 0, 0), speed=start, ghost=True)
         world.command("car", ticks=0, **command)
-        while world.time <= _PATIENCE:
+        while world.time <= _TIME_LIMIT:
             yield world.state("car")
             world.step(max(round(every * self.rate), 1))
 
@@ -38,7 +38,7 @@ class Trials:
 
     def time_until(self, field: str, value: float, throttle: float) -> float | None:
         """From rest, until a field of the state reaches a value."""
-        for before, after in pairwise(self.drive(_GLANCE, throttle=throttle)):
+        for before, after in pairwise(self.drive(_SAMPLE_PERIOD, throttle=throttle)):
             low, high = getattr(before, field), getattr(after, field)
             if high >= value:
                 return float(

@@ -12,7 +12,6 @@ from simserver.contact.broad import Pairs
 from simserver.contact.points import NEGLIGIBLE, RESTING, TOUCHING, Point, point_at
 from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import clamp, maximum, minimum, select, sincos, wrap_angle
-from simserver.physics.car import LINEAR
 from simserver.scenery.body import Body, body_at
 from simserver.scenery.solids import Solid, parting_axis, solid_of
 
@@ -120,7 +119,7 @@ def _share_to_stop(car: Body, head_on: float, dt: float) -> float:
     A kinematic model forgets its slide and hits the wall anew on every tick of a scrape. It pays
     for that by the second, or else a high rate would stop it dead.
     """
-    scraping = (car.touching > 0) & (car.lateral < LINEAR) & (abs(car.vx) > _CRAWL)
+    scraping = (car.touching > 0) & (car.slides == 0) & (abs(car.vx) > _CRAWL)
     return select(scraping, maximum(dt / _SCRUB_TIME, head_on * head_on * head_on * head_on), 1.0)
 
 

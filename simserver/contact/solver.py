@@ -13,7 +13,6 @@ from protocol.wire.codec import Array
 from simserver.contact.points import NEGLIGIBLE, Point, point_at
 from simserver.kernels.jit import Ints, Table, inlined, kernel
 from simserver.kernels.maths import clamp, maximum, minimum, select, sincos, wrap_angle
-from simserver.physics.car import LINEAR
 from simserver.scenery.body import body_at
 
 FRICTION = 0.2  # between a body and whatever it scrapes
@@ -106,8 +105,8 @@ def _apply(table: Array, changes: Array, row: int, dt: float) -> bool:
     car.vx, car.vy = car.vx * cos + car.vy * sin + forward, car.vy * cos - car.vx * sin + leftward
     car.yaw_rate += changes[row, _KICK + 2]
     car.yaw_acceleration += changes[row, _KICK + 2] / dt
-    # `linear` drives along its path, so the trace of a slide would send a stopped car sideways.
-    trace = (abs(car.vx) < abs(car.vy)) & (abs(car.vy) < _TRACE * dt) & (car.lateral == LINEAR)
+    # If the drive acts along the path, a tiny slide would send a stopped car off sideways.
+    trace = (abs(car.vx) < abs(car.vy)) & (abs(car.vy) < _TRACE * dt) & (car.speed_along_path > 0)
     car.vy = select(trace, 0.0, car.vy)
     car.ax += forward / dt
     car.ay += leftward / dt

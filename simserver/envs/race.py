@@ -21,6 +21,7 @@ from protocol.wire.messages import WorldState
 from protocol.wire.track import Track
 from simserver.envs.settings import Count, RaceSettings, interface_of
 from simserver.envs.starts import Starts
+from simserver.plugins.loading import load
 from simserver.tracks.drawing import draw_track
 from simserver.tracks.options import TRACK_KEYS
 from simserver.world import World
@@ -72,8 +73,11 @@ class Race:
         # An environment finds a line in a map only if asked, as that changes its observations.
         options = {key: given.pop(key, None) for key in TRACK_KEYS}
         options["centerline"] = options["centerline"] or "beside"
+        if isinstance(given.get("plugins"), list | tuple):
+            given["plugins"] = [os.fspath(each) for each in given["plugins"]]
         self.settings = settings = convert(given, RaceSettings)
         self.count = convert(cars, Count)
+        load(*settings.plugins)
         self.world = world = _world(settings, track, self.count, cars_meet, options)
         rivals = cars_meet and self.count > 1
         interface = interface_of(settings, world.track, world.cars.configs[0].vehicle, rivals)

@@ -11,7 +11,7 @@ from protocol.wire.obstacles import Obstacle
 from protocol.wire.sensors import ScanSettings
 from protocol.wire.settings import TickRate
 from protocol.wire.track import Track
-from protocol.wire.values import Finite, Lateral, Longitudinal, Speed, Strict
+from protocol.wire.values import Finite, Speed, Strict
 from simserver.physics import Vehicle
 from simserver.physics.car import GRAVITY
 
@@ -36,10 +36,11 @@ class RewardWeights(Strict, frozen=True):
 class RaceSettings(Strict, frozen=True, kw_only=True):
     """None stands for what suits the track and the vehicle."""
 
+    plugins: tuple[str, ...] = ()  # Python files or modules, loaded first
     vehicle: str | None = None
     params: dict[str, Any] = {}  # noqa: RUF012 (msgspec copies empty defaults)
-    longitudinal: Longitudinal | None = None
-    lateral: Lateral | None = None
+    longitudinal: str | None = None
+    lateral: str | None = None
     randomize: dict[str, tuple[Finite, Finite]] = {}  # noqa: RUF012
 
     rate: TickRate = 50.0

@@ -35,7 +35,9 @@ class Variants:
             for end in (low, high):
                 self._vehicle({name: end})
             self.values[name] = shuffle(np.linspace(low, high, _VARIANTS))
-        self._columns = np.empty((physics.Car.size, _VARIANTS))
+        self._own = own = physics.parts_of(vehicle).declaration
+        self.places = np.r_[: physics.Car.size, -(own.size if own else 0) : 0]  # in the table
+        self._columns = np.empty((len(self.places), _VARIANTS))
         self._ready = np.zeros(_VARIANTS, bool)
 
     def largest(self, name: str) -> float:
@@ -44,7 +46,9 @@ class Variants:
     def columns(self, picks: Array) -> Array:
         for pick in np.unique(picks[~self._ready[picks]]).tolist():
             changes = {name: float(values[pick]) for name, values in self.values.items()}
-            self._columns[:, pick] = physics.blank_row(self._vehicle(changes))
+            vehicle = self._vehicle(changes)
+            own = self._own.new_columns(vehicle) if self._own else []
+            self._columns[:, pick] = np.concatenate([physics.blank_row(vehicle), own])
             self._ready[pick] = True
         return self._columns[:, picks]
 
@@ -81,7 +85,9 @@ class Starts:
         place, order, turn, pace, variant = self.streams.uniform(rows, 5)
         if self._variants.values:
             picks = self._picks[rows] = (variant * _VARIANTS).astype(np.intp)
-            self._world.cars.table[: physics.Car.size, rows] = self._variants.columns(picks)
+            self._world.cars.table[np.ix_(self._variants.places, rows)] = self._variants.columns(
+                picks
+            )
         slots = (place * len(self._slots) * self._anywhere).astype(np.intp)
         if self._world.cars_meet:  # together, in any order
             slots = (slots[0] + np.argsort(order)) % len(self._slots)

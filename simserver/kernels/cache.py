@@ -7,7 +7,6 @@ digest of all that the kernel uses.
 
 import contextlib
 import hashlib
-import inspect
 import os
 import tempfile
 from collections.abc import Callable
@@ -19,7 +18,7 @@ import numba
 import platformdirs
 from numba.core import caching
 
-_PACKAGE = Path(__file__).parents[1]
+from simserver.kernels.fingerprint import machine_code_digest
 
 
 @cache
@@ -44,31 +43,19 @@ def cache_folder() -> Path:
 
 
 @cache
-def _file_digest(path: str) -> bytes:
-    return hashlib.sha256(Path(path).read_bytes()).digest()
-
-
-@cache
-def _digest(function: Callable[..., Any]) -> bytes:
-    """Of a function's file, and of the helpers, columns and constants that it names."""
-    digest = hashlib.sha256(_file_digest(function.__code__.co_filename))
-    names = {name: function.__globals__.get(name) for name in function.__code__.co_names}
-    for value in (names | dict(inspect.getclosurevars(function).nonlocals)).values():
-        used = getattr(value, "__wrapped__", None)
-        if inspect.isfunction(used) and Path(used.__code__.co_filename).is_relative_to(_PACKAGE):
-            digest.update(_digest(used))
-        elif hasattr(value, "layout"):
-            digest.update(repr(getattr(value, "layout").index).encode())  # noqa: B009
-        elif isinstance(value, int | float | tuple):
-            digest.update(repr(value).encode())
-    return digest.digest()
+def _compiler_digest() -> bytes:
+    """Of what decides how every kernel is compiled."""
+    files = [Path(__file__).with_name(name) for name in ("jit.py", "row_types.py")]
+    return hashlib.sha256(
+        b"".join(map(Path.read_bytes, files)) + numba.__version__.encode()
+    ).digest()
 
 
 class _Locator(caching._CacheLocator):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
-        options = _file_digest(str(Path(__file__).with_name("jit.py")))
-        version = numba.__version__.encode()
-        self.key = hashlib.sha256(_digest(function) + options + version).hexdigest()[:16]
+        self.key = hashlib.sha256(
+            machine_code_digest(function).encode() + _compiler_digest()
+        ).hexdigest()[:16]
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], _file: str) -> "_Locator":
@@ -90,6 +77,10 @@ class _Storage(caching.CompileResultCacheImpl):  # type: ignore[misc]
 
 class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Storage
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        # numba would add a pickle of the closure, which differs in every process.
+        return signature, codegen.magic_tuple()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Unlike numba, do not import the whole compiler and SciPy just to load machine code.

@@ -1,7 +1,7 @@
 """Kernels whose loop takes two vectors of cars at a time.
 
 A processor overlaps only a few hundred instructions, so a loop with a longer body waits on each
-division in turn. Weaving two iterations together fills the waits, and changes no result.
+division in turn. Interleaving two iterations fills the waits, and changes no result.
 """
 
 from collections.abc import Callable
@@ -25,5 +25,7 @@ class _Interleaved(Kernel[P, R]):
                 binding.set_option("", "-force-vector-interleave=0")
 
 
-def interleaved_kernel(function: Callable[P, R]) -> Kernel[P, R]:
-    return _Interleaved(function)
+def interleaved_kernel(
+    function: Callable[P, R], name: str | None = None, from_user: bool = False
+) -> Kernel[P, R]:
+    return _Interleaved(function, name, from_user)

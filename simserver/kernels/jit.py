@@ -14,9 +14,11 @@ from typing import Annotated, Any, Generic, ParamSpec, TypeAlias, TypeVar, cast,
 
 import numba
 from numba import types
+from numba.core.runtime import rtsys
 
 from protocol.wire.codec import Array
 from simserver.kernels.cache import KernelCache
+from simserver.kernels.fingerprint import machine_code_digest
 
 # Writable, C-contiguous arrays. For any other, annotate `Annotated[Array, numba type]`.
 Table: TypeAlias = Annotated[Array, types.float64[:, ::1]]
@@ -29,22 +31,38 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
+_USER_OPTIONS = {"_nrt": True, "no_rewrites": False, "boundscheck": True}
 
 KERNELS: list["Kernel[..., Any]"] = []
 
 
 class Kernel(Generic[P, R]):
-    def __init__(self, function: Callable[P, R]) -> None:
+    """Compiled code that Python can call.
+
+    A kernel that is made inside a function needs a `name`. With `from_user` it calls a user's
+    code, which may allocate, and a server does not load it unasked.
+    """
+
+    def __init__(
+        self, function: Callable[P, R], name: str | None = None, from_user: bool = False
+    ) -> None:
+        if name is not None:
+            # Machine code is linked by name, so two versions of a kernel must not share one.
+            function.__qualname__ = f"{name}_{machine_code_digest(function)}"
         self.name = f"{function.__module__}.{function.__qualname__}"
-        self._function = function
+        self.__wrapped__ = function
+        self._from_user = from_user
         hints = [each.annotation for each in inspect.signature(function).parameters.values()]
         self._signature = tuple(_SCALARS.get(hint) or get_args(hint)[1] for hint in hints)
-        KERNELS.append(self)
+        if not from_user:
+            KERNELS.append(self)
 
     @cached_property
     def _dispatcher(self) -> Any:
-        dispatcher = numba.njit(nogil=True, **_OPTIONS)(self._function)
-        dispatcher._cache = KernelCache(self._function)
+        dispatcher = numba.njit(nogil=True, **_OPTIONS)(self.__wrapped__)
+        dispatcher._cache = KernelCache(self.__wrapped__)
+        if self._from_user:
+            rtsys.initialize(dispatcher.targetctx)  # numba's allocator
         return dispatcher
 
     def load(self) -> bool:
@@ -75,11 +93,14 @@ class Kernel(Generic[P, R]):
 
 
 def kernel(function: Callable[P, R]) -> Kernel[P, R]:
+    """Compile a function that Python calls. Each argument needs an annotation."""
     return Kernel(function)
 
 
-def inlined(function: F) -> F:
-    helper = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+def inlined(function: F, from_user: bool = False) -> F:
+    """A helper for kernels. A user's code may also allocate arrays, and its indices are checked."""
+    options = _OPTIONS | (_USER_OPTIONS if from_user else {})
+    helper = numba.njit(forceinline=True, no_cpython_wrapper=True, **options)(function)
     # numba would compile it again for each constant that is passed to it.
     template = helper.get_call_template
     helper.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)

@@ -84,6 +84,45 @@ def _nearest(_typing: Any, value: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def _add_scaled(_typing: Any, start: Any, _factor: Any, step: Any) -> Any:
+    def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
+        total, factor, steps = values
+        for i in range(start.count):
+            scaled = builder.fmul(factor, builder.extract_value(steps, i))
+            total = builder.insert_value(
+                total, builder.fadd(builder.extract_value(total, i), scaled), i
+            )
+        return total
+
+    return start(start, _REAL, step), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _choose(_typing: Any, _condition: Any, yes: Any, no: Any) -> Any:
+    def generate(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
+        condition, chosen, other = values
+        for i in range(yes.count):
+            pair = (builder.extract_value(each, i) for each in (chosen, other))
+            chosen = builder.insert_value(chosen, _emit_select(builder, condition, *pair), i)
+        return chosen
+
+    return yes(types.boolean, yes, no), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _first_beyond(_typing: Any, values: Any, _bound: Any) -> Any:
+    def emit(builder: Any, items: Any, bound: Any) -> Any:
+        found = bound.type(0.0)
+        for i in reversed(range(values.count)):
+            size = _llvm(builder, "llvm.fabs", builder.extract_value(items, i))
+            beyond = builder.fcmp_unordered(">", size, bound)
+            found = _emit_select(builder, beyond, bound.type(i + 1.0), found)
+        return found
+
+    return _instructions(emit, values, _REAL)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def _polynomial(_typing: Any, x: Any, coefficients: Any) -> Any:
     return _instructions(_emit_polynomial, _REAL, coefficients)
 
@@ -94,6 +133,11 @@ maximum = cast(Callable[[float, float], float], _maximum)
 clamp = cast(Callable[[float, float, float], float], _clamp)  # (value, low, high); NaN gives low
 nearest = cast(Callable[[float], float], _nearest)  # whole number
 polynomial = cast(Callable[[float, tuple[float, ...]], float], _polynomial)  # constant term first
+Vector = tuple[float, ...]
+add_scaled = cast(Callable[[Vector, float, Vector], Vector], _add_scaled)  # a + factor·b
+choose = cast(Callable[[bool, Vector, Vector], Vector], _choose)  # `select` for vectors
+# (values, bound): the place, from 1, of the first value that is NaN or larger than the bound; or 0
+first_beyond = cast(Callable[[Vector, float], float], _first_beyond)
 
 # π in two parts. The first has so few bits that its whole multiples are exact.
 _PI_HIGH = 3.1415926534682512

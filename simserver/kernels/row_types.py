@@ -89,7 +89,7 @@ def row_of_zeros(layout: Any) -> Any:
 
 
 def tuple_access(names: Sequence[str]) -> tuple[Any, Any]:
-    """In a kernel, `read(row)` gives these columns as a tuple, and `write(row, tuple)` sets them."""
+    """In a kernel, `read(row)` gives these columns as a tuple; `write(row, tuple)` sets them."""
     values_type = types.UniTuple(types.float64, len(names))
 
     def read(_typing_context: Any, row: Any) -> Any:

@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
+from simserver.cores import usable_cores
 from simserver.kernels.cache import cache_folder
 from simserver.kernels.jit import KERNELS
 
@@ -36,8 +37,7 @@ def warm_up() -> None:
 
 def _compile_elsewhere(names: deque[str]) -> None:
     """In other processes, through the cache, so that this one stays small and hears Ctrl-C."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    compilers = [_start_compiler() for _ in range(min(cores or 1, len(names), _MOST_COMPILERS))]
+    compilers = [_start_compiler() for _ in range(min(usable_cores(), len(names), _MOST_COMPILERS))]
     # From both ends, because neighbours share helpers, which a process compiles only once.
     feeders = [
         threading.Thread(target=_feed, args=(each, names.pop if number % 2 else names.popleft))
@@ -58,11 +58,12 @@ def _compile_elsewhere(names: deque[str]) -> None:
 def _start_compiler() -> subprocess.Popen[str]:
     search_path = [str(Path(__file__).parents[2]), *sys.path]
     environment = os.environ | {
-        "SIMSERVER_CACHE": str(cache_folder()),
-        "PYTHONPATH": os.pathsep.join(search_path),
+        "SIMSERVER_CACHE": str(cache_folder().absolute()),
+        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, search_path)),
     }
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
+        [sys.executable, "-m", __name__],
+        cwd=search_path[0],  # `-m` looks here first, so it must not be the user's folder
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
@@ -81,9 +82,13 @@ def _feed(compiler: subprocess.Popen[str], take: Callable[[], str]) -> None:
 def _serve_as_compiler() -> None:
     gc.disable()  # it lives for seconds, and the compiler makes millions of objects
     print(flush=True)  # each empty line asks for the next name
+    importlib.import_module("simserver.world")  # some kernels are made when a part is registered
     for line in sys.stdin:
-        module, _, function = line.strip().rpartition(".")
-        _ = getattr(importlib.import_module(module), function).compiled
+        name = line.strip()
+        importlib.import_module(name.rpartition(".")[0])
+        for kernel in KERNELS:
+            if kernel.name == name:
+                _ = kernel.compiled
         print(flush=True)
 
 

@@ -4,7 +4,7 @@ import math
 
 from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import clamp, maximum, select
-from simserver.physics.car import LINEAR, Car, car_at
+from simserver.physics.car import Car, car_at
 from simserver.physics.motion import TINY
 from simserver.physics.vehicle import FASTEST
 
@@ -38,7 +38,7 @@ def actuators(table: Table, start: int, stop: int, dt: float) -> None:
 
         # Contact may have changed the velocity, so the speed is always read back from it.
         along_path = math.copysign(math.sqrt(car.vx * car.vx + car.vy * car.vy), car.vx)
-        v = car.speed = select(car.lateral == LINEAR, along_path, car.vx / car.forward_share)
+        v = car.speed = select(car.speed_along_path > 0.0, along_path, car.vx / car.forward_share)
 
         # The wheel turns at its full rate until it arrives, which may be early in the tick.
         reach = car.max_steer_rate * dt

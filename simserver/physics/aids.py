@@ -9,7 +9,7 @@ from simserver.kernels.interleave import interleaved_kernel
 from simserver.kernels.jit import Table, inlined
 from simserver.kernels.maths import clamp, maximum, minimum, select, sincos
 from simserver.physics.actuators import holds_speed
-from simserver.physics.car import COUPLED, GRAVITY, Car, car_at
+from simserver.physics.car import GRAVITY, Car, car_at
 from simserver.physics.motion import TINY, axle_grips
 
 _MARGIN = 0.98  # of the grip that the aids use
@@ -83,8 +83,7 @@ def aids(table: Table, start: int, stop: int, dt: float) -> None:
         car = car_at(table, i)
         grip_front, grip_rear = axle_grips(car)
 
-        # Only `coupled` shares grip between cornering and the pedals.
-        shares = car.lateral == COUPLED
+        shares = car.combined_slip > 0.0  # cornering and the pedals share the grip
         sin, cos = sincos(select(shares, car.steer, 0.0))
         left_front = select(shares, car.vy + car.yaw_rate * car.cg_to_front, 0.0)
         left_rear = select(shares, car.vy - car.yaw_rate * car.cg_to_rear, 0.0)

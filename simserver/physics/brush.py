@@ -8,7 +8,9 @@ import math
 
 from simserver.kernels.jit import inlined
 from simserver.kernels.maths import minimum
+from simserver.physics.car import Car
 from simserver.physics.motion import TINY
+from simserver.physics.parts import TYRES, Slip, Tyre
 
 
 @inlined
@@ -31,3 +33,14 @@ def compliance(
         speed * slip / (stiffness_x * sticking + sliding),
         speed * slip / (stiffness_y * sticking + sliding),
     )
+
+
+@inlined
+def _brush(car: Car, slip: Slip) -> tuple[float, float, float]:
+    along, across = compliance(
+        slip.along, slip.across, slip.speed, car.slip_stiffness, slip.stiffness, slip.grip
+    )
+    return along, across, slip.grip
+
+
+BRUSH = TYRES.add("brush", Tyre("brush", lambda: _brush), _brush)

@@ -10,7 +10,8 @@ AUTO_GEAR = 1000.0  # cmd_gear for an automatic gearbox
 MAX_GEARS = 8
 TORQUE_POINTS = 10
 
-# The columns `longitudinal` and `lateral` hold a model's place in these.
+# The first release's models. The columns `longitudinal` and `lateral` hold a model's place in
+# these, or NaN. They are kept for programs that read them; our own code asks for a trait.
 LONGITUDINAL: tuple[Longitudinal, ...] = get_args(Longitudinal)
 LATERAL: tuple[Lateral, ...] = get_args(Lateral)
 LINEAR = float(LATERAL.index("linear"))
@@ -111,6 +112,9 @@ class Car(StateColumns):
     # Worked out from the Vehicle
     longitudinal: float
     lateral: float
+    slides: float  # 0 or 1, for these three traits of its models
+    combined_slip: float
+    speed_along_path: float
     wheel_mass: float  # kg: I_wheel / R²
     front_drive: float  # the front axle's share of the drive
     side_lag: float  # s per m/s: the tyres' sideways time constant is this times the speed

@@ -8,6 +8,7 @@ velocity over |v|. So the forces oppose the sliding in reverse and in a spin too
 """
 
 import math
+from types import SimpleNamespace
 
 from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import atan2, clamp, select, sincos
@@ -20,6 +21,8 @@ from simserver.physics.motion import (
     set_velocity,
     without_rounding,
 )
+from simserver.physics.parts import LATERAL_MODELS, add_model
+from simserver.physics.readings import axles, floored
 
 
 @inlined
@@ -71,3 +74,33 @@ def linear(table: Table, start: int, stop: int, dt: float) -> None:
         turn = 0.5 * dt * (car.yaw_rate + yaw_rate)
         displace(car, 0.5 * dt * (car.vx + vx), 0.5 * dt * (car.vy + vy), turn)
         set_velocity(car, vx, vy, yaw_rate, turn, dt)
+
+
+def _telemetry(car: SimpleNamespace) -> dict[str, float]:
+    v = math.copysign(math.hypot(car.vx, car.vy), car.vx)
+    sideways = abs(v) * math.atan2(car.vy, abs(car.vx))  # v·β
+    front = (v * car.steer - sideways - car.yaw_rate * car.cg_to_front) / floored(v)
+    rear = (car.yaw_rate * car.cg_to_rear - sideways) / floored(v)
+
+    def force(linear: float, load: float) -> float:
+        return math.copysign(min(abs(linear), car.grip * car.friction * load), linear)
+
+    return axles("slip_angle", front, rear) | axles(
+        "force_y",
+        force(car.cornering_stiffness_front * front, car.load_front),
+        force(car.cornering_stiffness_rear * rear, car.load_rear),
+    )
+
+
+def _slow_turn(steer: float, wheelbase: float, cg_to_rear: float) -> tuple[float, float, float]:
+    sideslip = steer * cg_to_rear / wheelbase
+    return math.cos(sideslip), math.sin(sideslip), steer / wheelbase
+
+
+add_model(
+    LATERAL_MODELS,
+    linear,
+    traits=["slides", "speed_along_path"],
+    telemetry=_telemetry,
+    slow_turn=_slow_turn,
+)

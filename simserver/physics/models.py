@@ -1,39 +1,81 @@
-"""Which kernels make up each model."""
+"""The parts that a vehicle is simulated with: two models and a tyre."""
 
-from typing import TypeAlias
+import logging
+from dataclasses import dataclass
+from functools import cache, cached_property
 
-from simserver.kernels.jit import Kernel, Table
-from simserver.physics.ackermann import ackermann
+from protocol.wire.traits import Trait
 from simserver.physics.actuators import actuators
-from simserver.physics.aids import aids
-from simserver.physics.coupled import coupled
-from simserver.physics.engine import engine
-from simserver.physics.gearbox import gearbox
-from simserver.physics.kinematic import kinematic
-from simserver.physics.linear import linear
-from simserver.physics.point_mass import point_mass
-from simserver.physics.slip import slip
-from simserver.physics.two_wheel import two_wheel
-from simserver.physics.wheel_inertia import wheel_inertia
+from simserver.physics.declaration import Declaration
+from simserver.physics.parts import LATERAL_MODELS, LONGITUDINAL_MODELS, TYRES, Model, Tyre
+from simserver.physics.parts import Stage as Stage
+from simserver.physics.vehicle import DEFAULT_TYRE, Vehicle
 
-Stage: TypeAlias = Kernel[[Table, int, int, float], None]
+log = logging.getLogger(__name__)
 
-_LONGITUDINAL: dict[str, tuple[Stage, ...]] = {
-    "point_mass": (point_mass,),
-    "gearbox": (engine, gearbox),
-    "wheel_inertia": (engine, wheel_inertia),
-    "slip": (engine, aids, slip),
-}
-_LATERAL: dict[str, Stage] = {
-    "kinematic": kinematic,
-    "two_wheel": two_wheel,
-    "ackermann": ackermann,
-    "linear": linear,
-}
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    longitudinal: Model
+    lateral: Model
+    tyre: Tyre
+
+    @cached_property
+    def names(self) -> tuple[str, str, str]:
+        return self.longitudinal.name, self.lateral.name, self.tyre.name
+
+    @cached_property
+    def models(self) -> tuple[Model, ...]:
+        """Those that run, in order."""
+        return (self.lateral,) if self.lateral.replaces else (self.longitudinal, self.lateral)
+
+    @cached_property
+    def traits(self) -> frozenset[Trait]:
+        return self.longitudinal.traits | self.lateral.traits
+
+    @cached_property
+    def stages(self) -> tuple[Stage, ...]:
+        """The kernels of one tick, in order. The first call compiles those of a plug-in."""
+        return actuators, *(stage for model in self.models for stage in model.stages(self.tyre))
+
+    @cached_property
+    def declaration(self) -> Declaration | None:
+        """Of the part that has columns of its own. A model that has them uses no tyre."""
+        return self.tyre.declaration if self.lateral.uses_tyre else self.lateral.declaration
+
+
+@cache
+def _parts(longitudinal: Model, lateral: Model, tyre: Tyre) -> Parts:
+    if not lateral.uses_tyre and tyre.name != DEFAULT_TYRE:
+        users = " or ".join(name for name, model in LATERAL_MODELS.items() if model.uses_tyre)
+        log.warning(
+            "warning: the model %s does not use the tyre %s; %s does",
+            lateral.name,
+            tyre.name,
+            users,
+        )
+    return Parts(longitudinal, lateral, tyre)
+
+
+def parts_named(longitudinal: str, lateral: str, tyre: str = DEFAULT_TYRE) -> Parts:
+    return _parts(
+        LONGITUDINAL_MODELS.named(longitudinal), LATERAL_MODELS.named(lateral), TYRES.named(tyre)
+    )
+
+
+def parts_of(vehicle: Vehicle) -> Parts:
+    return parts_named(vehicle.longitudinal, vehicle.lateral, vehicle.tyre)
+
+
+def model_pairs() -> list[tuple[str, str]]:
+    """Every (longitudinal, lateral) that a car can have, with the plug-ins loaded by now."""
+    return [
+        (longitudinal, name)
+        for name, lateral in LATERAL_MODELS.items()
+        for longitudinal in ([lateral.replaces] if lateral.replaces else LONGITUDINAL_MODELS)
+    ]
 
 
 def stages(longitudinal: str, lateral: str) -> tuple[Stage, ...]:
     """Kernels of (table, start, stop, dt) that, called in order, advance those rows one tick."""
-    if lateral == "coupled":
-        return actuators, engine, aids, coupled
-    return actuators, *_LONGITUDINAL[longitudinal], _LATERAL[lateral]
+    return parts_named(longitudinal, lateral).stages

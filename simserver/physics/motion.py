@@ -80,3 +80,11 @@ def follow_arc(car: Car, mean_curvature: float, end_curvature: float, dt: float)
     displace(car, chord * distance, chord * turn * car.cg_to_rear, turn)
     yaw_rate = car.end_speed * end_curvature
     set_velocity(car, car.end_speed, yaw_rate * car.cg_to_rear, yaw_rate, turn, dt)
+
+
+@inlined
+def halt(car: Car, stops: bool) -> None:
+    """Stop a car at once if `stops`, as when its own equations have failed."""
+    keep = select(stops, 0.0, 1.0)
+    car.vx, car.vy, car.yaw_rate = keep * car.vx, keep * car.vy, keep * car.yaw_rate
+    car.ax, car.ay = keep * car.ax, keep * car.ay

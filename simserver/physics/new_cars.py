@@ -8,6 +8,7 @@ import numpy as np
 from protocol.wire.codec import Array
 from simserver.physics.car import AUTO_GEAR, GRAVITY, LATERAL, LONGITUDINAL, Car, StateColumns
 from simserver.physics.engine import RADIANS_PER_RPM
+from simserver.physics.models import parts_of
 from simserver.physics.vehicle import FASTEST, Vehicle
 
 _FRONT_DRIVE = {"front": 1.0, "rear": 0.0, "all": 0.5}
@@ -22,6 +23,7 @@ _SPEEDS = (
 )
 _COLUMN = Car.index
 _MOTION = slice(_COLUMN["x"], StateColumns.size)  # all state but the command and the ground
+_MOTION_DEFAULTS = {n: v for n, v in StateColumns.defaults.items() if _COLUMN[n] >= _MOTION.start}
 
 
 def blank_row(vehicle: Vehicle) -> Array:
@@ -31,8 +33,13 @@ def blank_row(vehicle: Vehicle) -> Array:
 
 @lru_cache(maxsize=256)
 def _blank_row(vehicle: Vehicle) -> Array:
-    columns = {name: getattr(vehicle, name) for name in vehicle.__struct_fields__}
-    columns |= _derived(vehicle) | {"cmd_gear": AUTO_GEAR, "cmd_speed": math.nan, "grip": 1.0}
+    columns = {name: getattr(vehicle, name) for name in Vehicle.__struct_fields__}
+    columns = (
+        Car.defaults
+        | columns
+        | _derived(vehicle)
+        | {"cmd_gear": AUTO_GEAR, "cmd_speed": math.nan, "grip": 1.0}
+    )
     table = np.zeros((Car.size, 1))
     for name in columns.keys() & _COLUMN.keys():
         values = np.atleast_1d(columns[name])
@@ -54,8 +61,9 @@ def _derived(vehicle: Vehicle) -> dict[str, float | Array]:
         )
     )
     return {
-        "longitudinal": LONGITUDINAL.index(vehicle.longitudinal),
-        "lateral": LATERAL.index(vehicle.lateral),
+        **dict.fromkeys(parts_of(vehicle).traits, 1.0),
+        "longitudinal": _place_of(vehicle.longitudinal, LONGITUDINAL),
+        "lateral": _place_of(vehicle.lateral, LATERAL),
         "max_steer_rate": vehicle.max_steer_rate or math.inf,
         "max_speed": vehicle.max_speed or FASTEST,
         "wheel_mass": wheel_mass,
@@ -72,6 +80,10 @@ def _derived(vehicle: Vehicle) -> dict[str, float | Array]:
     }
 
 
+def _place_of(name: str, names: tuple[str, ...]) -> float:
+    return names.index(name) if name in names else math.nan
+
+
 def place(table: Array, rows: Array, poses: Array, speed: float | Array) -> None:
     """Put cars at poses, rolling straight at a signed speed, as new. Their commands stay."""
     table[_MOTION, rows] = 0.0
@@ -84,13 +96,17 @@ def place(table: Array, rows: Array, poses: Array, speed: float | Array) -> None
     wheelbase = column("cg_to_front") + column("cg_to_rear")
     rpm = table[_COLUMN["gearing"] :][: Car.spans["gearing"], rows] * speed
     too_low = (rpm > column("shift_point") * column("red_line")).sum(axis=0)
-    start = dict.fromkeys(_SPEEDS, speed) | {
-        "x": x,
-        "y": y,
-        "yaw": np.where(np.abs(yaw) <= math.pi, yaw, (yaw + math.pi) % math.tau - math.pi),
-        "forward_share": 1.0,
-        "load_front": column("mass") * GRAVITY * column("cg_to_rear") / wheelbase,
-        "gear": np.where(np.less(speed, 0), -1, np.minimum(1 + too_low, column("top_gear"))),
-    }
+    start = (
+        _MOTION_DEFAULTS
+        | dict.fromkeys(_SPEEDS, speed)
+        | {
+            "x": x,
+            "y": y,
+            "yaw": np.where(np.abs(yaw) <= math.pi, yaw, (yaw + math.pi) % math.tau - math.pi),
+            "forward_share": 1.0,
+            "load_front": column("mass") * GRAVITY * column("cg_to_rear") / wheelbase,
+            "gear": np.where(np.less(speed, 0), -1, np.minimum(1 + too_low, column("top_gear"))),
+        }
+    )
     for name, values in start.items():
         table[_COLUMN[name]][rows] = values

@@ -7,6 +7,7 @@ from simserver.kernels.maths import clamp, maximum, minimum, select
 from simserver.physics.actuators import asked_gear, open_throttle
 from simserver.physics.car import GRAVITY, Car, car_at
 from simserver.physics.motion import driven_and_braked, front_load, without_rounding
+from simserver.physics.parts import LONGITUDINAL_MODELS, add_model
 
 
 @inlined
@@ -42,3 +43,6 @@ def point_mass(table: Table, start: int, stop: int, dt: float) -> None:
         car.drive_force = open_throttle(car, direction * car.engine_force)
         car.cut_speed = direction * car.max_speed
         roll(car, car.mass, dt)
+
+
+add_model(LONGITUDINAL_MODELS, point_mass)

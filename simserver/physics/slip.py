@@ -2,8 +2,12 @@
 
 from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import clamp, minimum
+from simserver.physics.aids import aids
 from simserver.physics.car import Car, car_at
+from simserver.physics.engine import engine
 from simserver.physics.motion import axle_grips, front_load, without_rounding
+from simserver.physics.parts import LONGITUDINAL_MODELS, add_model
+from simserver.physics.readings import slipping_wheels
 from simserver.physics.wheels import Wheels, first_guess, spin, traction, wheels_of
 
 
@@ -45,3 +49,13 @@ def slip(table: Table, start: int, stop: int, dt: float) -> None:
         spin(car, front, rear, force_front, force_rear)
         car.end_speed = without_rounding(car.speed + acceleration * dt)
         car.acceleration = (car.end_speed - car.speed) * (1.0 / dt)
+
+
+add_model(
+    LONGITUDINAL_MODELS,
+    engine,
+    aids,
+    slip,
+    traits=["gears", "wheel_slip"],
+    telemetry=slipping_wheels,
+)

@@ -1,9 +1,12 @@
 """The games' model: move each axle the way its wheel points, then rebuild the body between them."""
 
+import math
+
 from simserver.kernels.jit import Table, kernel
 from simserver.kernels.maths import atan2, maximum, select, sincos
 from simserver.physics.car import car_at
 from simserver.physics.motion import TINY, displace, set_velocity
+from simserver.physics.parts import LATERAL_MODELS, add_model
 
 _LEAST_SHARE = 0.1  # reached only if one step is longer than the car
 
@@ -32,3 +35,11 @@ def two_wheel(table: Table, start: int, stop: int, dt: float) -> None:
         v = car.end_speed
         car.forward_share = maximum(forward, _LEAST_SHARE)
         set_velocity(car, v * car.forward_share, v * left, v * curvature, turn, dt)
+
+
+def _slow_turn(steer: float, wheelbase: float, cg_to_rear: float) -> tuple[float, float, float]:
+    yaw_rate = math.sin(steer) / wheelbase
+    return math.cos(steer / 2) ** 2, yaw_rate * cg_to_rear, yaw_rate
+
+
+add_model(LATERAL_MODELS, two_wheel, slow_turn=_slow_turn)

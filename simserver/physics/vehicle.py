@@ -4,7 +4,7 @@ import math
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 import msgspec
 from msgspec import Meta
@@ -12,10 +12,14 @@ from msgspec import Meta
 from protocol.errors import RequestError, unknown
 from protocol.files.toml import parse_toml
 from protocol.wire.codec import convert, plain
-from protocol.wire.values import Lateral, Longitudinal, Strict
+from protocol.wire.values import Finite, Strict
 from simserver.physics.car import MAX_GEARS, TORQUE_POINTS
+from simserver.physics.declaration import Declaration
+from simserver.physics.parts import LATERAL_MODELS, LONGITUDINAL_MODELS, TYRES
 
 PRESETS = ("textbook", "sports", "bmw320i", "f1tenth", "formula_student")
+DEFAULT_TYRE = "brush"
+_FALLBACK = "linear"  # the lateral model, if the preset's cannot use the longitudinal one asked for
 
 # The ranges reach from a toy to a mining truck. Within them no model overflows or divides by zero.
 Length = Annotated[float, Meta(ge=0.001, le=100)]  # m
@@ -28,8 +32,10 @@ FASTEST = 1000.0  # m/s; no engine drives a car past this
 
 
 class Vehicle(Strict, frozen=True, kw_only=True, cache_hash=True):
-    longitudinal: Longitudinal
-    lateral: Lateral
+    """A car with a plug-in model or tyre is a subclass, which adds the plug-in's parameters."""
+
+    longitudinal: str
+    lateral: str
 
     mass: Annotated[float, Meta(ge=0.01, le=1e6)]  # kg
     yaw_inertia: Annotated[float, Meta(ge=1e-6, le=1e9)]  # kg·m²
@@ -68,6 +74,7 @@ class Vehicle(Strict, frozen=True, kw_only=True, cache_hash=True):
     shift_point: Annotated[float, Meta(ge=0.1, le=0.99)]  # of the red line
     abs: bool
     traction_control: bool
+    tyre: str = DEFAULT_TYRE
 
     def __post_init__(self) -> None:
         if any(low <= high for low, high in pairwise(self.gear_ratios)):
@@ -80,6 +87,15 @@ class Vehicle(Strict, frozen=True, kw_only=True, cache_hash=True):
     @property
     def wheelbase(self) -> float:
         return self.cg_to_front + self.cg_to_rear
+
+
+# A plug-in's own parameters and states cannot have these names.
+RESERVED_NAMES = {
+    *Vehicle.__struct_fields__,
+    *("wheelbase", "base", "episode", "tick", "time", "n"),
+    *("x", "y", "yaw", "vx", "vy", "yaw_rate", "ax", "ay", "grip", "load_front"),
+    *("steer", "throttle", "brake", "handbrake", "gear", "drive_force"),
+}
 
 
 def resolve(
@@ -100,15 +116,49 @@ def resolve(
         if values[limit] == math.inf:  # TOML has no nil
             values[limit] = None
     try:
-        vehicle = convert(values, Vehicle)
+        models = convert({key: values[key] for key in _Parts.__struct_fields__}, _Parts)
+        LONGITUDINAL_MODELS.named(models.longitudinal)
+        model, tyre = LATERAL_MODELS.named(models.lateral), TYRES.named(models.tyre)
+        if model.replaces not in (None, models.longitudinal):
+            if (
+                lateral is not None
+                or (longitudinal is None and "lateral" in params)
+                or model.declaration
+            ):
+                values["longitudinal"] = model.replaces
+            else:
+                values["lateral"] = _FALLBACK
+        vehicle = convert(values, _vehicle_type(model.declaration, tyre.declaration))
     except RequestError as error:
         raise RequestError("bad_request", f"vehicle parameters: {error}") from None
+    return msgspec.structs.replace(vehicle, torque_curve=_thinned(vehicle.torque_curve))
 
-    changes: dict[str, Any] = {"torque_curve": _thinned(vehicle.torque_curve)}
-    if vehicle.lateral == "coupled" and vehicle.longitudinal != "slip":
-        coupled_wins = lateral is not None or (longitudinal is None and "lateral" in params)
-        changes |= {"longitudinal": "slip"} if coupled_wins else {"lateral": "linear"}
-    return msgspec.structs.replace(vehicle, **changes)
+
+class _Parts(msgspec.Struct):
+    longitudinal: str
+    lateral: str
+    tyre: str
+
+
+@cache
+def _vehicle_type(*declarations: Declaration | None) -> type[Vehicle]:
+    defaults = {name: value for d in declarations if d for name, value in d.params.items()}
+    if not any(declarations):
+        return Vehicle
+
+    def field(name: str, default: Any) -> Any:
+        is_list = isinstance(default, tuple)
+        length = Meta(min_length=len(default), max_length=len(default)) if is_list else None
+        return name, Annotated[tuple[Finite, ...], length] if is_list else Finite, default
+
+    def reduce(vehicle: Vehicle) -> Any:  # pickle cannot find this class by its name
+        return resolve, (PRESETS[0], msgspec.structs.asdict(vehicle))
+
+    fields = [field(name, default) for name, default in defaults.items()]
+    kind = msgspec.defstruct(
+        "Vehicle", fields, bases=(Vehicle,), kw_only=True, namespace={"__reduce__": reduce}
+    )
+    return cast(type[Vehicle], kind)
 
 
 @cache

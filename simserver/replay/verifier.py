@@ -12,6 +12,7 @@ from protocol.wire import topics
 from protocol.wire.codec import pack
 from protocol.wire.messages import STATE_COLUMNS, Inputs, WorldState
 from protocol.wire.stamp import Stamp
+from simserver.registry import PluginError
 from simserver.world import World
 
 _LONGEST_SILENCE = 2.0  # simulated s; a server sends a hash every second
@@ -117,6 +118,8 @@ class _Verifier:
             self.verdict.inputs_unchecked += 1
             try:
                 world.apply(change)
+            except PluginError:
+                raise  # the run may be sound; it just cannot be repeated here
             except RequestError as error:
                 self._suspect(world, f"a recorded input is refused: {error}")
                 return

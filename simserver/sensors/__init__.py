@@ -1,6 +1,10 @@
 """The cars' sensors. Sampling one changes nothing, so watching never changes a run."""
 
+from simserver.registry import import_modules
+from simserver.sensors.kinds import SENSORS
 from simserver.sensors.rig import KINDS, Rig
 from simserver.sensors.schedule import is_due, last_due
 
-__all__ = ["KINDS", "Rig", "is_due", "last_due"]
+__all__ = ["KINDS", "SENSORS", "Rig", "is_due", "last_due"]
+
+import_modules(__name__)  # each sensor registers itself

@@ -8,6 +8,7 @@ from protocol.wire.codec import Array
 from protocol.wire.sensors import Cones, ConesSettings
 from protocol.wire.stamp import StampTuple
 from simserver.scenery import Scenery
+from simserver.sensors.kinds import Batch, SensorKind, add_sensor
 from simserver.sensors.mount import columns, mounted, read
 from simserver.sensors.noise import CONES, gaussians
 
@@ -40,3 +41,10 @@ def sample_cones(
             Cones(*stamp, places.real[order], places.imag[order], colors, settings.mount)
         )
     return samples
+
+
+def _sample(settings: ConesSettings, batch: Batch) -> list[Cones]:
+    return sample_cones(settings, batch.scenery, batch.table, batch.rows, batch.seed, batch.stamp)
+
+
+add_sensor("cones", SensorKind(ConesSettings, _sample))

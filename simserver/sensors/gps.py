@@ -3,8 +3,10 @@
 from protocol.wire.codec import Array
 from protocol.wire.sensors import Gps, GpsSettings
 from protocol.wire.stamp import StampTuple
+from simserver.sensors.kinds import Batch, SensorKind, add_sensor
 from simserver.sensors.mount import columns, mounted, read, rotated
 from simserver.sensors.noise import GPS, gaussians
+from simserver.tracks.geodesy import to_degrees
 
 _READ = columns("x", "y", "yaw", "vx", "vy", "yaw_rate")
 _VELOCITY_PER_NOISE = 0.2  # m/s for each m
@@ -26,3 +28,14 @@ def sample_gps(
         vx, vy = vx + velocity_noise * error[2], vy + velocity_noise * error[3]
         samples.append(Gps(*stamp, x, y, vx, vy, settings.mount))
     return samples
+
+
+def _sample(settings: GpsSettings, batch: Batch) -> list[Gps]:
+    samples = sample_gps(settings, batch.table, batch.rows, batch.seed, batch.stamp)
+    if origin := batch.scenery.track.geo_origin:
+        for sample in samples:
+            sample.latitude, sample.longitude = to_degrees(origin, sample.x, sample.y)
+    return samples
+
+
+add_sensor("gps", SensorKind(GpsSettings, _sample))

@@ -3,6 +3,7 @@
 from protocol.wire.codec import Array
 from protocol.wire.sensors import Imu, ImuSettings
 from protocol.wire.stamp import StampTuple
+from simserver.sensors.kinds import Batch, SensorKind, add_sensor
 from simserver.sensors.mount import columns, read, rotated
 from simserver.sensors.noise import IMU, gaussians
 
@@ -27,3 +28,10 @@ def sample_imu(
         yaw_rate += bias[2] + gyro_noise * error[2]
         samples.append(Imu(*stamp, ax, ay, yaw_rate, settings.mount))
     return samples
+
+
+def _sample(settings: ImuSettings, batch: Batch) -> list[Imu]:
+    return sample_imu(settings, batch.table, batch.rows, batch.seed, batch.stamp)
+
+
+add_sensor("imu", SensorKind(ImuSettings, _sample))

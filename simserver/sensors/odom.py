@@ -8,6 +8,7 @@ from protocol.wire.stamp import StampTuple
 from simserver.kernels.jit import Ints, Table, kernel
 from simserver.kernels.maths import sincos, wrap_angle
 from simserver.scenery.body import body_at
+from simserver.sensors.kinds import Batch, SensorKind, add_sensor
 from simserver.sensors.mount import columns, mounted, read
 from simserver.sensors.noise import LIFELONG, ODOM, gaussian_pair, stream_of
 
@@ -51,3 +52,10 @@ def sample_odom(settings: OdomSettings, table: Array, rows: Array, stamp: StampT
         Odom(*stamp, *mounted(x, y, yaw, mount), speed, yaw_rate, mount)
         for x, y, yaw, speed, yaw_rate in read(table, _READ, rows)
     ]
+
+
+def _sample(settings: OdomSettings, batch: Batch) -> list[Odom]:
+    return sample_odom(settings, batch.table, batch.rows, batch.stamp)
+
+
+add_sensor("odom", SensorKind(OdomSettings, _sample, advance_odometry))

@@ -1,7 +1,7 @@
 """`simserver analyze`: a vehicle's figures and plots."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 import click
 import msgspec
@@ -11,7 +11,7 @@ from protocol.errors import UserError, quoted
 from protocol.files.output import write_bytes
 from protocol.files.toml import parse_toml
 from protocol.wire.cars import read_vehicle
-from protocol.wire.values import Lateral, Longitudinal
+from simserver.tools.plugin_flag import plugin_flag
 
 if TYPE_CHECKING:
     from simserver.analysis.figures import Figure
@@ -21,8 +21,8 @@ _PLOT_FORMATS = ("png", "svg", "pdf")
 
 @click.command()
 @click.argument("vehicle")
-@click.option("--longitudinal", type=click.Choice(get_args(Longitudinal)), help="The model to use.")
-@click.option("--lateral", type=click.Choice(get_args(Lateral)), help="The model to use.")
+@click.option("--longitudinal", metavar="MODEL", help="The model to use.")
+@click.option("--lateral", metavar="MODEL", help="The model to use.")
 @click.option(
     "--set",
     "--param",
@@ -36,6 +36,7 @@ _PLOT_FORMATS = ("png", "svg", "pdf")
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 @click.option("--plot", type=Path, metavar="FILE.png", help="Save the plots as PNG, SVG or PDF.")
 @click.option("--force", is_flag=True, help="Overwrite the plot if it exists.")
+@plugin_flag
 def analyze(
     vehicle: str,
     longitudinal: str | None,

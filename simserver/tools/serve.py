@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from protocol.cli.group import on_stop_signals
+from simserver.tools.plugin_flag import PLUGIN_HELP
 from simserver.tools.track_flags import track_flags
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ listening_options = _all_of(
 scenario_options = _all_of(
     click.option("--track", metavar="NAME|FILE", help="A built-in or a file.  [default: circuit]"),
     track_flags,
+    click.option("--plugin", "plugins", multiple=True, metavar="FILE|MODULE", help=PLUGIN_HELP),
     click.option("--rate", type=float, metavar="HZ", help="From 20 to 1000.  [default: 100]"),
     speed_option,
     click.option(

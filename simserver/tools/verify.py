@@ -4,16 +4,21 @@ from pathlib import Path
 
 import click
 
+from simserver.registry import PluginError
+from simserver.tools.plugin_flag import plugin_flag
+
 _DIFFERS, _INCOMPLETE = 1, 3  # click gives 2 to a mistaken command line
 _MOST_STRETCHES = 10
 
 
 @click.command()
 @click.argument("log", type=click.Path(path_type=Path, readable=False))
+@plugin_flag
 def verify(log: Path) -> None:
     """Simulate a recording again from its inputs, and compare every hash and state.
 
     It exits with 0 if all agree, 1 if a tick differs, and 3 if a part could not be checked.
+    Give the plug-ins that the run used with --plugin.
     """
     from protocol.recording import Recording
     from protocol.recording.progress import reading
@@ -24,8 +29,12 @@ def verify(log: Path) -> None:
     from simserver.replay import verifier
 
     warm_up()
-    with reading(recording, "verifying") as records:
-        verdict = verifier.verify(records)
+    try:
+        with reading(recording, "verifying") as records:
+            verdict = verifier.verify(records)
+    except PluginError as error:
+        click.echo(f"{log} cannot be checked: {error}")
+        raise click.exceptions.Exit(_INCOMPLETE) from None
 
     if verdict.difference is not None:
         click.echo(f"{log} differs at {verdict.difference}")

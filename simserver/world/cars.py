@@ -3,46 +3,21 @@
 import hashlib
 import itertools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, TypeVar, cast
 
-import msgspec
 import numpy as np
 
 from protocol.errors import RequestError, unknown
 from protocol.wire.codec import Array
 from protocol.wire.limits import Limits
-from protocol.wire.sensors import Sensor, Sensors
+from protocol.wire.sensors import Sensor
 from simserver import physics
+from simserver.world.car_config import CarConfig as CarConfig
 from simserver.world.columns import COLUMN, WorldCar
 
 T = TypeVar("T")
 
 _GROWTH = 1.125  # spare rows cost memory, and cars seldom arrive one at a time in thousands
-
-
-@dataclass(frozen=True, eq=False)
-class CarConfig:
-    """What stays the same for a car's life. Cars that were spawned together share one."""
-
-    preset: str
-    vehicle: physics.Vehicle
-    sensors: Sensors
-    ghost: bool
-
-    @cached_property
-    def models(self) -> tuple[str, str]:
-        return self.vehicle.longitudinal, self.vehicle.lateral
-
-    @cached_property
-    def fitted(self) -> dict[str, Sensor]:
-        every = msgspec.structs.asdict(self.sensors)
-        return {kind: settings for kind, settings in every.items() if settings is not None}
-
-    @property
-    def beams(self) -> int:
-        return self.sensors.scan.beams if self.sensors.scan else 0
 
 
 class Cars:
@@ -57,8 +32,12 @@ class Cars:
         self.configs: list[CarConfig] = []
         self.rows: dict[str, int] = {}
         self.beams = 0
+        self._own_size = 0  # columns at the table's end, for plug-ins
         self._sorted = True
         self._derived: dict[Callable[[Cars], Any], Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_derived": {}}  # it holds addresses of this process's machine code
 
     def __len__(self) -> int:
         return len(self.names)
@@ -93,6 +72,28 @@ class Cars:
         result: T = self._derived[compute]
         return result
 
+    def value(self, row: int, field: str) -> Any:
+        """A car's name, or one of its states or parameters. Its model's own are among them."""
+        config = self.configs[row]
+        own = config.parts.declaration
+        if field == "name":
+            return self.names[row]
+        if own and field in own.index:
+            return self.table[own.own.columns_of(field), row].tolist()
+        if field in COLUMN and field not in ("longitudinal", "lateral"):
+            return self.table[WorldCar.columns_of(field), row].tolist()
+        if hasattr(config.vehicle, field):
+            return getattr(config.vehicle, field)
+        known = ["name", *COLUMN, *config.vehicle.__struct_fields__, *(own.index if own else ())]
+        raise AttributeError(unknown("field of `car`", field, known))
+
+    def restart_own_states(self, rows: Array) -> None:
+        """Give the states of plug-in models their first values again."""
+        for row in rows.tolist() if self._own_size else ():
+            config = self.configs[row]
+            if own := config.parts.declaration:
+                self.table[own.saved_columns, row] = own.first_values
+
     def check_room(self, config: CarConfig, count: int, limits: Limits) -> None:
         limits.check("cars", len(self) + count)
         limits.check("beams", config.beams)
@@ -101,10 +102,15 @@ class Cars:
     def add(self, names: list[str], config: CarConfig) -> Array:
         """Append cars at rest at the origin, and give their rows."""
         start, stop = len(self), len(self) + len(names)
-        self._resize(stop)
+        own = config.own_columns
+        self._resize(stop, 0 if own is None else len(own))
         blank = physics.blank_row(config.vehicle)
         self.table[:, start:stop] = 0.0
+        for name, value in WorldCar.defaults.items():
+            self.table[WorldCar.columns_of(name), start:stop] = value
         self.table[: len(blank), start:stop] = blank[:, None]
+        if own is not None:
+            self.table[-len(own) :, start:stop] = own[:, None]
         self.table[COLUMN["ghost"], start:stop] = config.ghost
         self.table[COLUMN["name_key"], start:stop] = [_name_key(name) for name in names]
         self.rows.update(zip(names, range(start, stop), strict=True))
@@ -136,7 +142,7 @@ class Cars:
         # Shorter names first, so that car2 is beside car1 and not behind car19.
         order = sorted(self.rows.values(), key=self.names.__getitem__)
         order.sort(key=lambda row: len(self.names[row]))
-        order.sort(key=lambda row: self.configs[row].models)
+        order.sort(key=lambda row: self.configs[row].parts.names)
         moved = np.array(order, np.int64)
         if (np.diff(moved) < 0).any():
             for column in self.table:
@@ -149,12 +155,15 @@ class Cars:
         self._sorted = False
         self._derived = {}
 
-    def _resize(self, needed: int) -> None:
-        capacity = self.table.shape[1]
-        if needed > capacity or capacity > 4 * needed + 64:
-            resized = WorldCar.table(max(needed, int(min(needed, capacity) * _GROWTH)))
-            resized[:, : len(self)] = self.table[:, : len(self)]
-            self.table = resized
+    def _resize(self, needed: int, own_size: int = 0) -> None:
+        capacity, used = self.table.shape[1], slice(len(self))
+        if needed > capacity or capacity > 4 * needed + 64 or own_size > self._own_size:
+            old, old_size = self.table, self._own_size
+            self._own_size = max(own_size, old_size)
+            room = max(needed, int(min(needed, capacity) * _GROWTH))
+            self.table = WorldCar.table(room, self._own_size)
+            self.table[: WorldCar.size, used] = old[: WorldCar.size, used]
+            self.table[len(self.table) - old_size :, used] = old[WorldCar.size :, used]
 
 
 def _name_key(name: str) -> int:
@@ -162,12 +171,12 @@ def _name_key(name: str) -> int:
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), "big") >> 12
 
 
-def model_runs(cars: Cars) -> list[tuple[tuple[str, str], int, int]]:
-    """Each pair of models in use, with its first row and the row after its last."""
+def model_runs(cars: Cars) -> list[tuple[physics.Parts, int, int]]:
+    """Each set of models in use, with its first row and the row after its last."""
     runs, start = [], 0
-    for models, configs in itertools.groupby(cars.configs, key=lambda config: config.models):
+    for parts, configs in itertools.groupby(cars.configs, key=lambda config: config.parts):
         stop = start + len(list(configs))
-        runs.append((models, start, stop))
+        runs.append((parts, start, stop))
         start = stop
     return runs
 

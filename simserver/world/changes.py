@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Container, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -16,23 +16,25 @@ from protocol.wire.values import Name
 from simserver import physics
 from simserver.race.record import RaceRecord
 from simserver.race.referee import Referee
+from simserver.sensors.kinds import checked_sensors
 from simserver.world import driving, snapshot
-from simserver.world.cars import CarConfig, Cars
+from simserver.world.car_config import CarConfig, check_plugins
+from simserver.world.cars import Cars
 from simserver.world.columns import COLUMN
-
-if TYPE_CHECKING:
-    from simserver.world.core import WorldCore
+from simserver.world.data import WorldData
 
 
-def _spawn(world: "WorldCore", change: inputs.Spawn) -> list[str]:
+def _spawn(world: WorldData, change: inputs.Spawn) -> list[str]:
     spec = change.car
     if spec.count is not None and spec.pose is not None:
         raise RequestError("bad_request", "`count` takes grid slots, so it cannot have a `pose`")
+    check_plugins(change.plugins)
     preset = world.track.vehicle if spec.vehicle is None else spec.vehicle
     vehicle = physics.resolve(preset, spec.params, spec.longitudinal, spec.lateral)
-    config = CarConfig(preset, vehicle, spec.sensors, spec.ghost)
+    config = CarConfig(preset, vehicle, checked_sensors(spec.sensors), spec.ghost)
     world.cars.check_room(config, spec.count or 1, world.limits)
     names = _new_names(spec, world.cars)
+    _ = config.parts.stages  # a plug-in that cannot be compiled is refused now
     if spec.pose is not None:
         poses = np.array([spec.pose])
     elif world.cars_meet:
@@ -40,6 +42,7 @@ def _spawn(world: "WorldCore", change: inputs.Spawn) -> list[str]:
     else:
         poses = world.grid.next_free(vehicle, 1, Cars(), world.scenery).repeat(len(names), 0)
 
+    change.plugins = config.plugins
     rows = world.cars.add(names, config)
     world.cars.table[COLUMN["id"], rows] = world.next_id + np.arange(len(rows))
     world.next_id += len(rows)
@@ -65,7 +68,7 @@ def _free_names(prefix: str, taken: Container[str], first: int = 1) -> Iterator[
     return (name for name in numbered if name not in taken)
 
 
-def _despawn(world: "WorldCore", change: inputs.Despawn) -> None:
+def _despawn(world: WorldData, change: inputs.Despawn) -> None:
     names = list(dict.fromkeys(change.cars))
     world.cars.rows_of(names)
     world.cars.remove(names)
@@ -74,7 +77,7 @@ def _despawn(world: "WorldCore", change: inputs.Despawn) -> None:
         world.emit("despawn", name)
 
 
-def _command(world: "WorldCore", change: inputs.Commands) -> None:
+def _command(world: WorldData, change: inputs.Commands) -> None:
     for name, command in change.commands.items():
         world.cars.row(name)
         if command.episode is not None:
@@ -84,7 +87,7 @@ def _command(world: "WorldCore", change: inputs.Commands) -> None:
         driving.write_command(world.cars.table, world.cars.rows[name], command, expires)
 
 
-def _command_columns(world: "WorldCore", change: inputs.Columns) -> None:
+def _command_columns(world: WorldData, change: inputs.Columns) -> None:
     check_columns(change.columns, len(change.ids))
     if "episode" in change.columns:
         for episode in np.unique(change.columns["episode"]):
@@ -93,7 +96,7 @@ def _command_columns(world: "WorldCore", change: inputs.Columns) -> None:
     driving.write_columns(world.cars.table, rows, change.columns, world.expiry(change.ticks))
 
 
-def _check_episode(world: "WorldCore", episode: int) -> None:
+def _check_episode(world: WorldData, episode: int) -> None:
     if episode != world.episode:
         raise RequestError(
             "wrong_episode",
@@ -101,17 +104,17 @@ def _check_episode(world: "WorldCore", episode: int) -> None:
         )
 
 
-def _stop(world: "WorldCore", change: inputs.Stop) -> None:
+def _stop(world: WorldData, change: inputs.Stop) -> None:
     rows = world.cars.rows_of(change.cars)
     world.make_stale(rows[world.cars.column("stale")[rows] == 0])
 
 
-def _teleport(world: "WorldCore", change: inputs.Teleport) -> None:
+def _teleport(world: WorldData, change: inputs.Teleport) -> None:
     world.place(world.cars.rows_of([change.car]), np.array([change.pose]), change.speed)
     world.emit("teleport", change.car)
 
 
-def _add_obstacle(world: "WorldCore", change: inputs.AddObstacle) -> str:
+def _add_obstacle(world: WorldData, change: inputs.AddObstacle) -> str:
     obstacles, name = world.obstacles, change.obstacle.name
     world.limits.check("obstacles", len(obstacles) + 1)
     if name in obstacles:
@@ -122,13 +125,13 @@ def _add_obstacle(world: "WorldCore", change: inputs.AddObstacle) -> str:
     return name
 
 
-def _remove_obstacle(world: "WorldCore", change: inputs.RemoveObstacle) -> None:
+def _remove_obstacle(world: WorldData, change: inputs.RemoveObstacle) -> None:
     if world.obstacles.pop(change.name, None) is None:
         raise RequestError("unknown_obstacle", unknown("obstacle", change.name, world.obstacles))
     world.scenery_changed()
 
 
-def _reset(world: "WorldCore", change: inputs.Reset) -> None:
+def _reset(world: WorldData, change: inputs.Reset) -> None:
     if change.seed is not None:
         world.settings = msgspec.structs.replace(world.settings, seed=change.seed)
         world.info_version += 1
@@ -140,7 +143,7 @@ def _reset(world: "WorldCore", change: inputs.Reset) -> None:
     world.emit("reset")
 
 
-def _restore(world: "WorldCore", change: inputs.Restore) -> None:
+def _restore(world: WorldData, change: inputs.Restore) -> None:
     saved, cars = snapshot.from_bytes(change.snapshot, world.limits)
     if saved.settings.rate != world.settings.rate:
         raise RequestError(
@@ -153,29 +156,29 @@ def _restore(world: "WorldCore", change: inputs.Restore) -> None:
     world.emit("restore")
 
 
-def _set_race(world: "WorldCore", change: inputs.SetRace) -> None:
+def _set_race(world: WorldData, change: inputs.SetRace) -> None:
     world.adopt_race(RaceRecord(change.settings))
 
 
-def _race_of(world: "WorldCore") -> Referee:
+def _race_of(world: WorldData) -> Referee:
     if world.race is None:
         raise RequestError("bad_request", "there is no race; add a [race] table to the scenario")
     return world.race
 
 
-def _start_race(world: "WorldCore", _change: inputs.StartRace) -> None:
+def _start_race(world: WorldData, _change: inputs.StartRace) -> None:
     _race_of(world).start()
 
 
-def _recover(world: "WorldCore", change: inputs.Recover) -> None:
+def _recover(world: WorldData, change: inputs.Recover) -> None:
     _race_of(world).recover(change.car)
 
 
-def _retire(world: "WorldCore", change: inputs.Retire) -> None:
+def _retire(world: WorldData, change: inputs.Retire) -> None:
     _race_of(world).retire(change.car, change.status, change.reason)
 
 
-CHANGES: dict[type, Callable[["WorldCore", Any], Any]] = {
+CHANGES: dict[type, Callable[[WorldData, Any], Any]] = {
     inputs.Spawn: _spawn,
     inputs.Despawn: _despawn,
     inputs.Commands: _command,

@@ -40,7 +40,11 @@ SAVED_COLUMNS = (
     *scenery.STATE_COLUMNS,
     *(name for name in COLUMN if name not in Body.index),
 )
-HASHED_COLUMNS = [COLUMN[name] for name in physics.STATE_COLUMNS if not name.startswith("cmd_")]
+# The physical state. A column that has a default is hashed only while a car has another value, so
+# that a new column leaves the hashes of old recordings as they were.
+_PHYSICAL = [name for name in physics.STATE_COLUMNS if not name.startswith("cmd_")]
+HASHED_COLUMNS = [WorldCar.columns_of(n) for n in _PHYSICAL if n not in WorldCar.defaults]
+HASHED_IF_USED = [name for name in _PHYSICAL if name in WorldCar.defaults]
 
 
 def indices(*names: str) -> Array:

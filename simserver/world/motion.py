@@ -1,17 +1,14 @@
 """Running each car's models: many ticks in one compiled call, and on threads where that pays."""
 
-import itertools
-from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
 from typing import Annotated, TypeAlias
 
 import numpy as np
 from numba import types
 
 from protocol.wire.codec import Array
-from simserver import physics
 from simserver.kernels.by_address import call_stage
 from simserver.kernels.jit import Table, kernel
+from simserver.kernels.threads import run_shares
 from simserver.world.cars import Cars, model_runs
 
 # A line for each pair of models in use: its first row, the row after its last, and the addresses
@@ -29,10 +26,6 @@ class Motion:
     def __init__(self, threads: int) -> None:
         self._threads = threads
 
-    @cached_property
-    def _pool(self) -> ThreadPoolExecutor:
-        return ThreadPoolExecutor(self._threads - 1, thread_name_prefix="motion")
-
     def advance(self, cars: Cars, ticks: int, dt: float) -> None:
         program, count = cars.derived(_program), len(cars.names)
         if count * ticks < 2 * _STEPS_PER_THREAD:
@@ -41,17 +34,18 @@ class Motion:
         shares = min(self._threads, count * ticks // _STEPS_PER_THREAD, count // 16 + 1)
         # On whole cache lines, so that no two threads write to one.
         bounds = [count * share // shares // 8 * 8 for share in range(shares)] + [count]
-        calls = [(cars.table, program, *rows, ticks, dt) for rows in itertools.pairwise(bounds)]
-        others = [self._pool.submit(_run.compiled, *call) for call in calls[1:]]
-        _run.compiled(*calls[0])
-        for other in others:
-            other.result()
+        run = _run.compiled
+
+        def move(share: int) -> None:
+            run(cars.table, program, bounds[share], bounds[share + 1], ticks, dt)
+
+        run_shares(move, shares, self._threads)
 
 
 def _program(cars: Cars) -> Array:
     lines = [
-        [start, stop, *(stage.address for stage in physics.stages(*models))]
-        for models, start, stop in model_runs(cars)
+        [start, stop, *(stage.address for stage in parts.stages)]
+        for parts, start, stop in model_runs(cars)
     ]
     program = np.zeros((len(lines), max(map(len, lines), default=0)), np.int64)
     for row, line in zip(program, lines, strict=True):

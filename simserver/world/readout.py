@@ -69,6 +69,8 @@ def describe(cars: Cars, owners: dict[str, str]) -> tuple[list[CarInfo], list[di
             config.ghost,
             owners.get(name),
             shared[config][0],
+            sorted(config.parts.traits),
+            config.plugins,
         )
         for name, car_id, config in zip(cars.names, ids, cars.configs, strict=True)
     ]

@@ -1,7 +1,7 @@
 """Snapshots: a whole world as bytes, track and all.
 
 Format 1 is the magic below and then a zlib-compressed msgpack map. Columns and parameters are
-stored by name, so a later release that adds one can still read it.
+stored by name. A column that an older snapshot lacks gets the default that it declares.
 """
 
 import zlib
@@ -15,14 +15,17 @@ from protocol.errors import RequestError, UserError
 from protocol.wire.codec import Array, decode, pack
 from protocol.wire.limits import Limits
 from protocol.wire.obstacles import Obstacle
-from protocol.wire.sensors import Sensors
+from protocol.wire.sensors import AnySensors
 from protocol.wire.settings import WorldSettings
 from protocol.wire.track import Track, check_track
 from protocol.wire.values import Name
 from simserver import physics
 from simserver.race.record import RaceRecord, check_record
-from simserver.world.cars import CarConfig, Cars
-from simserver.world.columns import COLUMN, SAVED_COLUMNS
+from simserver.registry import PluginError
+from simserver.sensors.kinds import checked_sensors
+from simserver.world.car_config import CarConfig, check_plugins
+from simserver.world.cars import Cars
+from simserver.world.columns import SAVED_COLUMNS, WorldCar
 
 FORMAT = 1
 _MAGIC = b"car-simserver snapshot "
@@ -33,12 +36,14 @@ _MAY_BE_NAN = {"cmd_speed", "seq", "s", "d", "lap_start", "last_lap", "best_lap"
 Count = Annotated[int, Meta(ge=0, le=2**52)]
 
 
-class SavedConfig(msgspec.Struct):
+class SavedConfig(msgspec.Struct, omit_defaults=True):
     preset: str
     params: dict[str, Any]
-    sensors: Sensors
+    sensors: AnySensors
     ghost: bool
     cars: list[Name]
+    plugins: dict[str, str] = {}  # their digests
+    states: dict[str, Array] = {}  # of a plug-in model
 
 
 class Saved(msgspec.Struct, omit_defaults=True):
@@ -51,6 +56,7 @@ class Saved(msgspec.Struct, omit_defaults=True):
     kits: list[SavedConfig]  # the name that format 1 gave them
     columns: dict[str, Array]  # for the cars of `kits`, in that order
     race: RaceRecord | None = None
+    cars_meet: bool | None = None  # the first release did not store it
 
 
 def save_cars(cars: Cars) -> tuple[list[SavedConfig], dict[str, Array]]:
@@ -59,13 +65,17 @@ def save_cars(cars: Cars) -> tuple[list[SavedConfig], dict[str, Array]]:
     for name, config in zip(cars.names, cars.configs, strict=True):
         members.setdefault(config, []).append(name)
     rows = cars.rows_of(name for names in members.values() for name in names)
-    configs = [
-        SavedConfig(
-            config.preset, msgspec.to_builtins(config.vehicle), config.sensors, config.ghost, names
-        )
-        for config, names in members.items()
-    ]
-    return configs, {name: cars.table[COLUMN[name], rows] for name in SAVED_COLUMNS}
+    configs = [_saved_config(cars, config, names) for config, names in members.items()]
+    return configs, {name: cars.table[WorldCar.columns_of(name), rows] for name in SAVED_COLUMNS}
+
+
+def _saved_config(cars: Cars, config: CarConfig, names: list[str]) -> SavedConfig:
+    params = msgspec.to_builtins(config.vehicle)
+    saved = SavedConfig(config.preset, params, config.sensors, config.ghost, names, config.plugins)
+    if own := config.parts.declaration:
+        rows = cars.rows_of(names)
+        saved.states = {name: cars.table[own.index[name], rows] for name in own.saved}
+    return saved
 
 
 def to_bytes(saved: Saved) -> bytes:
@@ -82,6 +92,8 @@ def from_bytes(snapshot: bytes, limits: Limits) -> tuple[Saved, Cars]:
         if saved.race:
             check_record(saved.race, saved.track, cars.rows)
         return saved, cars
+    except PluginError as error:
+        raise PluginError(f"this snapshot cannot be used: {error}", error.code) from None
     except (UserError, zlib.error) as error:
         raise RequestError("bad_snapshot", f"this snapshot cannot be used: {error}") from None
 
@@ -115,24 +127,36 @@ def _load_cars(saved: Saved, limits: Limits) -> Cars:
         raise UserError("its list of cars is damaged")
     limits.check("cars", len(names))
     cars = Cars()
+    check_plugins({key: digest for each in saved.kits for key, digest in each.plugins.items()})
     for each in saved.kits:
-        config = CarConfig(
-            each.preset, physics.resolve(each.preset, each.params), each.sensors, each.ghost
-        )
-        cars.check_room(config, len(each.cars), limits)
-        cars.add(each.cars, config)
-    if missing := set(SAVED_COLUMNS) - saved.columns.keys():
-        raise UserError(f"it lacks the column `{min(missing)}`")
+        _load_config(cars, each, limits)
+    columns = {WorldCar.renamed.get(name, name): each for name, each in saved.columns.items()}
     for name in SAVED_COLUMNS:
-        cars.column(name)[:] = _checked(name, saved.columns[name], len(names))
+        if name in columns or name not in WorldCar.defaults:
+            target = cars.table[WorldCar.columns_of(name), : len(names)]
+            target[:] = _checked(name, columns, target.shape)
     ids = cars.column("id")
     if len(np.unique(ids.astype(np.int64))) < len(ids) or (ids >= saved.next_id).any():
         raise UserError("its cars' ids are damaged")
     return cars
 
 
-def _checked(name: str, values: Array, count: int) -> Array:
-    if values.shape != (count,):
+def _load_config(cars: Cars, saved: SavedConfig, limits: Limits) -> None:
+    vehicle = physics.resolve(saved.preset, saved.params)
+    config = CarConfig(saved.preset, vehicle, checked_sensors(saved.sensors), saved.ghost)
+    cars.check_room(config, len(saved.cars), limits)
+    _ = config.parts.stages  # a plug-in that cannot be compiled is refused now
+    rows = cars.add(saved.cars, config)
+    if own := config.parts.declaration:
+        for name in own.saved:
+            cars.table[own.index[name], rows] = _checked(name, saved.states, rows.shape)
+
+
+def _checked(name: str, columns: dict[str, Array], shape: tuple[int, ...]) -> Array:
+    if name not in columns:
+        raise UserError(f"it lacks the column `{name}`")
+    values = columns[name]
+    if values.shape != shape:
         raise UserError(f"its column `{name}` is not one value a car")
     sound = np.abs(values) <= _LARGEST_VALUE
     if name.startswith("cmd_"):

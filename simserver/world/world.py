@@ -1,6 +1,5 @@
 """`World`: the simulation in process, with the same words as the wire protocol."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from protocol.wire import inputs
 from protocol.wire.cars import CarSpec, read_vehicle
 from protocol.wire.codec import Array, convert
 from protocol.wire.commands import Command, broadcast_columns
+from protocol.wire.extensible import build
 from protocol.wire.limits import Limits
 from protocol.wire.messages import CarState, Event, Telemetry, WorldState
 from protocol.wire.obstacles import Obstacle
@@ -21,10 +21,13 @@ from protocol.wire.race import RaceSettings
 from protocol.wire.settings import WorldSettings
 from protocol.wire.track import Track
 from simserver import physics
+from simserver.cores import usable_cores
+from simserver.registry import PluginError
+from simserver.sensors.plain import FailedSample
 from simserver.tracks import load_track
 from simserver.tracks.options import TRACK_KEYS, TrackOptions
 from simserver.world import readout, snapshot
-from simserver.world.core import WorldCore
+from simserver.world.core import WorldCore, whole_ticks
 
 
 class World(WorldCore):
@@ -47,7 +50,7 @@ class World(WorldCore):
         limits = limits or Limits()
         checked = convert({k: v for k, v in settings.items() if k not in TRACK_KEYS}, WorldSettings)
         loaded = load_track(track, limits, TrackOptions.of(settings))
-        super().__init__(loaded, checked, limits, threads or min(os.cpu_count() or 1, 8), cars_meet)
+        super().__init__(loaded, checked, limits, threads or min(usable_cores(), 8), cars_meet)
 
     @classmethod
     def from_snapshot(cls, data: bytes, limits: Limits | None = None) -> Self:
@@ -78,14 +81,14 @@ class World(WorldCore):
 
     def command(self, name: str, *, ticks: int = 0, **fields: Any) -> None:
         """Replace a car's command. It holds for `ticks`, or the time-out if that is longer."""
-        self.apply(inputs.Commands({name: convert(fields, Command)}, ticks))
+        self.apply(inputs.Commands({name: convert(fields, Command)}, whole_ticks(ticks)))
 
     def command_columns(
         self, names: Sequence[str] | None = None, *, ticks: int = 0, **fields: ArrayLike
     ) -> None:
         """Command many cars, by default all, with an array or one value for each field."""
         ids = self.ids(names)
-        self.apply(inputs.Columns(ids, broadcast_columns(fields, len(ids)), ticks))
+        self.apply(inputs.Columns(ids, broadcast_columns(fields, len(ids)), whole_ticks(ticks)))
 
     def teleport(self, name: str, pose: ArrayLike, speed: float = 0.0) -> None:
         fields = {"kind": "teleport", "car": name, "pose": pose, "speed": speed}
@@ -122,7 +125,11 @@ class World(WorldCore):
         return readout.car_state(CarState, self.cars.table, self.cars.row(name), self.stamp)
 
     def telemetry(self, name: str) -> Telemetry:
-        return Telemetry(*self.stamp, **physics.telemetry(self.cars.table, self.cars.row(name)))
+        """What happens inside a car: pedals, loads, slips, forces, and a plug-in's own states."""
+        row = self.cars.row(name)
+        fields = physics.telemetry(self.cars.table, row, self.cars.configs[row].parts)
+        fields["episode"], fields["tick"], fields["time"] = self.stamp
+        return build(Telemetry, fields)
 
     def columns(self, names: Sequence[str] | None = None) -> WorldState:
         """The states of the named cars, or of all, as arrays."""
@@ -150,6 +157,9 @@ class World(WorldCore):
         for settings, members in groups.items():
             taken = self.sample(kind, settings, self.cars.rows_of(members))
             samples.update(zip(members, taken, strict=True))
+        for sample in samples.values():
+            if isinstance(sample, FailedSample):
+                raise PluginError(sample["error"])
         return [samples[name] for name in names]
 
     def take_events(self) -> list[Event]:

@@ -7,12 +7,13 @@ import numpy as np
 from numba import types
 
 from protocol.wire.codec import Array
-from protocol.wire.sensors import ScanSettings
+from protocol.wire.sensors import Scan, ScanSettings
 from simserver.kernels.jit import Ints, Table, inlined, kernel
 from simserver.kernels.maths import clamp, select, sincos
 from simserver.scenery import Scenery
 from simserver.scenery.body import body_at
 from simserver.scenery.solids import HALF_WIDTH, RADIUS, X0, X1, Y0, Y1, Solid, solid_of
+from simserver.sensors.kinds import Batch, SensorKind, add_sensor
 from simserver.sensors.noise import SCAN, gaussian_pair, stream_of
 from simserver.sensors.scan.edges import Edge, add_solid, aim, edge_at, set_line, sweep
 from simserver.sensors.scan.groups import (
@@ -166,3 +167,14 @@ def _scan(
                 for index in range(count):
                     sweep(edge_at(edges, index), beams)
         _read_out(beams, reach, noise, stream_of(seed, car.name_key, SCAN, tick), ranges[i])
+
+
+def _sample(settings: ScanSettings, batch: Batch) -> list[Scan]:
+    scans = batch.scan_ranges(
+        settings, batch.scenery, batch.table, batch.visible, batch.rows, batch.seed, batch.stamp[1]
+    )
+    header = (*batch.stamp, *beam_angles(settings), 0.0, settings.range_max, settings.mount)
+    return [Scan(*header, ranges) for ranges in scans]
+
+
+add_sensor("scan", SensorKind(ScanSettings, _sample))

@@ -5,12 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 
 from simserver import World
-from simserver.physics import Car, resolve
+from simserver.physics import Car, model_pairs, resolve
+from simserver.physics.parts import LATERAL_MODELS, LONGITUDINAL_MODELS
 
-KINEMATIC = ["kinematic", "two_wheel", "ackermann"]
-LONGITUDINAL = ["point_mass", "gearbox", "wheel_inertia", "slip"]
-PAIRS = [(lon, lat) for lon in LONGITUDINAL for lat in [*KINEMATIC, "linear"]]
-PAIRS.append(("slip", "coupled"))
+KINEMATIC = [name for name, model in LATERAL_MODELS.items() if "slides" not in model.traits]
+LONGITUDINAL = sorted(LONGITUDINAL_MODELS, key=lambda name: len(LONGITUDINAL_MODELS[name].traits))
+PAIRS = model_pairs()  # from the registries, so a new model is tested with the rest
 NO_RESISTANCE = {"drag": 0, "rolling_resistance": 0}
 NO_AIDS = {"abs": False, "traction_control": False}
 G = 9.81
@@ -88,5 +88,5 @@ class Fleet:
 
     def energy(self):
         body = self["mass"] * (self["vx"] ** 2 + self["vy"] ** 2)
-        wheels = self["wheel_mass"] * (self["tread_front"] ** 2 + self["tread_rear"] ** 2)
+        wheels = self["wheel_mass"] * (self["surface_speed_front"] ** 2 + self["surface_speed_rear"] ** 2)
         return (body + self["yaw_inertia"] * self["yaw_rate"] ** 2 + wheels) / 2

@@ -1,0 +1,127 @@
+"""Compiling a user's plain Python function, with the helpers and constants that it names.
+
+The user's own objects are never changed: each function is copied, with globals of its own.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from types import CellType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from protocol.errors import unknown
+from simserver.kernels.fingerprint import is_library, is_ours, machine_code_digest, names_in
+from simserver.kernels.jit import inlined
+from simserver.kernels.maths import atan2, select, sincos
+from simserver.registry import Origin, PluginError
+
+
+@inlined
+def _sin(angle: float) -> float:
+    return sincos(angle)[0]
+
+
+@inlined
+def _cos(angle: float) -> float:
+    return sincos(angle)[1]
+
+
+@inlined
+def _tan(angle: float) -> float:
+    sin, cos = sincos(angle)
+    return sin / cos
+
+
+@inlined
+def _atan2(y: float, x: float) -> float:
+    return select((x != x) | (y != y), math.nan, atan2(y, x))
+
+
+@inlined
+def _atan(value: float) -> float:
+    return _atan2(value, 1.0)
+
+
+# A call into the C library would stop the loop over cars from vectorising.
+_VECTORISED: dict[Any, Any] = {
+    math.sin: _sin,
+    math.cos: _cos,
+    math.tan: _tan,
+    math.atan: _atan,
+    math.atan2: _atan2,
+}
+
+
+class UserCode:
+    """`function` is for use in kernels. `argument_types` are layouts or named tuples."""
+
+    def __init__(self, original: Callable[..., Any], argument_types: list[Any]) -> None:
+        self.origin = Origin.of(original)
+        self._fields = {
+            each.__name__: getattr(each, "_fields", None) or each.index for each in argument_types
+        }
+        self._digest = machine_code_digest(original)
+        self._files: set[str] = set()
+        self._copies: dict[int, Any] = {}
+        self.function = self._copy(getattr(original, "py_func", original))
+
+    def explain(self, error: Exception) -> PluginError:
+        """numba's long report as one line, at the deepest place in the user's own files."""
+        report = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+        places = re.findall(r'File "([^"]*)", line (\d+)', report)
+        origin, line = self.origin, None
+        for shown, number in places:
+            # numba may show a path relative to the current folder.
+            tail = re.sub(r"^(\.\.[/\\])+", "", shown)
+            if files := [file for file in self._files if file.endswith(tail)]:
+                origin, line = origin._replace(file=files[0]), int(number)
+                break
+        return origin.error(self._cause(report), line)
+
+    def _cause(self, report: str) -> str:
+        read = re.search(r"Unknown attribute '(?P<name>\w+)' of type (?P<type>\w+)", report)
+        field = read or re.search(r"resolve setattr: \((?P<type>\w+).*?\)\.(?P<name>\w+)", report)
+        if field and (fields := self._fields.get(field["type"].removesuffix("Row"))):
+            argument = field["type"].partition("_")[0].lower()
+            return unknown(f"field of `{argument}`", field["name"], fields)
+        if read_only := re.search(r"`\w+` is read-only", report):
+            return f"{read_only[0]}; keep what changes in `states`, and set its rate"
+        lines = [line.strip() for line in report.splitlines() if line.strip()]
+        causes = [line for line in lines if not line.startswith("Failed in ")]
+        cause = " ".join(causes[: 1 + causes[0].endswith(":")]) if causes else "no reason given"
+        return f"numba cannot compile this: {cause[:300]}"
+
+    def _copy(self, function: FunctionType) -> Any:
+        if id(function) in self._copies:
+            return self._copies[id(function)]
+        names, known = names_in(function.__code__), function.__globals__
+        cells = tuple(CellType() for _ in function.__closure__ or ())
+        variables = {"__name__": function.__module__, "__builtins__": __builtins__}
+        copy = FunctionType(function.__code__, variables, None, function.__defaults__, cells)
+        # Machine code is linked by name, so two versions of a function must not share one.
+        copy.__qualname__ = f"{function.__name__}_{self._digest}"
+        compiled = self._copies[id(function)] = inlined(copy, not self.origin.is_built_in)
+        self._files.add(function.__code__.co_filename)
+        variables.update(
+            {name: self._usable(known[name], names) for name in names if name in known}
+        )
+        for cell, original in zip(cells, function.__closure__ or (), strict=True):
+            cell.cell_contents = self._usable(original.cell_contents, names)
+        return compiled
+
+    def _usable(self, value: Any, names: list[str]) -> Any:
+        """What stands for a global in compiled code. Of a module, only `names` are kept."""
+        function = getattr(value, "py_func", value)
+        if isinstance(function, FunctionType):
+            is_ready = is_library(function) or (is_ours(function) and function is not value)
+            return value if is_ready else self._copy(function)
+        if isinstance(value, ModuleType) and (value is math or not is_library(value)):
+            stand_in, rest = ModuleType(value.__name__), [n for n in names if n != value.__name__]
+            for name in set(rest) & vars(value).keys():
+                setattr(stand_in, name, self._usable(getattr(value, name), rest))
+            return stand_in
+        if isinstance(value, list) and value and all(type(each) in (int, float) for each in value):
+            return np.array(value)
+        return _VECTORISED.get(value, value) if callable(value) else value

@@ -1,0 +1,91 @@
+"""What stays the same for a car's life: its vehicle, its sensors and their plug-ins."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import msgspec
+
+from protocol.errors import quoted
+from protocol.wire.codec import Array
+from protocol.wire.sensors import Sensor, Sensors
+from simserver import physics
+from simserver.physics.parts import LATERAL_MODELS, TYRES
+from simserver.registry import PluginError
+from simserver.sensors import SENSORS
+
+
+@dataclass(frozen=True, eq=False)
+class CarConfig:
+    """Cars that were spawned together share one."""
+
+    preset: str
+    vehicle: physics.Vehicle
+    sensors: Sensors
+    ghost: bool
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return CarConfig, (self.preset, self.vehicle, self.sensors, self.ghost)
+
+    @cached_property
+    def models(self) -> tuple[str, str]:
+        return self.vehicle.longitudinal, self.vehicle.lateral
+
+    @cached_property
+    def parts(self) -> physics.Parts:
+        return physics.parts_of(self.vehicle)
+
+    @cached_property
+    def fitted(self) -> dict[str, Sensor]:
+        """The settings of each sensor that the car has."""
+        every = msgspec.structs.asdict(self.sensors)
+        return {kind: settings for kind, settings in every.items() if settings is not None}
+
+    @property
+    def beams(self) -> int:
+        return self.sensors.scan.beams if self.sensors.scan else 0
+
+    @cached_property
+    def own_columns(self) -> Array | None:
+        """The last columns of a new car, if its model or tyre has columns of its own."""
+        declaration = self.parts.declaration
+        return declaration.new_columns(self.vehicle) if declaration else None
+
+    @cached_property
+    def plugins(self) -> dict[str, str]:
+        """The digest of each plug-in that the car uses, under a key such as "tyre:my_tyre"."""
+        names = [("model", self.vehicle.lateral), ("tyre", self.vehicle.tyre)]
+        names += [("sensor", kind) for kind in self.fitted]
+        digests = {f"{kind}:{name}": _digest(kind, name) for kind, name in names}
+        return {key: digest for key, digest in digests.items() if digest}
+
+
+def check_plugins(wanted: Mapping[str, str]) -> None:
+    """Refuse to go on unless these plug-ins are loaded, and are as they were. Nothing is loaded."""
+    problems, code = [], "plugin_changed"
+    for key, digest in wanted.items():
+        kind, _, name = key.partition(":")
+        now = _digest(kind, name)
+        if now is None:
+            code = "plugin_missing"
+            problems.append(
+                f"the plug-in {kind[:10]} {quoted(name)} is missing: give its file with --plugin, "
+                "or import it"
+            )
+        elif now != digest:
+            problems.append(
+                f"the plug-in {kind} {quoted(name)} has changed: its digest was "
+                f"{quoted(digest)} and is now {now!r}; load the version that made this run"
+            )
+    if problems:
+        raise PluginError("; ".join(problems), code)
+
+
+def _digest(kind: str, name: str) -> str | None:
+    """None for a part that is built in or unknown."""
+    if kind == "sensor":
+        sensor = SENSORS.get(name)
+        return sensor.digest() if sensor and sensor.digest else None
+    part = TYRES.get(name) if kind == "tyre" else LATERAL_MODELS.get(name)
+    declaration = part.declaration if part else None
+    return declaration.digest if declaration and declaration.from_user else None
