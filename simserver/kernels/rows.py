@@ -63,6 +63,7 @@ class Row:
             if name in vars(cls):
                 cls.defaults[name] = vars(cls)[name]
             cls.size += cls.spans.get(name, 1)
+        cls.__annotations__.update(dict.fromkeys(renamed, float))
 
     @classmethod
     def table(cls, capacity: int, more_columns: int = 0) -> Array:

@@ -9,8 +9,14 @@ from simserver.physics import Car, model_pairs, resolve
 from simserver.physics.parts import LATERAL_MODELS, LONGITUDINAL_MODELS
 
 KINEMATIC = [name for name, model in LATERAL_MODELS.items() if "slides" not in model.traits]
-LONGITUDINAL = sorted(LONGITUDINAL_MODELS, key=lambda name: len(LONGITUDINAL_MODELS[name].traits))
+LONGITUDINAL = list(LONGITUDINAL_MODELS)
 PAIRS = model_pairs()  # from the registries, so a new model is tested with the rest
+SLIDING = [pair for pair in PAIRS if pair[1] not in KINEMATIC]
+# Each lateral model, and wheels that slip
+SAMPLE = [
+    pair for pair in PAIRS if pair[0] == "point_mass" or (pair[0] == "slip" and pair in SLIDING)
+]
+GEARED = [name for name in LONGITUDINAL if "gears" in LONGITUDINAL_MODELS[name].traits]
 NO_RESISTANCE = {"drag": 0, "rolling_resistance": 0}
 NO_AIDS = {"abs": False, "traction_control": False}
 G = 9.81
@@ -88,5 +94,7 @@ class Fleet:
 
     def energy(self):
         body = self["mass"] * (self["vx"] ** 2 + self["vy"] ** 2)
-        wheels = self["wheel_mass"] * (self["surface_speed_front"] ** 2 + self["surface_speed_rear"] ** 2)
+        wheels = self["wheel_mass"] * (
+            self["surface_speed_front"] ** 2 + self["surface_speed_rear"] ** 2
+        )
         return (body + self["yaw_inertia"] * self["yaw_rate"] ** 2 + wheels) / 2

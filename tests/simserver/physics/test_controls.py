@@ -10,10 +10,13 @@ from protocol.wire.stamp import Message
 from simserver.physics import PRESETS
 from simserver.physics.car import LINEAR
 from tests.simserver.physics.proving_ground import (
+    GEARED,
     LONGITUDINAL,
     NO_AIDS,
     NO_RESISTANCE,
     PAIRS,
+    SAMPLE,
+    SLIDING,
     Fleet,
     G,
     OneCar,
@@ -60,7 +63,7 @@ def test_the_drive_is_cut_at_the_speed_limit(longitudinal):
     assert 19.7 < speeds[-1] <= speeds.max() <= 20
 
 
-@pytest.mark.parametrize("longitudinal", LONGITUDINAL[1:])
+@pytest.mark.parametrize("longitudinal", GEARED)
 def test_a_manual_gear_runs_to_the_red_line_and_stays_there(longitudinal):
     run = OneCar("textbook", longitudinal, rate=20).trace(12, throttle=1, gear=1)
     assert run.rpm[0] == 800
@@ -69,7 +72,7 @@ def test_a_manual_gear_runs_to_the_red_line_and_stays_there(longitudinal):
     assert run.vx[-1] == pytest.approx(6000 * math.pi / 30 * 0.33 / (2.97 * 3.42), rel=0.02)
 
 
-@pytest.mark.parametrize("longitudinal", LONGITUDINAL[1:])
+@pytest.mark.parametrize("longitudinal", GEARED)
 def test_the_automatic_shifts_up_and_down_once_each_with_hysteresis(longitudinal):
     car = OneCar("textbook", longitudinal, rate=20)
     up, down = car.trace(30, throttle=1), car.trace(25, brake=0.2)
@@ -139,7 +142,7 @@ def test_abs_frees_wheels_that_the_handbrake_had_locked():
     assert car.telemetry.slip_ratio_rear > -0.25
 
 
-@pytest.mark.parametrize("pair", PAIRS[3::4] + PAIRS[-1:], ids="+".join)
+@pytest.mark.parametrize("pair", SLIDING, ids="+".join)
 def test_poor_ground_limits_braking_on_every_model(pair):
     car = OneCar("textbook", *pair, speed=20, **NO_RESISTANCE)
     car.knock(grip=0.3)
@@ -174,7 +177,7 @@ def test_the_ackermann_wheels_point_at_one_centre(steer):
     assert (right - left, (left + right) / 2) == pytest.approx((1.55 / 2.8, 1 / math.tan(steer)))
 
 
-@pytest.mark.parametrize("longitudinal", LONGITUDINAL[1:])
+@pytest.mark.parametrize("longitudinal", GEARED)
 def test_the_axles_share_the_braking_by_the_bias(longitudinal):
     car = OneCar("textbook", longitudinal, speed=20, wheel_inertia=0.01, **NO_RESISTANCE)
     car.drive(0.5, brake=0.5)
@@ -182,7 +185,7 @@ def test_the_axles_share_the_braking_by_the_bias(longitudinal):
     assert forces == pytest.approx((-6000 * 0.65, -6000 * 0.35), rel=1e-3)
 
 
-@pytest.mark.parametrize("pair", PAIRS[:4] + PAIRS[-2:], ids="+".join)
+@pytest.mark.parametrize("pair", SAMPLE, ids="+".join)
 def test_a_teleported_car_is_as_new(pair):
     used, new = OneCar("sports", *pair, speed=30), OneCar("sports", *pair, speed=-4)
     used.drive(1, steer=0.5, throttle=1, handbrake=1)

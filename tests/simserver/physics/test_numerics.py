@@ -15,6 +15,8 @@ from tests.simserver.physics.proving_ground import (
     NO_AIDS,
     NO_RESISTANCE,
     PAIRS,
+    SAMPLE,
+    SLIDING,
     Fleet,
     G,
     OneCar,
@@ -85,7 +87,7 @@ def test_a_parked_car_stays_put_however_the_wheel_is_turned(preset, rate):
 @pytest.mark.parametrize("rate", RATES)
 @pytest.mark.parametrize("preset", ["textbook", "f1tenth"])
 def test_a_car_passes_through_zero_smoothly_and_on_the_ackermann_circle(preset, rate):
-    fleet = Fleet(preset, PAIRS[3::4] + PAIRS[-1:], speed=0.4, rate=rate)
+    fleet = Fleet(preset, SLIDING, speed=0.4, rate=rate)
     fleet.drive(0.5, steer=0.1)
     for _ in fleet.ticks(1.5, steer=0.1, gear=-1, throttle=0.35 if preset == "textbook" else 0.06):
         slow = np.abs(fleet["vx"]) < 0.5
@@ -98,7 +100,7 @@ def test_a_car_passes_through_zero_smoothly_and_on_the_ackermann_circle(preset, 
 
 @pytest.mark.parametrize("preset", ["textbook", "f1tenth"])
 def test_a_spin_under_full_power_never_winds_up(preset):
-    fleet = Fleet(preset, PAIRS[3::4] + PAIRS[-1:], speed=20, rate=20)
+    fleet = Fleet(preset, SLIDING, speed=20, rate=20)
     for _ in fleet.ticks(120, steer=1, throttle=1):
         assert np.abs(fleet["yaw_rate"]).max() * fleet.vehicle.wheelbase < 20
 
@@ -128,7 +130,7 @@ def test_ackermann_is_exact_for_any_step():
     assert complex(end.x, end.y) == pytest.approx(centre * (1 - np.exp(20j / radius)), abs=1e-9)
 
 
-@pytest.mark.parametrize("pair", PAIRS[:4] + PAIRS[-2:], ids="+".join)
+@pytest.mark.parametrize("pair", SAMPLE, ids="+".join)
 def test_pitfall_16_published_velocities_and_accelerations_integrate_to_the_pose(pair):
     car = OneCar("sports", *pair, speed=25, **NO_AIDS)
     position, velocity, yaw, widest = 0j, 25 + 0j, 0.0, 0.0
@@ -199,7 +201,7 @@ EXTREMES = {
 
 @given(st.fixed_dictionaries({}, optional=EXTREMES), st.sampled_from([-200, 0, 200]))
 def test_any_vehicle_that_is_accepted_stays_finite(params, speed):
-    fleet = Fleet("textbook", PAIRS[:4] + PAIRS[-2:], each=4, speed=speed, rate=20, **params)
+    fleet = Fleet("textbook", SAMPLE, each=4, speed=speed, rate=20, **params)
     random = np.random.default_rng(0)
     for _ in range(8):
         fleet.drive(2, **random_command(random, fleet.count))
