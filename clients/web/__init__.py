@@ -1,0 +1,1 @@
+"""`simclient web`: watching and driving in a browser. The page itself is in `protocol.page`."""

@@ -1,0 +1,1 @@
+"""Live topics for Foxglove and Lichtblick, through the Foxglove SDK."""
