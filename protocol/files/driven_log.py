@@ -10,11 +10,13 @@ from protocol.geometry.centerline import Centerline
 from protocol.wire.codec import Array
 
 _REVERSAL = np.radians(120)
-_NOISY, _ROUGH, _SMOOTH = 0.02, 0.15, 0.0005  # rad² of zigzag; 0.02 adds 0.5 % to the length
+_NOISY, _ROUGH = 0.02, 0.15  # rad² of zigzag; 0.02 adds 0.5 % to the length
 _DENSE = 1 / 20  # of the size: a log's steps are shorter than this
 _SAME_ROAD = 1 / 25  # of the size: two laps pass each other within this
 _ANCHORS = 50  # places at which a lap may begin
 _MOST_PASSES = 200
+_FIRST_CUT_OFF = 0.2  # waves for each point; anything shorter is taken for noise
+_FEWEST_WAVES, _POINTS_A_WAVE = 12, 24  # along a smoothed line, and in its shortest wave
 
 
 def size_of(points: Array) -> float:
@@ -67,16 +69,35 @@ def without_stops(points: Array) -> Array:
     return kept
 
 
-def smoothed(points: Array) -> Array:
-    """Averaged with their neighbours until the zigzag is gone. The two ends stay."""
-    points = points.copy()
-    for _ in range(_MOST_PASSES):
-        # A step towards the neighbours, then one away, so that corners do not shrink (Taubin).
-        for share in (0.5, -0.52):
-            points[1:-1] += share * ((points[:-2] + points[2:]) / 2 - points[1:-1])
-        if len(points) < 5 or np.mean(np.diff(_turns(points)) ** 2) < _SMOOTH:
-            break
-    return points
+def smoothed(points: Array) -> tuple[Array, Array]:
+    """The smoothest line that stays as near to the points as their noise explains.
+
+    It gives the indices of the points that are enough to draw that line, and their new places.
+    """
+    if len(points) < 2 / _FIRST_CUT_OFF:
+        return np.arange(len(points)), points
+    # Mirrored through its ends, an open line repeats with no jump, as the transform needs.
+    chord = np.linspace(points[0], points[-1], len(points))
+    rest = points - chord
+    spectrum = np.fft.fft(np.concatenate([rest, -rest[-2:0:-1]]))
+
+    def filtered(cut_off: float) -> tuple[Array, float]:
+        """After a low-pass filter; and the root mean square of what it moved sideways, m."""
+        line = chord + np.fft.ifft(_low_pass(spectrum, cut_off))[: len(points)]
+        aside = ((points - line) * np.exp(-1j * np.angle(np.gradient(line)))).imag
+        return line, float(np.sqrt(np.mean(aside**2)))
+
+    cut_off = _FIRST_CUT_OFF
+    line, moved = filtered(cut_off)
+    noise = moved / np.sqrt(1 - 2.4 * cut_off)  # the share of white noise that the filter removes
+    while (
+        cut_off * len(points) > _FEWEST_WAVES
+        and (lower := filtered(0.8 * cut_off))[1] < 1.2 * noise
+    ):
+        cut_off, line = 0.8 * cut_off, lower[0]
+    count = min(len(points), round(_POINTS_A_WAVE * cut_off * len(points)))
+    kept = np.linspace(0, len(points) - 1, count).round().astype(int)
+    return kept, line[kept]
 
 
 def first_lap(points: Array) -> tuple[slice, Array] | None:
@@ -106,10 +127,35 @@ def first_lap(points: Array) -> tuple[slice, Array] | None:
         < 0.7
     ):
         return None
-    # The lap ends a little to one side of its start. Ease that step out over its last part.
-    easing = np.clip(30 * abs(gap), 1e-9, line.length / 3)
-    share = np.clip(1 - (s[end] - s[start:end]) / easing, 0, 1)
-    return slice(start, end), lap - gap * share**2 * (3 - 2 * share)
+    return slice(start, end), _eased(lap, gap)
+
+
+def joined(points: Array) -> Array:
+    """A smoothed lap, evenly spaced and with no kink where its end meets its start."""
+    gap = points[0] - points[-1]
+    ends = np.array([points[1] - points[0], points[-1] - points[-2]])
+    direction = np.exp(1j * np.angle(np.sum(ends / np.abs(ends))))
+    points = _eased(points, -1j * (gap / direction).imag * direction)
+    line = Centerline(np.column_stack([points.real, points.imag]), closed=True)
+    even = line.resampled(line.length / len(points)).points @ [1, 1j]
+    cut_off = max(1.5 / _POINTS_A_WAVE, _FEWEST_WAVES / len(even))
+    if len(even) < 10 * _POINTS_A_WAVE:  # too coarse to filter without cutting its corners
+        return np.asarray(even)
+    return np.fft.ifft(_low_pass(np.fft.fft(even), 2 * cut_off))
+
+
+def _eased(lap: Array, aside: complex) -> Array:
+    """A lap ends a little to one side of its start. Take that step out over its last part."""
+    s = np.append(0, np.cumsum(np.abs(np.diff(lap))))
+    share = np.clip(1 - (s[-1] - s) / np.clip(30 * abs(aside), 1e-9, s[-1] / 3), 0, 1)
+    eased: Array = lap - aside * share**2 * (3 - 2 * share)
+    return eased
+
+
+def _low_pass(spectrum: Array, cut_off: float) -> Array:
+    """A Butterworth filter. `cut_off` is in waves for each point."""
+    passed: Array = spectrum / (1 + (np.fft.fftfreq(len(spectrum)) / cut_off) ** 6)
+    return passed
 
 
 def _next_pass(points: Array, s: Array, start: int, tolerance: float) -> tuple[int, complex] | None:

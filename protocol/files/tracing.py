@@ -55,9 +55,11 @@ def traced_line(
         raise error("a line needs at least two different points", 0)
 
     points, warnings = given[kept], []
-    if not widths.size and driven_log.is_noisy(points):
+    is_log = not widths.size and driven_log.is_noisy(points)
+    if is_log:
         kept = kept[driven_log.without_stops(points)]
-        points = driven_log.smoothed(given[kept])
+        enough, points = driven_log.smoothed(given[kept])
+        kept = kept[enough]
         warnings.append("guessed that it is a log of a drive, and took out its noise and stops")
     came_back = abs(rows[-1, :2] - rows[0, :2]).max() < 1e-3
     reversals = driven_log.reversals_in(points)
@@ -72,7 +74,9 @@ def traced_line(
 
     closed, notes = _closure(points, came_back)
     warnings += notes
-    if reversals.any():
+    if is_log and closed:
+        points = driven_log.joined(points)
+    elif reversals.any():
         row = kept[1:-1][reversals][0]
         place = f"point {row + 1}" if lines is None else f"line {lines[row]}"
         warnings.append(f"{place}: the track doubles back; a stray point?")
