@@ -14,6 +14,7 @@ from protocol.files.output import dated_path
 from protocol.wire.address import DEFAULT_HOST, DEFAULT_PORT
 from simserver.launching.child import Child, end_all
 from simserver.tools.launch import headless_option, run_with_clients
+from simserver.tools.plugin_flag import PLUGIN_HELP
 from simserver.tools.track_flags import track_flags
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ _PICTURE_TIME = 12.0  # s into the race, while the cars are still together
     "--cars", type=click.IntRange(1), help="Autopilots.  [default: 3, or 1 in a timed event]"
 )
 @click.option("--vehicle", metavar="PRESET|FILE", help="[default: the one that suits the track]")
+@click.option("--plugin", "plugins", multiple=True, metavar="FILE|MODULE", help=PLUGIN_HELP)
 @headless_option
 @click.option("--duration", type=float, metavar="SECONDS", help="End after this simulated time.")
 @click.option("--port", type=int, help="[default: 5750, or a free one if that is taken]")
@@ -59,6 +61,7 @@ def demo(
     """
     with contextlib.suppress(KeyboardInterrupt):
         from simserver.launching.supervisor import has_display
+        from simserver.plugins.loading import load
         from simserver.scenario import ClientProcess, load_scenario
         from simserver.tracks import load_track
 
@@ -71,6 +74,7 @@ def demo(
             lockstep=headless,
             **flags,
         )
+        load(*scenario.plugins)
         loaded = load_track(scenario.track, scenario.limits, scenario.track_options)
         laps = _HEADLESS_LAPS if loaded.closed else len(loaded.timed_sections)
         if headless and duration is None and not laps:

@@ -11,6 +11,7 @@ import msgspec
 from protocol.errors import UserError
 from protocol.files.output import check_new_file, write_bytes
 from protocol.wire.track import Track
+from simserver.tools.plugin_flag import plugin_flag
 from simserver.tools.track_flags import track_flags, track_options
 from simserver.tracks import BUILT_IN, generate_track, load_track
 from simserver.tracks.export import exported_files
@@ -31,6 +32,7 @@ def track() -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 @click.option("--draw", type=Path, metavar="FILE.png", help="Save a picture of the track.")
 @track_flags
+@plugin_flag
 @_force
 def check(file: str, as_json: bool, draw: Path | None, force: bool, **flags: Any) -> None:
     """Report a track's format, length, widths, tightest corner and warnings.
@@ -62,6 +64,7 @@ def check(file: str, as_json: bool, draw: Path | None, force: bool, **flags: Any
     help="The size of a map's pixel.  [default: by the track's width]",
 )
 @track_flags
+@plugin_flag
 @_force
 def export(
     file: str, out: Path, format: str | None, resolution: float | None, force: bool, **flags: Any
@@ -105,9 +108,11 @@ def generate(out: Path | None, seed: int, model_scale: bool, force: bool, **flag
 
 def _picture(loaded: Track) -> bytes:
     from simserver.tracks.drawing import draw_track
+    from simserver.tracks.maps.picture import draw_map
 
     png = io.BytesIO()
-    draw_track(loaded, _PICTURE_SIZE).save(png, "PNG")
+    draw = draw_track if loaded.map is None else draw_map
+    draw(loaded, _PICTURE_SIZE).save(png, "PNG")
     return png.getvalue()
 
 

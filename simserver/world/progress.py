@@ -1,18 +1,21 @@
 """Where each car is along the centre line, and lap timing.
 
 A car follows its nearest point from segment to segment, so `s` does not jump where a track crosses
-itself. A lap is timed between two forward crossings of the line. Reversing over the line must be
-made up for, and a teleport or a short cut voids the lap under way.
+itself. A lap is timed between two forward crossings of the line. A car that reverses over the line
+must cross it again before a lap counts, and a teleport or a short cut voids the lap under way.
+On an open track, each timed section counts as a lap.
 """
 
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from protocol.wire.codec import Array
 from protocol.wire.track import Track
 from simserver.kernels.jit import Ints, Table, inlined, kernel
-from simserver.world.columns import COLUMN, WorldCar, world_car_at
+from simserver.world.columns import COLUMN, WorldCar, indices, world_car_at
 
 # The fields of a segment
 _X, _Y, _ALONG_X, _ALONG_Y, _LENGTH, _S = range(6)
@@ -21,6 +24,7 @@ _WIDTHLESS_REACH = 0.005  # of the lap; stands for the half-width of a bare race
 _FURTHEST_OFF = 4.0  # half-widths from the centre line, beyond which a car is taking a short cut
 _SEARCH_PERIOD = 0.1  # s between a car's looks beyond the neighbouring segments
 _NEAR_SAMPLES, _LAP_SAMPLES, _PLACING_SAMPLES = 16, 128, 4096
+_NO_SEARCH = -1
 
 
 class Progress:
@@ -29,6 +33,9 @@ class Progress:
         self._closed = track.closed
         self._segments = None if track.centerline is None else _segments(track)
         self._search_mask = 2 ** round(math.log2(_SEARCH_PERIOD / dt)) - 1
+        if track.event == "skidpad":  # its line lies on itself, so a search could skip a circle
+            self._search_mask = _NO_SEARCH
+        self._sections = np.array(track.timed_sections, np.float64).reshape(-1, 2)
         if self._segments is None:
             self._reach = 0.0
         elif track.width_left is None or track.width_right is None:
@@ -53,12 +60,21 @@ class Progress:
             table,
             count,
             self._segments,
+            self._sections,
             self._closed,
             self._reach,
             tick,
             self._dt,
             self._search_mask,
         )
+
+    def take_events(self, table: Array, count: int) -> Iterator[tuple[int, str, dict[str, Any]]]:
+        """The row, kind and details of each event that `advance` found."""
+        finished = table[COLUMN["lap_finished"], :count]
+        for row in np.flatnonzero(finished).tolist():
+            laps, lap_time = table[indices("laps", "last_lap"), row].tolist()
+            yield row, "lap", {"lap": int(laps), "lap_time": lap_time}
+        finished[:] = 0.0
 
 
 def _segments(track: Track) -> Array:
@@ -139,17 +155,45 @@ def _search(car: WorldCar, segments: Array, closed: bool, reach: float, k: int) 
 
 
 @inlined
-def _cross_line(car: WorldCar, time: float) -> None:
-    if car.backed_over_line:
-        car.backed_over_line = 0.0
-        return
+def _finish_lap(car: WorldCar, time: float) -> None:
     if not math.isnan(car.lap_start):
         car.last_lap = time - car.lap_start
         if not car.best_lap <= car.last_lap:  # also when there is none yet
             car.best_lap = car.last_lap
         car.laps += 1
         car.lap_finished = 1.0
-    car.lap_start = time
+
+
+@inlined
+def _void_lap(car: WorldCar) -> None:
+    car.lap_start, car.backed_over_line = math.nan, 0.0
+
+
+@inlined
+def _time_lap(car: WorldCar, crossed: int, time: float) -> None:
+    """The car crossed the line at `time`: forwards if `crossed` is 1, backwards if it is -1."""
+    if crossed < 0 and car.backed_over_line:
+        _void_lap(car)
+    elif crossed < 0:
+        car.backed_over_line = not math.isnan(car.lap_start)
+    elif car.backed_over_line:
+        car.backed_over_line = 0.0
+    else:
+        _finish_lap(car, time)
+        car.lap_start = time
+
+
+@inlined
+def _time_sections(car: WorldCar, sections: Array, before: float, tick: int, dt: float) -> None:
+    for k in range(len(sections)):
+        start, end = sections[k, 0], sections[k, 1]
+        if before <= start < car.s:
+            car.lap_start = (tick + (start - before) / (car.s - before)) * dt
+        elif car.s <= start < before:  # it backed out, and may start again
+            car.lap_start = math.nan
+        if before < end <= car.s:
+            _finish_lap(car, (tick + (end - before) / (car.s - before)) * dt)
+            car.lap_start = math.nan
 
 
 @kernel
@@ -157,6 +201,7 @@ def _follow(
     table: Table,
     count: int,
     segments: Table,
+    sections: Table,
     closed: bool,
     reach: float,
     tick: int,
@@ -165,31 +210,27 @@ def _follow(
 ) -> int:
     last = len(segments) - 1
     lap = segments[last, _S] + segments[last, _LENGTH]
-    finished = 0
+    events = 0
     for row in range(count):
         car = world_car_at(table, row)
         before = car.s
         k = min(max(int(car.segment), 0), last)
-        if (tick + int(car.name_key)) & search_mask == 0:  # cars take turns
+        # Cars take turns to search.
+        if search_mask != _NO_SEARCH and (tick + int(car.name_key)) & search_mask == 0:
             k = _search(car, segments, closed, reach, k)
         _settle(car, segments, closed, k)
 
-        if abs(car.d) > _FURTHEST_OFF * reach:
-            car.lap_start, car.backed_over_line = math.nan, 0.0
-            continue
-        gained = car.s - before
-        if not closed or abs(gained) < min(reach, lap / 4):
-            continue
-        crossed = (gained < -lap / 2) - (gained > lap / 2)
-        gained += crossed * lap
+        gained, crossed = car.s - before, 0
+        if closed and abs(gained) > lap / 2:
+            crossed = 1 if gained < 0 else -1
+            gained += crossed * lap
         # Passing inside a hairpin skips about its width; much more than that is a short cut.
-        if abs(gained) > 8 * reach + 2 * (abs(car.vx) + abs(car.vy)) * dt or (
-            crossed < 0 and car.backed_over_line
-        ):
-            car.lap_start, car.backed_over_line = math.nan, 0.0
-        elif crossed < 0:
-            car.backed_over_line = not math.isnan(car.lap_start)
-        elif crossed > 0:
-            _cross_line(car, (tick + (lap - before) / gained) * dt)
-            finished += int(car.lap_finished)
-    return finished
+        furthest = 8 * reach + 2 * (abs(car.vx) + abs(car.vy)) * dt
+        if abs(car.d) > _FURTHEST_OFF * reach or abs(gained) > furthest:
+            _void_lap(car)
+        elif crossed:
+            _time_lap(car, crossed, (tick + (lap - before) / gained) * dt if gained else tick * dt)
+        else:
+            _time_sections(car, sections, before, tick, dt)
+        events += int(car.lap_finished)
+    return events

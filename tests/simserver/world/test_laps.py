@@ -147,3 +147,54 @@ def test_a_slot_is_free_again_after_a_despawn_but_not_under_an_obstacle():
     world.add_obstacle(shape="circle", x=second.x, y=second.y, radius=1.0)
     world.spawn("last")
     assert math.dist((world.state("last").x, world.state("last").y), (second.x, second.y)) > 4
+
+
+def steady_car(track, speed):
+    world = World(track)
+    params = {"drag": 0, "rolling_resistance": 0, "max_steer": 1.0}
+    world.spawn("a", "textbook", lateral="ackermann", params=params, speed=speed)
+    return world
+
+
+def coast(world, seconds, steer=0.0):
+    ticks = round(seconds / world.dt)
+    world.command("a", steer=steer, ticks=ticks)
+    world.step(ticks)
+
+
+def test_acceleration_is_timed_over_its_75_metres():
+    world = steady_car("acceleration", speed=12.0)
+    coast(world, 10)
+    assert lap_times(world) == pytest.approx([75 / 12], abs=1e-6)
+    assert world.state("a").laps == 1
+
+
+def circle_for(world, seconds, side):
+    """Move the car round a skidpad's circle by hand, as a teleport would void the lap."""
+    for angle in np.linspace(0, math.tau, round(seconds / world.dt) + 1)[1:]:
+        world.cars.column("x")[0] = 9.125 * math.sin(angle)
+        world.cars.column("y")[0] = side * 9.125 * (1 - math.cos(angle))
+        world.step()
+
+
+def at_the_skidpads_line():
+    world = World("skidpad", rate=50)
+    world.spawn("a", ghost=True)
+    for x in np.linspace(-15, 0, 30):
+        world.cars.column("x")[0] = x
+        world.step()
+    return world
+
+
+def test_the_skidpad_times_the_second_circle_to_each_side():
+    world = at_the_skidpads_line()
+    for seconds, side in ((7, -1), (5, -1), (8, 1), (6, 1), (3, 1)):
+        circle_for(world, seconds, side)
+    assert lap_times(world) == pytest.approx([5, 6], abs=0.03)
+
+
+def test_circles_to_one_side_never_count_for_the_other():
+    world = at_the_skidpads_line()
+    for seconds in (7, 5, 3, 3, 3):
+        circle_for(world, seconds, -1)
+    assert lap_times(world) == pytest.approx([5], abs=0.03)
