@@ -19,6 +19,7 @@ from protocol.geometry.complex_plane import as_complex
 from protocol.geometry.curvature import steps_and_curvatures
 from protocol.geometry.racing.handling import Handling
 from protocol.geometry.racing.speed_profile import plan_speeds
+from protocol.wire.traits import traits_of
 
 RACED = {
     "centerline/Spielberg.csv": "raceline/Spielberg.csv",
@@ -46,7 +47,8 @@ tracks_option = click.option(
 
 def limit_lap(params, race_line):
     """s for a point mass with the car's grip, power, brakes and drag, on a race-line file."""
-    point_mass = Handling(params | {"lateral": "ackermann", "max_steer_rate": None})
+    gears = traits_of(None, params["longitudinal"], params["lateral"]) & {"gears"}
+    point_mass = Handling(params | {"max_steer_rate": None}, gears)
     points = as_complex(read_race_line(race_line))
     speeds = plan_speeds(points, point_mass, 1.0, np.inf)
     return float((2 * steps_and_curvatures(points)[0] / (speeds + np.roll(speeds, -1))).sum())

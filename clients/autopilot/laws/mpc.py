@@ -17,7 +17,7 @@ from msgspec import Meta
 from scipy import sparse
 from scipy.linalg import expm
 
-from clients.autopilot.controller import LineFollower, Positive, Share
+from clients.autopilot.controller import LineFollower, NotNegative, Positive, Share
 from clients.autopilot.planning.path import Plan, wrap_angle
 from protocol.wire.codec import Array
 from protocol.wire.messages import CarState
@@ -27,7 +27,8 @@ _SPEED_STEP, _GRIP_STEP = 1.04, 0.1  # models are kept for reuse, on a grid this
 
 class Mpc(LineFollower):
     class Settings(LineFollower.Settings, frozen=True):
-        grip: Share = 0.86
+        grip: Share = 0.95
+        margin: NotNegative = 0.3
         horizon: Annotated[int, Meta(ge=2, le=100)] = 14  # N, in steps of two control periods
         tolerance: Positive = 0.6  # e_0, in car widths
         damping: Positive = 0.3  # τ, s
@@ -57,7 +58,7 @@ class Mpc(LineFollower):
         car, path, N = self.car, plan.path, self.settings.horizon
         v = max(math.hypot(state.vx, state.vy), car.walking_pace)
         kappa = [path.curvature(plan.s + v * self._h * (k + 0.5)) for k in range(N)]
-        used = min(abs(kappa[1]) * v * v / car.grip, 0.9)
+        used = min(abs(kappa[1]) * v * v / car.grip_at(v), 0.9)
         key = round(math.log(v, _SPEED_STEP)), round(used / _GRIP_STEP)
         P, gain = self._model(*key)
         if key != self._in_solver:
@@ -81,7 +82,7 @@ class Mpc(LineFollower):
         """The cost as ½·δᵀPδ + qᵀδ: P's upper triangle, and what turns (x, κ, δ now) into q."""
         car, settings, N = self.car, self.settings, self.settings.horizon
         v = _SPEED_STEP**speed_key
-        cornering = max(grip_key * _GRIP_STEP, 0.01) * car.grip
+        cornering = max(grip_key * _GRIP_STEP, 0.01) * car.grip_at(v)
         step = expm(self._h * self._dynamics(v, cornering))
         A, B, E = step[:4, :4], step[:4, 4], step[:4, 5]
 
@@ -95,12 +96,12 @@ class Mpc(LineFollower):
             x[:, k] += B
             x[:, N + 4 + k] += E
             rows.append(C @ x)
-        alpha_f, alpha_r = car.slip_angles(cornering)
+        alpha_f, alpha_r = car.slip_angles(cornering, v)
         per_kappa = car.wheelbase + (alpha_f - alpha_r) / cornering * v * v
         extra = np.eye(N, 2 * N + 5) - per_kappa * np.eye(N, 2 * N + 5, N + 4)
         changes = np.hstack([self._difference, np.zeros((N, N + 5))])
         changes[0, -1] = -1
-        full_grip = car.grip * car.wheelbase / v**2 + car.slip_angles(car.grip / 2)[0]
+        full_grip = car.grip_at(v) * car.wheelbase / v**2 + car.slip_angles(car.grip / 2)[0]
         effort = np.vstack([extra, math.sqrt(settings.smoothness) * changes])
         errors = np.vstack([*rows, effort / min(full_grip, car.max_steer)])
         cost = errors[:, :N].T @ errors
@@ -111,9 +112,7 @@ class Mpc(LineFollower):
         """d/dt of (e, ψ, β, r, δ, κ), with the last two held."""
         car = self.car
         m, I_z, l_f, l_r = car.mass, car.params["yaw_inertia"], car.cg_to_front, car.cg_to_rear
-        alpha_f, alpha_r = (max(slip, 1e-5 * cornering) for slip in car.slip_angles(cornering))
-        C_f = m * cornering * l_r / car.wheelbase / alpha_f
-        C_r = m * cornering * l_f / car.wheelbase / alpha_r
+        C_f, C_r = car.cornering_stiffnesses(cornering, v)
         F_f = C_f * np.array([0, 0, -1, -l_f / v, 1, 0])
         F_r = C_r * np.array([0, 0, -1, l_r / v, 0, 0])
         _, psi, beta, r, _, kappa = np.eye(6)

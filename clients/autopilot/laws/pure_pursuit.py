@@ -2,8 +2,9 @@
 
     γ = 2·x/l²    where x is how far the goal point lies to the side
 
-From R. Craig Coulter, "Implementation of the Pure Pursuit Path Tracking Algorithm" (1992). Here
-the arc leaves the way that the car moves in such a bend, which is not quite the way it faces.
+From R. Craig Coulter, "Implementation of the Pure Pursuit Path Tracking Algorithm" (1992), with
+two additions. The arc starts along the car's velocity, which in a bend is not its heading. And the
+plain law cuts corners, so the error that it would make for a car exactly on the path is taken off.
 """
 
 import cmath
@@ -24,9 +25,16 @@ class PurePursuit(LineFollower):
         v = math.hypot(state.vx, state.vy)
         preview = settings.lookahead + 2 * self.period
         reach = max(preview * v, settings.min_lookahead * car.wheelbase, 2 * abs(plan.d))
-        goal = plan.path.point(plan.s + reach) - complex(state.x, state.y)
-        course = state.yaw + car.sideslip(plan.path.curvature(plan.s), v)
-        x = (goal * cmath.rect(1, -course)).imag
-        gamma = 2 * x / abs(goal) ** 2
-        yaw_rate = math.copysign(min(abs(gamma) * v, car.grip / max(v, 1e-9)), gamma)
+        path = plan.path
+        goal, bend = path.point(plan.s + reach), path.curvature(plan.s + v * self.period)
+        course = state.yaw + car.sideslip(path.curvature(plan.s), v)
+        gamma = _arc(complex(state.x, state.y), course, goal)
+        gamma += bend - _arc(path.point(plan.s), path.heading(plan.s), goal)
+        yaw_rate = math.copysign(min(abs(gamma) * v, car.grip_at(v) / max(v, 1e-9)), gamma)
         return car.steer_for(gamma, v) + car.yaw_damping(v) * (yaw_rate - state.yaw_rate)
+
+
+def _arc(start: complex, direction: float, goal: complex) -> float:
+    """γ, the curvature of the arc to the goal."""
+    local = (goal - start) * cmath.rect(1, -direction)
+    return 2 * local.imag / max(abs(local) ** 2, 1e-12)

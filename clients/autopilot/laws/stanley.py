@@ -30,7 +30,7 @@ class Stanley(LineFollower):
         psi = wrap_angle(path.heading(s) - state.yaw)
 
         curvature = path.curvature(s + v * self.period)
-        psi_ss = -car.slip_angles(curvature * v * v)[0]
+        psi_ss = -car.slip_angles(curvature * v * v, v)[0]
         r_traj = curvature * v
         damping: float = settings.k_yaw * car.yaw_damping(v) * (r_traj - state.yaw_rate)
         return psi - psi_ss + math.atan(settings.k * e / (settings.k_soft + v)) + damping

@@ -15,7 +15,6 @@ from clients.autopilot.controller import FleetController, Positive, Share
 from clients.autopilot.traffic.bodies import Bodies
 from clients.autopilot.traffic.lanes import Lanes, Neighbours
 from clients.autopilot.traffic.open_ground import OpenGround
-from protocol.geometry.racing.handling import SPEED_RESPONSE
 from protocol.wire.codec import Array
 from protocol.wire.messages import Marker, WorldState
 
@@ -52,7 +51,7 @@ class Traffic(FleetController):
             self._change_lanes(way, in_lane, v, cars.id)
         acceleration = np.where(way.occupied, in_lane, np.inf).min(axis=0)
         braking = 0.8 * self.car.braking
-        speed = v + np.maximum(acceleration, -braking) * (SPEED_RESPONSE + self.period / 2)
+        speed = v + np.maximum(acceleration, -braking) * (self.car.speed_lag + self.period / 2)
         return way.commands(cars, np.maximum(speed, 0))
 
     def markers(self) -> list[Marker]:

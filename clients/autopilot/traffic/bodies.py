@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from protocol.constants import GRAVITY
 from protocol.geometry.complex_plane import as_complex, points_along
-from protocol.geometry.racing.handling import GRAVITY
 from protocol.wire.codec import Array
 from protocol.wire.messages import WorldState
 from protocol.wire.obstacles import Box, Circle, Obstacle

@@ -11,7 +11,7 @@ from clients.autopilot.traffic.crossings import Crossings
 from protocol.geometry.centerline import Centerline
 from protocol.geometry.complex_plane import as_pairs
 from protocol.geometry.racing.handling import Handling
-from protocol.geometry.racing.lines import line_offsets
+from protocol.geometry.racing.lines import lanes, line_offsets
 from protocol.geometry.racing.road import Road
 from protocol.geometry.racing.speed_profile import plan_speeds
 from protocol.wire.codec import Array
@@ -49,7 +49,7 @@ class Lanes:
         count = int(np.percentile(road.left - road.right, 5) / (_PITCH * car.width)) + 1
         if cars <= _FEW and count > 2 and count % 2 == 0:
             count -= 1  # a middle lane leads between cars that were left on the grid
-        self._offsets = road.lanes(count, _WIDEST_PITCH * car.width)
+        self._offsets = lanes(road, car, count, _WIDEST_PITCH * car.width)
         if count == 1:
             self._offsets = line_offsets(road, car, "center")[None]
         self._points = road.points(self._offsets)
@@ -89,7 +89,7 @@ class Lanes:
         in_own_lane = np.arange(len(inside))[:, None] == self.lane
         gap_ahead -= (parked[ahead] & in_own_lane) * _ROOM_TO_PASS * self._car.length
         # A car that is pulling out round something parked need only clear it, not leave its lane.
-        lanes, rows = np.nonzero(self.occupied & ~in_own_lane & parked[ahead])
+        crossed, rows = np.nonzero(self.occupied & ~in_own_lane & parked[ahead])
         self._blocked = np.zeros(count, bool)
         if len(rows):
             along = (s[parked] - s[rows, None]) % (len(road) * road.step)
@@ -97,7 +97,7 @@ class Lanes:
             apart = np.abs(local.imag[parked] - nose.imag[:, None])
             in_the_way = apart < reach[parked] + 0.6 * self._car.width
             gaps = np.where(in_the_way, along - half_length[parked], np.inf).min(axis=1)
-            gap_ahead[lanes, rows] = gaps - 0.2 * self._car.length  # so it goes right up to it
+            gap_ahead[crossed, rows] = gaps - 0.2 * self._car.length  # so it goes right up to it
             self._blocked[rows] = gaps < 0.8 * self._car.length
         self.leaders = Neighbours(gap_ahead, speed[ahead], parked[ahead])
         self.followers = Neighbours(gap_behind, speed[behind], parked[behind])

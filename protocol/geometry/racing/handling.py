@@ -1,24 +1,35 @@
-"""What a car can do, worked out from its parameters."""
+"""What a car can do, worked out from its parameters and the traits of its models."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from protocol.constants import GRAVITY as GRAVITY
+from protocol.constants import GRAVITY
 from protocol.wire.codec import Array
+from protocol.wire.traits import traits_of
 
-SPEED_RESPONSE = 0.1  # s in which a car's own speed control would close a gap
-_BELOW_CRITICAL = 0.75  # of the speed at which an oversteering car turns unstable
-_MAX_GRIP = 0.97  # of a brush tyre's force; the last of it takes much more slip
-_SPEEDS = np.linspace(0, 150, 601)  # m/s at which the drive is tabulated
-_LARGEST_STEER = 0.7  # rad; at more, a car pivots rather than follows a line
+__all__ = ["Handling"]
+
+_BELOW_CRITICAL = 0.75  # share of the speed at which an oversteering car becomes unstable
+_MAX_GRIP = 0.97  # share of a brush tyre's peak force; the rest needs much more slip
+_LARGEST_STEER = 0.7  # rad; with more, a car pivots instead of following a line
+_OVERSTEER_GRIP = 0.7  # share of the grip that is safe with soft rear tyres
+_BRUSH_SLIP = 1.7  # times the slip of a linear tyre, for a brush tyre near its limit
+_TRAIL_BRAKING = 0.55  # a light front axle only runs wide, but a light rear axle spins the car
+_MAX_REVS = 0.96  # share of the red line; the rest is for wheel slip
+_EXIT_TRACTION = 2.4  # fitted to what traction control allows when a car leaves a bend
+_SPEED_STEP = 0.25  # m/s
+SPEEDS = np.arange(601) * _SPEED_STEP  # m/s at which the acceleration is tabulated
 
 
 class Handling:
-    """A car's size and limits, from `car.params`."""
+    """A car's size and limits in SI units, from `car.params` and `car.info.traits`."""
 
-    def __init__(self, params: dict[str, Any]) -> None:
+    def __init__(self, params: dict[str, Any], traits: Collection[str] | None = None) -> None:
+        if traits is None:
+            traits = traits_of(None, params["longitudinal"], params["lateral"])
         self.params = params
         self.mass: float = params["mass"]
         self.length: float = params["length"]
@@ -26,32 +37,37 @@ class Handling:
         self.cg_to_front: float = params["cg_to_front"]
         self.cg_to_rear: float = params["cg_to_rear"]
         self.wheelbase = self.cg_to_front + self.cg_to_rear
-        self.max_steer: float = min(params["max_steer"], _LARGEST_STEER)
-        self.steer_rate: float = params.get("max_steer_rate") or math.inf  # rad/s
-        self.turning_radius = self.wheelbase / math.sin(self.max_steer)  # m, on any model
-        self.slides = params["lateral"] in ("linear", "coupled")  # whether its tyres slip sideways
-        self.grip: float = params["friction"] * GRAVITY  # m/s²
-        self.braking: float = max(min(params["brake_force"] / self.mass, self.grip), 1e-3)  # m/s²
+        self.slides = "slides" in traits  # whether its tyres slip sideways
+        self._brush = "combined_slip" in traits
+        self._read_actuators(params)
+        self._read_tyres(params)
+
+        self.braking: float = max(min(self.max_braking, self.grip), 1e-3)  # m/s² at low speed
         lever = min(self.cg_to_front, self.cg_to_rear) / max(params["cg_height"], 1e-9)
         self.lift_acceleration: float = GRAVITY * lever  # m/s² that would lift an axle
-        self.walking_pace = 0.25 * math.sqrt(self.grip * self.length)  # m/s; slow, at this scale
+        # A car that uses the share u of its grip in a bend can speed up, or brake, at (1 − u) times
+        # these m/s². With more, an axle would be too light or too busy to hold the bend.
+        unloading = self.lift_acceleration if self.slides else math.inf
+        self.trail_braking = _TRAIL_BRAKING * unloading
+        driven_tyres = _EXIT_TRACTION * self.traction * self.grip if self._brush else math.inf
+        self.exit_acceleration = min(unloading, driven_tyres)
+        self.walking_pace = 0.25 * math.sqrt(self.grip * self.length)  # m/s; slow for its size
         self.period = max(0.06 * math.sqrt(self.length / GRAVITY), 0.02)  # s between commands
 
-        # Slip angle for each m/s² of cornering, while the tyres are far from their limit.
-        share = self.slides * self.mass / self.wheelbase
-        self._compliance_front: float = (
-            share * self.cg_to_rear / params["cornering_stiffness_front"]
+        wheels = params["wheel_inertia"] / params["wheel_radius"] ** 2  # kg
+        moved_mass = self.mass + wheels * ("wheel_inertia" in traits or "wheel_slip" in traits)
+        self._gears: list[int] = []  # at each of SPEEDS
+        force = self._engine_force() if "gears" in traits else params["engine_force"]
+        force = np.minimum(
+            force,
+            self.mass * self.grip_at(SPEEDS) * (self._driven_share if "gears" in traits else 1),
         )
-        self._compliance_rear: float = share * self.cg_to_front / params["cornering_stiffness_rear"]
-        self.understeer = self._compliance_front - self._compliance_rear  # K, rad per m/s²
-        self._brush = params["lateral"] == "coupled"
-        # The share of its grip that can be planned on: soft rear tyres let go before the limit.
-        self.usable_grip = 0.7 if self._brush and self.understeer < -1e-4 else 1.0
-
-        thrust = _drive_force(params, _SPEEDS) / self.mass - self.resistance(_SPEEDS)
-        self._thrust: list[float] = np.maximum(thrust, 0).tolist()
+        if "wheel_slip" in traits and not params["traction_control"]:
+            self._gears = []  # full throttle would spin the wheels
+        thrust = force - self.mass * self.resistance(SPEEDS)
+        self._thrust: list[float] = np.maximum(thrust / moved_mass, 0).tolist()
         self.top_speed = min(
-            float(_SPEEDS[np.flatnonzero(thrust > 0).max(initial=1)]),
+            float(SPEEDS[np.flatnonzero(thrust > 0).max(initial=1)]),
             params.get("max_speed") or math.inf,
             _BELOW_CRITICAL * self.critical_speed,
         )
@@ -61,53 +77,123 @@ class Handling:
         """m/s above which an oversteering car is unstable: √(−L/K)."""
         return math.sqrt(-self.wheelbase / self.understeer) if self.understeer < 0 else math.inf
 
+    def grip_at(self, speed: Any) -> Any:
+        """m/s² that the tyres can give at this speed, with downforce."""
+        return self.grip + self.aero_grip * speed * speed
+
     def resistance(self, speed: Any) -> Any:
-        """m/s² that air and rolling take."""
+        """m/s² that air and rolling resistance take."""
         return (self.params["rolling_resistance"] + self.params["drag"] * speed) * speed / self.mass
+
+    def cornering_drag(self, cornering: Any) -> Any:
+        """m/s² that the tyres' slip angles take, while cornering at `cornering` m/s²."""
+        return self._scrub * cornering * cornering
 
     def acceleration(self, speed: float) -> float:
         """m/s² at full throttle in a straight line."""
-        return self._thrust[min(int(abs(speed) * 4 + 0.5), len(self._thrust) - 1)]
+        return self._thrust[_row(speed)]
 
-    def slip_angles(self, cornering: float) -> tuple[float, float]:
+    def full_throttle_gear(self, speed: float) -> int | None:
+        """The strongest gear. None if the car has no gears, or needs a careful throttle."""
+        return self._gears[_row(speed)] if self._gears else None
+
+    def slip_angles(self, cornering: float, speed: float = 0.0) -> tuple[float, float]:
         """The front and rear slip angles, rad, that hold `cornering` m/s² to the left."""
-        used = min(abs(cornering) / self.grip, _MAX_GRIP)
-        if self._brush:
-            used = 3 * (1 - (1 - used) ** (1 / 3))
-        effort = math.copysign(used * self.grip, cornering)
-        return self._compliance_front * effort, self._compliance_rear * effort
+        front, rear = self._axles
+        return self._slip_angle(cornering, speed, *front), self._slip_angle(cornering, speed, *rear)
+
+    def cornering_stiffnesses(self, cornering: float, speed: float) -> tuple[float, float]:
+        """N/rad: each axle's force over its slip angle, while cornering at `cornering` m/s²."""
+        cornering = min(max(abs(cornering), 0.01 * self.grip), _MAX_GRIP * self.grip_at(speed))
+        # Tyres that never slip count as very stiff ones.
+        front, rear = (max(slip, 1e-5 * cornering) for slip in self.slip_angles(cornering, speed))
+        force = self.mass * cornering / self.wheelbase
+        return force * self.cg_to_rear / front, force * self.cg_to_front / rear
 
     def steer_for(self, curvature: float, speed: float) -> float:
-        """The steering angle that holds a steady bend."""
-        front, rear = self.slip_angles(curvature * speed * speed)
+        """The wheel angle, rad, that holds a steady bend."""
+        front, rear = self.slip_angles(curvature * speed * speed, speed)
         return math.atan(self.wheelbase * curvature) + front - rear
+
+    def steer_command(self, angle: Any) -> Any:
+        """The `steer` command that turns the wheels to `angle` rad, despite gain and offset."""
+        within_lock = np.minimum(np.maximum(angle, -self._lock), self._lock)
+        return (within_lock - self._steer_offset) / self._steer_gain
 
     def sideslip(self, curvature: float, speed: float) -> float:
         """rad from the heading to the velocity, in a steady bend."""
-        return self.cg_to_rear * curvature - self.slip_angles(curvature * speed * speed)[1]
+        return self.cg_to_rear * curvature - self.slip_angles(curvature * speed * speed, speed)[1]
 
     def yaw_damping(self, speed: float) -> float:
-        """rad of steering for each rad/s of yaw rate that is amiss. Tyres lag more at speed."""
-        return min(self._compliance_rear * speed, 1.0 * self.wheelbase / max(speed, 1e-9))
+        """rad of steering for each rad/s of yaw-rate error. Tyres respond later at speed."""
+        return min(self._compliance_rear * speed, self.wheelbase / max(speed, 1e-9))
+
+    def _read_actuators(self, params: dict[str, Any]) -> None:
+        # A server of the first release sends none of the parameters that have defaults here.
+        self._lock: float = params["max_steer"]
+        self._steer_gain: float = params.get("steer_gain", 1.0)
+        self._steer_offset: float = params.get("steer_offset", 0.0)
+        self.max_braking: float = params["brake_force"] / self.mass  # m/s², given enough grip
+        self.max_steer = min(self._lock, _LARGEST_STEER)  # rad
+        self.steer_rate: float = params.get("max_steer_rate") or math.inf  # rad/s
+        self.turning_radius = self.wheelbase / math.sin(self.max_steer)  # m, on any model
+        self.steer_delay: float = params.get("steer_delay", 0.0)  # s
+        self.steer_lag: float = params.get("steer_lag", 0.0)  # s
+        self.speed_lag: float = params.get("speed_lag", 0.1)  # s; of the car's own speed loop
+        self.drive_latency: float = params.get("drive_delay", 0.0) + params.get("drive_lag", 0.0)
+
+    def _read_tyres(self, params: dict[str, Any]) -> None:
+        balance = params.get("downforce_balance", 0.5)
+        self._axles = []  # for each: compliance, grip, and grip gained for each (m/s)²
+        for axle, lever, aero_share in (
+            ("front", self.cg_to_rear, balance),
+            ("rear", self.cg_to_front, 1 - balance),
+        ):
+            mass = self.mass * lever / self.wheelbase
+            friction = params.get(f"friction_{axle}") or params["friction"]
+            # The slip angle for each m/s² of cornering, while the tyre is far from its limit
+            compliance = self.slides * mass / params[f"cornering_stiffness_{axle}"]
+            aero = friction * aero_share * params.get("downforce", 0.0) / mass
+            self._axles.append((compliance, friction * GRAVITY, aero))
+        compliances, grips, aero_grips = zip(*self._axles, strict=True)
+        self._compliance_rear: float = compliances[1]
+        self.understeer: float = compliances[0] - compliances[1]  # K, rad per m/s²
+        mean_compliance = np.average(compliances, weights=[self.cg_to_rear, self.cg_to_front])
+        self._scrub = float(mean_compliance) * (_BRUSH_SLIP if self._brush else 1)
+        # A steady bend needs both axles, so the weaker one sets the limit.
+        self.grip: float = min(grips)  # m/s² at low speed
+        self.aero_grip: float = min(aero_grips)  # m/s² more for each (m/s)²
+        transfer = self.grip / GRAVITY * params["cg_height"]
+        self._driven_share: float = {
+            "front": self.cg_to_rear / (self.wheelbase + transfer),
+            "rear": self.cg_to_front / max(self.wheelbase - transfer, self.cg_to_front),
+            "all": 1.0,
+        }[params["drive"]]
+        # The share of the friction circle that the driven wheels have for speeding up
+        self.traction = self._driven_share if self._brush else 1.0
+        # The share of the grip that a plan may use. Soft rear tyres let go before the limit.
+        self.usable_grip = _OVERSTEER_GRIP if self._brush and self.understeer < -1e-4 else 1.0
+
+    def _slip_angle(
+        self, cornering: float, speed: float, compliance: float, grip: float, aero_grip: float
+    ) -> float:
+        grip += aero_grip * speed * speed
+        used = min(abs(cornering) / grip, _MAX_GRIP)
+        if self._brush:
+            used = 3 * (1 - (1 - used) ** (1 / 3))
+        return math.copysign(compliance * used * grip, cornering)
+
+    def _engine_force(self) -> Array:
+        """N at full throttle at each of SPEEDS, in the strongest gear."""
+        params = self.params
+        rpm, torque = np.transpose(params["torque_curve"])
+        gearing = np.array(params["gear_ratios"]) * params["final_drive"] / params["wheel_radius"]
+        revs = np.outer(SPEEDS, gearing) * 30 / math.pi
+        forces = np.interp(revs, rpm, torque, right=0) * gearing * params["efficiency"]
+        forces[:, :-1] *= revs[:, :-1] < _MAX_REVS * rpm[-1]
+        self._gears = np.where(forces.any(axis=1), forces.argmax(axis=1) + 1, len(gearing)).tolist()
+        return np.asarray(forces.max(axis=1))
 
 
-def _drive_force(params: dict[str, Any], speeds: Array) -> Array:
-    """N at full throttle, in the gear that the automatic box picks, as far as the tyres allow."""
-    mass, friction = params["mass"], params["friction"]
-    wheelbase = params["cg_to_front"] + params["cg_to_rear"]
-    if params["longitudinal"] == "point_mass":
-        return np.full(len(speeds), min(params["engine_force"], friction * mass * GRAVITY))
-    rpm, torque = np.transpose(params["torque_curve"])
-    gearing = np.array(params["gear_ratios"]) * params["final_drive"] / params["wheel_radius"]
-    revs = np.outer(speeds, gearing) * 30 / math.pi
-    gear = (revs[:, :-1] > params["shift_point"] * rpm[-1]).sum(axis=1)
-    at_gear = revs[np.arange(len(speeds)), gear]
-    force = np.interp(at_gear, rpm, torque, right=0) * gearing[gear] * params["efficiency"]
-    transfer = friction * params["cg_height"]
-    driven_share = {
-        "front": params["cg_to_rear"] / (wheelbase + transfer),
-        "rear": params["cg_to_front"] / max(wheelbase - transfer, params["cg_to_front"]),
-        "all": 1.0,
-    }[params["drive"]]
-    limited: Array = np.minimum(force, driven_share * friction * mass * GRAVITY)
-    return limited
+def _row(speed: float) -> int:
+    return min(int(abs(speed) / _SPEED_STEP + 0.5), len(SPEEDS) - 1)

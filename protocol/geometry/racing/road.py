@@ -4,10 +4,11 @@ Every line is then an array of offsets to the left, one for each station.
 """
 
 import math
+from itertools import chain
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, minimum_filter1d
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 
 from protocol.geometry.centerline import Centerline
@@ -25,11 +26,27 @@ _CONE_RADIUS = 0.15  # m
 _RUN_OUT = 6  # car lengths added to each end of an open road
 _MAX_LANES = 9
 _MAX_MARGIN = 0.65  # of the room beside a car in the middle of a narrow road
+_LEAST_MARGIN = 0.35  # share of the margin that is kept even in the tightest corner
+_LEAST_ROOM = 0.03  # car widths to each side of the middle of a pinch
+_MAX_INSIDE = 0.75  # share of a bend's radius
+_GRID_COLUMNS = 31
+# Costs of a way past solids, against 1 for being a road's width from the centre line
+_SHORTFALL_COST, _SLOPE_COST = 300.0, 1.0
 
 
 class Road:
-    def __init__(self, track: Track, line: Centerline, car: Handling, margin: float) -> None:
-        """`margin` is in car widths, between the car's side and the edge."""
+    def __init__(
+        self,
+        track: Track,
+        line: Centerline,
+        car: Handling,
+        margin: float,
+        shrink_margin: bool = True,
+    ) -> None:
+        """`margin` is in car widths, between the car's side and the edge.
+
+        With `shrink_margin`, it is made smaller on a road that is narrow all along.
+        """
         self.closed = line.closed
         self._car = car
         if not line.closed:
@@ -40,6 +57,7 @@ class Road:
         self.step = float(np.median(steps))  # m between stations
         tangent = np.roll(self.centre, -1) - np.roll(self.centre, 1)
         self.speed_limit = np.full(count, np.inf)
+        self.start = 0.0 if self.closed else _RUN_OUT * car.length / self.step  # station of s = 0
         if not self.closed:  # the arrays still wrap, but no car gets as far as the seam
             tangent = np.gradient(self.centre)
             self.curvature[[0, -1]] = 0
@@ -48,10 +66,8 @@ class Road:
         self.tree = KDTree(as_pairs(self.centre))
 
         walls = as_complex(track.walls.reshape(-1, 2, 2))
-        solid = np.append(
-            points_along(walls[:, 0], walls[:, 1], car.width / 4), as_complex(track.cones)
-        )
-        self._solids = KDTree(as_pairs(solid))
+        wall_points = points_along(walls[:, 0], walls[:, 1], car.width / 4)
+        self._solids = KDTree(as_pairs(np.append(wall_points, as_complex(track.cones))))
         self._solid_radius = _CONE_RADIUS if len(track.cones) else 0.0
 
         s, d = line.project(as_pairs(self.centre), near_s)
@@ -59,13 +75,12 @@ class Road:
         self.left_edge, self.right_edge = left - d, -right - d
         self.width: Array = left + right
         spare = max(float(np.median(self.width)) - car.width, 0) / 2
-        clearance = car.width / 2 + min(margin * car.width, _MAX_MARGIN * spare)
-        most_left = self._room(1, -d, self.left_edge, clearance)
-        most_right = -self._room(-1, d, -self.right_edge, clearance)
-        middle = gaussian_filter1d((most_left + most_right) / 2, 2, mode="wrap")
-        # The offsets between which the car's centre may go
-        self.left: Array = np.maximum(most_left, middle + 0.03 * car.width)
-        self.right: Array = np.minimum(most_right, middle - 0.03 * car.width)
+        self.margin = min(margin * car.width, _MAX_MARGIN * spare if shrink_margin else spare)  # m
+        way = self._way_through(-d, car.width / 2 + self.margin)
+        # The offsets between which the car's centre keeps the margin
+        self.left, self.right = self._bounds(way, car.width / 2 + self.margin)
+        # The offsets past which the car all but touches
+        self.limits = self._bounds(way, car.width / 2 + _LEAST_MARGIN * self.margin)
 
     def __len__(self) -> int:
         return len(self.centre)
@@ -77,6 +92,17 @@ class Road:
     def clearance(self, positions: Array) -> Array:
         """m from each place to the nearest wall or cone."""
         return np.asarray(self._solids.query(as_pairs(positions))[0] - self._solid_radius)
+
+    def body_clearance(self, offsets: Array) -> Array:
+        """m from the car's outline to the nearest wall or cone, at each station of a line."""
+        car, points = self._car, self.points(offsets)
+        sideslip = np.arcsin(np.clip(car.cg_to_rear * steps_and_curvatures(points)[1], -1, 1))
+        tangent = np.roll(points, -1) - np.roll(points, 1) if self.closed else np.gradient(points)
+        heading = np.exp(1j * (np.angle(tangent) - sideslip))
+        # The sides pass every point that the middle of the car does, so these are enough.
+        nose = points + heading * (car.length + 1j * car.width * np.array([[1], [-1]])) / 2
+        corners = self.clearance(nose).min(axis=0)
+        return np.asarray(np.minimum(corners, self.clearance(points) - car.width / 2))
 
     def stations_of(self, positions: Array, facings: Array) -> Array:
         """The nearest station to each place. At a crossing, the branch that it faces along wins."""
@@ -115,26 +141,64 @@ class Road:
             offsets = gaussian_filter1d(inside, lengths * self._car.length / self.step, mode="wrap")
         return offsets
 
-    def _room(self, side: int, start: Array, edge: Array, clearance: float) -> Array:
-        """How far to one side the car's centre can go."""
-        car, inwards = self._car, side * self.curvature
-        # On the outside of a bend the nose swings wide.
-        keep = clearance + np.maximum(-inwards, 0) * car.length**2 / 4
-        reach = start
-        for _ in range(5):  # out towards the wall, in strides that are surely free
-            stride = np.maximum(self.clearance(self.points(side * reach)) - keep / 2, 0)
-            reach = np.minimum(reach + stride, edge - keep)
-        if self._solids.n:  # then back, until the solids on this side are far enough away
-            rows = np.asarray(self._solids.query(as_pairs(self.points(side * reach)), 12)[1]).T
-            solids = as_complex(self._solids.data)[np.minimum(rows, self._solids.n - 1)]
-            local = self.local(solids, slice(None))
-            inside = (keep + self._solid_radius) ** 2 - local.real**2
-            meets = (inside > 0) & (side * local.imag > start)
-            touch = np.where(meets, side * local.imag - np.sqrt(np.abs(inside)), np.inf)
-            reach = np.minimum(edge - keep, touch.min(axis=0))
-        # Inside a bend, stop well short of where the cross-sections meet.
-        reach = np.minimum(reach, 0.75 / np.maximum(inwards, 1e-9))
-        return minimum_filter1d(reach, 3, mode="wrap")
+    def _way_through(self, middle: Array, radius: float) -> Array:
+        """Offsets that pass each solid on its better side. A map may have some on the centre line.
+
+        It is the cheapest path through a grid of offsets, found by dynamic programming.
+        """
+        if self.clearance(self.points(middle)).min() > radius:
+            return middle
+        shares = np.linspace(0, 1, _GRID_COLUMNS)[:, None]
+        grid = self.right_edge + shares * (self.left_edge - self.right_edge)
+        to_edge = np.minimum(self.left_edge - grid, grid - self.right_edge)
+        shortfall = np.maximum(
+            1 - np.minimum(self.clearance(self.points(grid)), to_edge) / radius, 0
+        )
+        costs = _SHORTFALL_COST * shortfall**4 + ((grid - middle) / np.median(self.width)) ** 2
+        # The search runs a little past both ends, so that the way joins up across the start line.
+        overlap = min(len(self), 12 * _STATIONS_PER_LENGTH)
+        stations = np.arange(-overlap, len(self) + overlap) % len(self)
+        total, choices = np.zeros(_GRID_COLUMNS), []
+        for i in stations:
+            slopes = (grid[:, i, None] - grid[:, i - 1]) / self.step
+            options = total + _SLOPE_COST * slopes**2
+            choices.append(options.argmin(axis=1))
+            total = options.min(axis=1) + costs[:, i]
+        columns = [int(total.argmin())]
+        for choice in choices[:0:-1]:
+            columns.append(choice[columns[-1]])
+        return np.asarray(grid[columns[::-1], stations][overlap:-overlap])
+
+    def _bounds(self, way: Array, radius: float) -> tuple[Array, Array]:
+        """How far a disc can go to the left and to the right of `way`, as offsets."""
+        left, right = self.left_edge - radius, self.right_edge + radius
+        radius += self._solid_radius
+        reach = np.maximum(left - way, way - right).clip(0) + radius
+        found = self._solids.query_ball_point(
+            as_pairs(self.points(way)), reach, return_sorted=False
+        )
+        stations = np.repeat(np.arange(len(self)), [len(each) for each in found])
+        solids = np.fromiter(chain.from_iterable(found), int)
+        local = self.local(as_complex(self._solids.data)[solids], stations)
+        half_chord = np.sqrt(np.maximum(radius**2 - local.real**2, 0))
+        on_left = local.imag > way[stations]
+        for bound, narrow, side, rows in (
+            (left, np.minimum, 1, on_left),
+            (right, np.maximum, -1, ~on_left),
+        ):
+            rows = rows & (half_chord > 0)
+            narrow.at(bound, stations[rows], local.imag[rows] - side * half_chord[rows])
+        # At a pinch the two bounds cross, and the car takes the middle.
+        middle, least = (left + right) / 2, _LEAST_ROOM * self._car.width
+        # Inside a bend, stop short of the point where the cross-sections meet.
+        inside = _MAX_INSIDE / np.maximum(np.abs(self.curvature), 1e-9)
+        left = np.minimum(
+            np.maximum(left, middle + least), np.where(self.curvature > 0, inside, np.inf)
+        )
+        right = np.maximum(
+            np.minimum(right, middle - least), np.where(self.curvature < 0, -inside, -np.inf)
+        )
+        return np.maximum(left, right + least), np.minimum(right, left - least)
 
 
 def _finite(widths: Array, car: Handling) -> Array:

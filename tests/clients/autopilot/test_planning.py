@@ -43,7 +43,9 @@ def test_acceleration_comes_from_the_torque_curve():
     # Second gear at 4,400 rpm, which is the peak of 475 N·m
     speed = 4400 * math.pi / 30 * 0.34 / (1.78 * 3.42)
     force = 475 * 1.78 * 3.42 * 0.7 / 0.34 - 12.8 * speed - 0.4257 * speed**2
-    assert handling("sports").acceleration(speed) == pytest.approx(force / 1500, rel=0.01)
+    assert handling("sports").acceleration(speed) == pytest.approx(
+        force / (1500 + 3 / 0.34**2), rel=0.01
+    )
 
 
 def test_a_circle_is_driven_at_the_speed_that_the_grip_allows():
@@ -73,7 +75,7 @@ def test_a_path_wraps_round_the_lap():
 
 @pytest.mark.parametrize("margin", [0.3, 1.0])
 def test_the_line_of_least_curvature_round_a_ring_is_its_outer_edge(margin):
-    course = ring_course("optimal", margin=margin)
+    course = ring_course("min_curvature", margin=margin)
     points = course.road.points(course.lanes[0])
     assert np.abs(points) == pytest.approx(66 - (0.5 + margin) * 1.87, abs=0.15)
     assert steps_and_curvatures(points)[1] == pytest.approx(1 / np.abs(points), rel=0.02)
@@ -88,7 +90,19 @@ def test_a_given_line_is_followed_but_kept_off_the_wall():
     assert 54 + 1.05 * 1.87 < radii(54.5).min() < 58
 
 
-@pytest.mark.parametrize("points", [circle(30), circle(60)[::-1], circle(60) + 500])
+@pytest.mark.parametrize("points", [circle(30), circle(60) + 500])
 def test_a_line_for_another_track_is_refused(points):
-    with pytest.raises(UserError, match="does not fit this track"):
+    with pytest.raises(UserError, match="does not fit this track") as refusal:
         ring_course(as_pairs(points))
+    assert "--reverse" not in str(refusal.value)
+
+
+def test_a_line_that_runs_the_other_way_is_refused_with_the_flag_that_helps():
+    with pytest.raises(UserError, match="--reverse"):
+        ring_course(as_pairs(circle(60)[::-1]))
+
+
+def test_the_fastest_line_round_a_ring_is_its_inner_edge():
+    # At the grip limit a lap takes 2π·√(R/a), which grows with the radius.
+    course = ring_course("optimal", margin=0.5)
+    assert np.abs(course.road.points(course.lanes[0])) == pytest.approx(54 + 1.87, abs=0.15)
