@@ -3,13 +3,12 @@
 import contextlib
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from clients.sdk import ServerEnded, Simulation, UserError
 from clients.sdk.options import ServerOptions, server_options
-from protocol.wire.values import Lateral, Longitudinal
 
 if TYPE_CHECKING:
     from protocol.wire.codec import Array
@@ -24,12 +23,14 @@ if TYPE_CHECKING:
     help="pure_pursuit, stanley, mpc, follow_gap, traffic, or your own.  [default: pure_pursuit; "
     "follow_gap with no centre line; traffic for over 12 cars]",
 )
-@click.option("--line", metavar="center|optimal|FILE", help="What to follow.  [default: center]")
+@click.option(
+    "--line", metavar="center|optimal|min_curvature|FILE", help="What to follow.  [default: center]"
+)
 @click.option("--laps", type=click.IntRange(min=1), help="Stop after so many timed laps.")
 @click.option("--cars", type=click.IntRange(min=1), help="Drive so many cars.")
 @click.option("--claim", multiple=True, metavar="CAR", help="Drive a car that a scenario placed.")
-@click.option("--longitudinal", type=click.Choice(get_args(Longitudinal)), help="The car's model.")
-@click.option("--lateral", type=click.Choice(get_args(Lateral)), help="The car's model.")
+@click.option("--longitudinal", metavar="MODEL", help="A built-in model, or a server's plug-in.")
+@click.option("--lateral", metavar="MODEL", help="A built-in model, or a server's plug-in.")
 @click.option("--param", "params", multiple=True, metavar="KEY=VALUE", help="Change the vehicle.")
 @click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Tune the controller.")
 @click.option("--ghost", is_flag=True, help="Touch nothing; other autopilots ignore the car.")
@@ -105,9 +106,10 @@ def _take_cars(sim: Simulation, claim: tuple[str, ...], cars: int | None, **spaw
 def _read_line(line: str) -> "str | Array":
     from protocol.errors import unknown
     from protocol.files.race_line import read_race_line
+    from protocol.geometry.racing.lines import LINES
 
-    if line in ("center", "optimal"):
+    if line in LINES:
         return line
     if not Path(line).suffix and not Path(line).exists():
-        raise UserError(unknown("line", line, ["center", "optimal", "a race-line file"]))
+        raise UserError(unknown("line", line, [*LINES, "a race-line file"]))
     return read_race_line(Path(line))

@@ -24,8 +24,9 @@ class _Obstacles(msgspec.Struct):
 
 
 class WorldReader:
-    def __init__(self, sim: Simulation, spacing: float) -> None:
-        """`spacing` is that of the points that stand for obstacles, m."""
+    def __init__(self, sim: Simulation, spacing: float, cars_meet: bool = True) -> None:
+        """Obstacles become points `spacing` m apart. Without `cars_meet`, cars are left out."""
+        self._cars_meet = cars_meet
         self._sim, self._spacing = sim, spacing
         self._ids = np.empty(0)
         self._properties = np.empty((0, 3))
@@ -44,7 +45,8 @@ class WorldReader:
     def _read_cars(self, world: WorldState) -> None:
         listed = self._sim.world_cars()
         properties = {
-            car.id: body_properties(listed.params[car.params], car.ghost) for car in listed.cars
+            car.id: body_properties(listed.params[car.params], car.ghost or not self._cars_meet)
+            for car in listed.cars
         }
         gone = (0.0, 0.0, 1.0)
         self._properties = np.array([properties.get(i, gone) for i in world.id.tolist()]).reshape(

@@ -1,0 +1,47 @@
+"""Whether a race's rules hold the cars. A held car is not stuck, so no controller may run then."""
+
+from clients.sdk import Simulation
+from protocol.errors import RequestError
+from protocol.wire.race import RaceState
+from protocol.wire.stamp import Message
+
+_READ_PERIOD = 0.5  # simulated s between reads of /race, once the cars are away
+
+
+def read_race(sim: Simulation) -> RaceState | None:
+    """The present state of the race, or None if the scenario has none."""
+    try:
+        return sim.get_as("/race", RaceState)
+    except RequestError:
+        return None
+
+
+class RaceStatus:
+    def __init__(self, sim: Simulation) -> None:
+        self._sim = sim
+        self._race = read_race(sim)
+
+    @property
+    def cars_meet(self) -> bool:
+        """In a time trial or an event, each car runs as if it were alone."""
+        return self._race is None or self._race.format == "race"
+
+    @property
+    def is_over(self) -> bool:
+        return self._race is not None and self._race.phase == "finished"
+
+    def held_cars(self, now: Message) -> set[str]:
+        """Our cars that wait for the green light, or have finished or retired."""
+        race = self._race
+        if race is None:
+            return set()
+        is_recent = race.episode == now.episode and 0 <= now.time - race.time < _READ_PERIOD
+        if race.phase != "running" or not is_recent:
+            race = self._race = read_race(self._sim)
+        if race is None:
+            return set()
+        if race.phase != "running":
+            return set(self._sim.owned)
+        return {each.car for each in race.standings if each.status != "running"} & set(
+            self._sim.owned
+        )
