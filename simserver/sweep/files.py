@@ -59,11 +59,15 @@ def gather(paths: Iterable[Path], folder: Path) -> tuple[dict[str, File], str]:
 
 def lay_out(bundle: Bundle, root: Path) -> Path:
     """Write the files under `root`, and give the clients' working folder."""
-    for name, file in bundle.files.items():
-        path = root / name
+    write_files(bundle.files, root)
+    (root / bundle.folder).mkdir(parents=True, exist_ok=True)
+    return root / bundle.folder
+
+
+def write_files(files: dict[str, File], folder: Path) -> None:
+    for name, file in files.items():
+        path = folder / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(file.content)
         if file.executable:
             path.chmod(0o700)
-    (root / bundle.folder).mkdir(parents=True, exist_ok=True)
-    return root / bundle.folder

@@ -19,6 +19,13 @@ class File(msgspec.Struct, frozen=True):
     executable: bool
 
 
+class Plugins(msgspec.Struct, frozen=True):
+    names: list[str]  # modules, and files by their paths from `folder`
+    files: dict[str, File]  # by relative path
+    folder: str  # the scenario's, among those paths
+    modules_in: str | None  # the folder of the modules that are not installed, from `folder`
+
+
 class Bundle(msgspec.Struct, frozen=True):
     """The large data that all runs share. It is sent to each worker once."""
 
@@ -26,6 +33,7 @@ class Bundle(msgspec.Struct, frozen=True):
     files: dict[str, File]  # by relative path
     folder: str  # the clients' working folder, among those paths
     keys: bytes | None = None  # the server's key file, if the scenario has `keys`
+    plugins: Plugins | None = None
 
 
 class Job(msgspec.Struct, frozen=True):

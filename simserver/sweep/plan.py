@@ -33,14 +33,15 @@ from simserver.sweep.grid import (
     size,
 )
 from simserver.sweep.jobs import Bundle, Job
+from simserver.sweep.plugins import gather_plugins
 from simserver.tracks import is_track_name, load_track
 from simserver.tracks.options import TrackOptions
 
 log = logging.getLogger(__name__)
 
 _OBSERVERS = ("record", "view", "topic", "status")  # simclient's commands that drive nothing
-# These settings would tie a run to the wall clock or to one machine. The bundle holds the keys, and
-# tracks to which the track options have been applied.
+# These settings would tie a run to the wall clock or to one machine. The bundle holds the keys, the
+# plug-ins, and tracks to which the track options have been applied.
 _FORCED: dict[str, Any] = {
     "lockstep": True,
     "speed": None,
@@ -50,6 +51,7 @@ _FORCED: dict[str, Any] = {
     "port": 0,
     "keys": None,
     "track": "",
+    "plugins": (),
     **msgspec.structs.asdict(TrackOptions()),
 }
 
@@ -103,6 +105,7 @@ def load_plan(
     more_files: tuple[str, ...] = (),
     duration: float | None = None,
     timeout: float | None = None,
+    plugins: tuple[str, ...] = (),
 ) -> Plan:
     """Read a sweep file or a scenario, and apply the flags. Mistakes are found before any run."""
     is_sweep = read_toml(path, dict[str, Any]).keys() & {"scenario", "grid"}
@@ -111,7 +114,7 @@ def load_plan(
         sweep = convert(msgspec.structs.asdict(sweep) | {"timeout": timeout}, SweepFile)
     scenario_path = path.parent / sweep.scenario.replace("\\", "/")
     scenario = load_scenario(
-        scenario_path, duration=sweep.duration if duration is None else duration
+        scenario_path, duration=sweep.duration if duration is None else duration, plugins=plugins
     )
     grid = grid_of(sweep.grid, grid_flags)
     ends = bool(scenario.duration or scenario.race or "duration" in grid)
@@ -129,6 +132,8 @@ def plan_of(
     timeout: float,
 ) -> Plan:
     """Check each of the grid's values, and read the tracks and files that the runs need."""
+    more_files = list(more_files)
+    plugins = gather_plugins(scenario.plugins, scenario_folder, more_files)
     words = {word for client in scenario.clients for word in client.command}
     for key, value in _each_value(grid):
         try:
@@ -142,7 +147,7 @@ def plan_of(
     places = places or {"": scenario.track}
     tracks = {name: _packed(place, scenario) for name, place in places.items()}
     needed = [*files.named_in(words, scenario_folder), *more_files]
-    bundle = Bundle(tracks, *files.gather(needed, scenario_folder), _server_keys(scenario))
+    bundle = Bundle(tracks, *files.gather(needed, scenario_folder), _server_keys(scenario), plugins)
     return Plan(msgspec.structs.replace(scenario, **_FORCED), grid, bundle, grid_folder, timeout)
 
 

@@ -28,20 +28,22 @@ from simserver.server.sessions import Client
 from simserver.sweep.client import TrialClient
 from simserver.sweep.files import lay_out
 from simserver.sweep.jobs import Bundle, Job, Result
+from simserver.sweep.plugins import load_plugins
 from simserver.sweep.trial_world import TrialWorld, track_of
 
+CLIENTS_FINISHED, NO_STEP = "the clients finished", "no client stepped"
 _LOOK_EVERY = 0.01  # s between checks of the processes
 _WARMING_UP = threading.Lock()  # a Dask worker may have several threads
 
-_Status = Literal["ok", "failed", "timeout"]
+Status = Literal["ok", "failed", "timeout"]
 
 
 def run_trial(
     job: Job, bundle: Bundle, scratch: str, is_abandoned: Callable[[], bool] = lambda: False
 ) -> Result:
-    """Whatever happens, this leaves no process behind, and no file in `scratch`."""
+    """Whatever happens, this leaves no process behind, and only plug-ins in `scratch`."""
     try:
-        with workspace(job, bundle, scratch) as (root, folder):
+        with workspace(bundle, scratch) as (root, folder):
             world = TrialWorld(job, track_of(job, bundle))
             populate(world, job.scenario)
             return Trial(job, world, bundle.keys, root, folder, is_abandoned).result()
@@ -50,10 +52,11 @@ def run_trial(
 
 
 @contextlib.contextmanager
-def workspace(job: Job, bundle: Bundle, scratch: str) -> Iterator[tuple[Path, Path]]:
+def workspace(bundle: Bundle, scratch: str) -> Iterator[tuple[Path, Path]]:
     """Get ready for a run. Gives a temporary folder, and the clients' working folder inside it."""
     with _WARMING_UP:
         warm_up()
+        load_plugins(bundle.plugins, scratch)
     with tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as name:
         root = Path(name).resolve()
         yield root, lay_out(bundle, root / "files")
@@ -83,7 +86,7 @@ class Trial(Server):
         self._leaving: list[Client] = []  # they have gone, but their cars are still as they were
         self._has_begun = False
         self._next_look, self._deadline = 0.0, time.monotonic() + job.timeout
-        self._ending: tuple[_Status, str] | None = None
+        self.ending: tuple[Status, str] | None = None
         self._result: Result | None = None
 
     def result(self) -> Result:
@@ -129,7 +132,7 @@ class Trial(Server):
             return _LOOK_EVERY
         wait = super().advance()
         if self.world.race and self.world.race.phase == "finished":
-            self._end("ok", "the race finished")
+            self.end("ok", "the race finished")
         return wait
 
     def client_left(self, client: Client, lost: bool) -> None:
@@ -142,7 +145,7 @@ class Trial(Server):
     def finish(self) -> None:
         """Take the results before any client is told that the run has ended."""
         world, race = self._trial_world, self.world.race
-        status, reason = self._ending or ("ok", "the duration was reached")
+        status, reason = self.ending or ("ok", "the duration was reached")
         for car in race.running if race else ():
             world.apply(inputs.Retire(car, "dnf", reason))
         self.broadcast.changes()
@@ -156,8 +159,8 @@ class Trial(Server):
             result.standings = race.state().standings if race else []
         super().finish()
 
-    def _end(self, status: _Status, reason: str) -> None:
-        self._ending = self._ending or (status, reason)
+    def end(self, status: Status, reason: str) -> None:
+        self.ending = self.ending or (status, reason)
         self.stop()
 
     def _look(self, now: float) -> None:
@@ -172,7 +175,7 @@ class Trial(Server):
         if not (self._has_begun or self.stopping):
             self._start_next()
         if now > self._deadline or self._is_abandoned():
-            self._end("timeout", f"after {self.job.timeout:g} s, {self._cause_of_delay()}")
+            self.end("timeout", f"after {self.job.timeout:g} s, {self._cause_of_delay()}")
 
     def _note_sessions(self, sessions: list[Client]) -> None:
         for session in sessions:
@@ -191,10 +194,10 @@ class Trial(Server):
 
     def _act_on_departures(self) -> None:
         if failed := [client for client in self.clients if client.status]:
-            self._end("failed", self.failure_of(failed[0]))
+            self.end("failed", self.failure_of(failed[0]))
         elif self._has_begun and all(c.status is not None for c in self.clients if c.awaited):
             drove = self.world.tick or self.world.episode
-            self._end(*("ok", "the clients finished") if drove else ("failed", "no client stepped"))
+            self.end(*("ok", CLIENTS_FINISHED) if drove else ("failed", NO_STEP))
         elif self._has_begun or self._unstarted:
             while self._leaving:
                 super().client_left(self._leaving.pop(), lost=False)

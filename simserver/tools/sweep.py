@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from protocol.errors import UserError
+from simserver.tools.plugin_flag import PLUGIN_HELP
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +40,7 @@ scheduler_option = click.option(
     metavar="SECONDS",
     help="The longest wall-clock time for one run.  [default: 600]",
 )
+@click.option("--plugin", "plugins", multiple=True, metavar="FILE|MODULE", help=PLUGIN_HELP)
 @workers_option
 @scheduler_option
 @click.option("--retry", is_flag=True, help="Also do the failed and timed-out runs again.")

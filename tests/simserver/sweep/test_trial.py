@@ -1,8 +1,14 @@
+import shutil
+import sys
+
 import pytest
 from click.testing import CliRunner
 
 from simserver import World
+from simserver.plugins.loading import unload
+from simserver.scenario import load_scenario
 from simserver.sweep.plan import load_plan
+from simserver.sweep.plugins import load_plugins
 from simserver.sweep.trial import run_trial
 from simserver.tools.keys import keys
 from tests import needs
@@ -17,7 +23,7 @@ def results(tmp_path):
         scratch.mkdir(exist_ok=True)
         jobs = plan.jobs(range(1, len(plan) + 1))
         done = [run_trial(job, plan.bundle, str(scratch)) for job in jobs]
-        assert not list(scratch.iterdir())
+        assert all(each.name.startswith("plugins-") for each in scratch.iterdir())
         return done
 
     return run_all
@@ -99,3 +105,39 @@ def test_a_run_ends_with_its_race_and_has_the_standings(results):
     (result,) = results("", "a|1000|speed=1", scenario=race)
     assert (result.status, result.reason, result.time) == ("ok", "the race finished", 1.55)
     assert [(each.car, each.status) for each in result.standings] == [("a", "dnf")]
+
+
+@pytest.mark.parametrize("named", ["parts/swept.py", "swept"])
+def test_plug_ins_travel_with_their_helpers_and_the_next_sweep_gets_its_own(
+    tmp_path, monkeypatch, named
+):
+    """The plug-in is a sensor that reads a constant of its helper, and the client reports it."""
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    code = (
+        "import clients, sys; sim = clients.connect(); sim.spawn('a', sensors={'swept': {}}); "
+        "sys.exit(sim.get('/cars/a/swept')['value'])"
+    )
+    plans = []
+    for value in (5, 7):
+        parts = tmp_path / str(value) / "parts"
+        parts.mkdir(parents=True)
+        monkeypatch.chdir(parts)
+        (parts / "swept_helper.py").write_text(f"VALUE = {value}")
+        (parts / "swept.py").write_text(
+            "from simserver.plugins import sensor\nfrom swept_helper import VALUE\n"
+            "@sensor('swept')\ndef swept(car, settings, world, rng): return {'value': VALUE}"
+        )
+        scenario = f'track = "open"\nplugins = ["{named}"]'
+        file = write_sweep(parts.parent, "", ["python", "-c", code], scenario=scenario)
+        plans.append(load_plan(file))
+        # From here on, this process stands for a worker on another machine.
+        unload(load_scenario(parts.parent / "race.toml").plugins)
+        del sys.modules["swept_helper"]
+        shutil.rmtree(parts, ignore_errors=True)
+        monkeypatch.chdir(tmp_path)
+    assert plans[0].fingerprint() != plans[1].fingerprint()
+    try:
+        done = [run_trial(next(plan.jobs([1])), plan.bundle, str(tmp_path)) for plan in plans]
+    finally:
+        load_plugins(None, str(tmp_path))
+    assert [result.reason[-8:] for result in done] == ["status 5", "status 7"]
