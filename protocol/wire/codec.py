@@ -42,7 +42,7 @@ def _to_wire(value: object) -> object:
 
 
 def to_array(value: object) -> Array:
-    """The array that a wire map, or a list of numbers, stands for. It may be read-only."""
+    """The array that a wire map, or a list of numbers, stands for."""
     if isinstance(value, dict):
         return _from_wire(value)
     if isinstance(value, np.ndarray | list | tuple):
@@ -67,7 +67,7 @@ def _from_wire(value: dict[Any, Any]) -> Array:
         raise ValueError("an array's shape is a short list of sizes")
     if not isinstance(data, bytes) or len(data) != math.prod(shape) * dtype.itemsize:
         raise ValueError(f"an array's data must be the bytes of shape {list(shape)} and {name}")
-    return np.frombuffer(data, dtype).reshape(shape)
+    return np.frombuffer(data, dtype).reshape(shape).copy()  # a view of bytes is read-only
 
 
 def _from_builtins(kind: type, value: object) -> Any:

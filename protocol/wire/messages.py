@@ -16,6 +16,14 @@ from protocol.wire.stamp import Message
 from protocol.wire.track import Track
 
 
+# These are None only for a driver in a race with visibility = "sensors". Type checkers are not
+# told, so that every other program need not check for None.
+if TYPE_CHECKING:
+    TrueFloat, TrueInt = float, int
+else:
+    TrueFloat, TrueInt = float | None, int | None
+
+
 class Clock(Message):
     pass
 
@@ -23,7 +31,7 @@ class Clock(Message):
 class Settings(msgspec.Struct):
     rate: float  # Hz
     dt: float  # s
-    seed: int
+    seed: TrueInt
     command_timeout: float  # simulated s
     walls: str
     runoff_grip: float
@@ -90,14 +98,14 @@ else:
 class CarState(Message):
     """The ground truth, at the centre of gravity."""
 
-    x: float  # m
-    y: float
-    yaw: float  # −π to π
-    vx: float  # m/s, forwards
-    vy: float  # m/s, to the left
-    ax: float  # m/s², in the body's frame
-    ay: float
-    yaw_rate: float  # rad/s
+    x: TrueFloat  # m
+    y: TrueFloat
+    yaw: TrueFloat  # −π to π
+    vx: TrueFloat  # m/s, forwards
+    vy: TrueFloat  # m/s, to the left
+    ax: TrueFloat  # m/s², in the body's frame
+    ay: TrueFloat
+    yaw_rate: TrueFloat  # rad/s
     steer: float  # rad
     s: float | None  # m along the centre line
     d: float | None  # m to the left of it
@@ -198,6 +206,7 @@ class ClientInfo(msgspec.Struct):
     name: str
     role: str
     cars: int
+    key: str | None = None  # the name of its key
 
 
 class Playback(msgspec.Struct):
