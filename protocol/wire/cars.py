@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta
 
-from protocol.errors import UserError
-from protocol.files.toml import read_toml
+from protocol.files.vehicle import read_vehicle_file
 from protocol.wire.sensors import AnySensors, Sensors
 from protocol.wire.values import Name, Pose, Speed, Strict
 
@@ -32,17 +31,14 @@ def spec_of(car: CarSpec) -> CarSpec:
 def read_vehicle(
     vehicle: str | Path | None, params: dict[str, Any] | None = None, folder: Path = Path()
 ) -> tuple[str | None, dict[str, Any]]:
-    """The `vehicle` and `params` of a spawn, from a preset's name or a user's TOML file.
+    """The `vehicle` and `params` of a spawn, from a preset's name or a user's file.
 
     Files are read here, by whoever asks, because no request names a file on the server. The file's
     `base` key names the preset that it overrides, and `params` override both.
     """
     if vehicle is None or (isinstance(vehicle, str) and not _is_path(vehicle)):
         return vehicle, params or {}
-    from_file = read_toml(folder / vehicle, dict[str, Any])
-    base = from_file.pop("base", None)
-    if not isinstance(base, str | None):
-        raise UserError(f"{folder / vehicle}: `base` must be the name of a preset")
+    base, from_file = read_vehicle_file(folder / vehicle)
     return base, from_file | (params or {})
 
 
