@@ -15,7 +15,6 @@ from protocol.wire.sensors import Cones, Gps, Imu, Odom, Scan
 from protocol.wire.stamp import Message
 from protocol.wire.track import Track
 
-
 # These are None only for a driver in a race with visibility = "sensors". Type checkers are not
 # told, so that every other program need not check for None.
 if TYPE_CHECKING:

@@ -1,6 +1,7 @@
 """What each input does to a world. Each checks first, and only then changes anything."""
 
 import itertools
+import logging
 from collections.abc import Callable, Container, Iterator
 from typing import Any
 
@@ -17,11 +18,14 @@ from simserver import physics
 from simserver.race.record import RaceRecord
 from simserver.race.referee import Referee
 from simserver.sensors.kinds import checked_sensors
+from simserver.tracks.maps.occupancy import is_occupied
 from simserver.world import driving, snapshot
 from simserver.world.car_config import CarConfig, check_plugins
 from simserver.world.cars import Cars
 from simserver.world.columns import COLUMN
 from simserver.world.data import WorldData
+
+log = logging.getLogger(__name__)
 
 
 def _spawn(world: WorldData, change: inputs.Spawn) -> list[str]:
@@ -48,8 +52,13 @@ def _spawn(world: WorldData, change: inputs.Spawn) -> list[str]:
     world.next_id += len(rows)
     world.start_at(rows, poses, spec.speed)
     world.cars_version += 1
+    warning = None
+    if spec.pose and world.track.map and is_occupied(world.track.map, *spec.pose[:2]):
+        x, y, _ = spec.pose
+        warning = f"{names[0]} is inside a wall: the map is occupied at ({x:g}, {y:g})"
+        log.warning("%s", warning)
     for name in names:
-        world.emit("spawn", name)
+        world.emit("spawn", name, message=warning)
     return names
 
 
