@@ -18,7 +18,7 @@ MOVED = {
     "clients.autopilot.fences": "clients.autopilot.laws.cone_edges",
     "clients.autopilot.handling": "protocol.geometry.racing.handling",
     "clients.autopilot.lanes": "clients.autopilot.traffic.lanes",
-    "clients.autopilot.least_curvature": "protocol.geometry.racing.least_curvature",
+    "clients.autopilot.least_curvature": "protocol.geometry.racing.optimal_lines",
     "clients.autopilot.lines": "protocol.geometry.racing.lines",
     "clients.autopilot.lookout": "clients.autopilot.process.world_reader",
     "clients.autopilot.open_ground": "clients.autopilot.traffic.open_ground",
