@@ -29,6 +29,9 @@ class WorldCar(Body):
     laps: float
     backed_over_line: float  # 1 while the next crossing only makes up for reversing
     lap_finished: float  # 1 on the tick that a lap ends
+    lap_voided: float = 0.0  # 1 on the tick that a short cut voids a lap
+    backward_distance: float = 0.0  # m lately driven against the line's direction
+    turned_wrong_way: float = 0.0  # 1 on the tick that this becomes too far
 
 
 world_car_at = accessor(WorldCar)

@@ -22,7 +22,7 @@ from simserver.sensors import SENSORS
 from simserver.world import snapshot
 from simserver.world.cars import Cars, model_runs, sensor_groups
 from simserver.world.changes import CHANGES
-from simserver.world.columns import HASHED_COLUMNS, HASHED_IF_USED, WorldCar, indices
+from simserver.world.columns import HASHED_COLUMNS, HASHED_IF_USED, WorldCar
 from simserver.world.data import WorldData
 from simserver.world.motion import Motion
 from simserver.world.snapshot import Saved
@@ -162,11 +162,8 @@ class WorldCore(WorldData):
             )
 
     def _report_laps(self) -> None:
-        finished = self.cars.column("lap_finished")
-        for row in np.flatnonzero(finished).tolist():
-            laps, lap_time = self.cars.table[indices("laps", "last_lap"), row].tolist()
-            self.emit("lap", self.cars.names[row], lap=int(laps), lap_time=lap_time)
-        finished[:] = 0.0
+        for row, kind, details in self._progress.take_events(self.cars.table, len(self.cars)):
+            self.emit(kind, self.cars.names[row], **details)
 
 
 def whole_ticks(ticks: object) -> int:
