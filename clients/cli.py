@@ -4,11 +4,12 @@ from protocol.cli.group import LazyGroup, run
 
 COMMANDS = {
     "view": ("clients.viewer.cli:view", "Watch the world."),
+    "web": ("clients.web.cli:web", "Watch and drive in a browser."),
     "drive": ("clients.driver.cli:drive", "Drive a car from the keyboard or a gamepad."),
     "autopilot": ("clients.autopilot.cli:autopilot", "Let a controller drive."),
     "record": ("clients.logger.cli:record", "Record topics to an MCAP file."),
     "summary": ("clients.logger.cli:summary", "List a recording's topics, gaps and laps."),
-    "export": ("clients.logger.cli:export", "Turn a recording into tables or a ROS 2 bag."),
+    "export": ("clients.logger.cli:export", "Turn a recording into tables, a bag or a page."),
     "plot": ("clients.logger.cli:plot", "Draw a recording's paths, speeds and inputs."),
     "topic": ("clients.introspect.topic:topic", "List, print, time or publish topics."),
     "call": ("clients.introspect.call:call", "Send one request."),

@@ -168,6 +168,12 @@ class World(WorldCore):
         self.events.clear()
         return events
 
+    def _repr_html_(self) -> str:
+        """A notebook shows the world as it is now. `Clip` shows it in motion."""
+        from simserver.world.clip import Clip
+
+        return Clip(self)._repr_html_()
+
     def _rows(self, names: Sequence[str] | None) -> Array | slice:
         self.cars.sort()
         return slice(len(self.cars)) if names is None else self.cars.rows_of(names)
