@@ -1,8 +1,10 @@
 """The track as a race sees it: how many laps to drive, and how far a car has come."""
 
 import math
+from functools import cached_property
 
 from protocol.errors import RequestError
+from protocol.geometry.centerline import Centerline
 from protocol.wire.race import RaceSettings
 from protocol.wire.track import Track
 
@@ -20,6 +22,13 @@ class Course:
         self.length = float(track.length or 0.0)
         self.laps = settings.laps if track.closed else len(track.timed_sections)
         self._sections = track.timed_sections
+        self._track = track
+
+    @cached_property
+    def line(self) -> Centerline:
+        line = Centerline.of(self._track)
+        assert line is not None  # a track with a lap or a timed section has one
+        return line
 
     def distance(self, laps: int, s: float, lap_counts: bool) -> float:
         """Metres from the start line. A car whose lap does not count has yet to reach the line."""

@@ -3,6 +3,8 @@
 import cmath
 from typing import NamedTuple
 
+from protocol.geometry.centerline import Centerline
+
 _SAME_SPEED = 0.1  # m/s
 
 
@@ -14,18 +16,25 @@ class Motion(NamedTuple):
     yaw: float  # rad
     vx: float  # m/s, in the body's frame
     vy: float
+    s: float  # m along the centre line
+
+    def speed_towards(self, bearing: float) -> float:
+        """The part of its velocity that points in a direction (rad), m/s."""
+        return (complex(self.vx, self.vy) * cmath.rect(1, self.yaw - bearing)).real
+
+    def is_going_backwards(self, line: Centerline) -> bool:
+        return self.speed_towards(float(line.pose_at(self.s)[2])) < -_SAME_SPEED
 
 
-def at_fault(first: Motion, second: Motion) -> tuple[bool, bool]:
+def at_fault(first: Motion, second: Motion, line: Centerline) -> tuple[bool, bool]:
     """For each of the two cars, whether it is at fault.
 
-    The car that was moving faster towards the other is. If neither was faster, both are.
+    If only one was going backwards along the track, that one is. Otherwise the car that was moving
+    faster towards the other is. If neither was faster, both are.
     """
-    excess = _speed_towards(first, second) - _speed_towards(second, first)
+    backwards = first.is_going_backwards(line), second.is_going_backwards(line)
+    if sum(backwards) == 1:
+        return backwards
+    bearing = cmath.phase(complex(second.x - first.x, second.y - first.y))
+    excess = first.speed_towards(bearing) - second.speed_towards(bearing + cmath.pi)
     return excess > -_SAME_SPEED, excess < _SAME_SPEED
-
-
-def _speed_towards(car: Motion, other: Motion) -> float:
-    """The part of the car's velocity that points from its centre to the other's, m/s."""
-    bearing = cmath.phase(complex(other.x - car.x, other.y - car.y))
-    return (complex(car.vx, car.vy) * cmath.rect(1, car.yaw - bearing)).real

@@ -14,13 +14,14 @@ _PLACES = 80  # that are tried, half a car's length apart
 _ODOMETRY = ("odom_x", "odom_y", "odom_yaw")
 
 
-def put_back(world: Arena, row: int, checkpoint: Checkpoint, keep_odometry: bool) -> None:
+def put_back(
+    world: Arena, line: Centerline, row: int, checkpoint: Checkpoint, keep_odometry: bool
+) -> None:
     """Put a car at rest on the centre line, at its checkpoint or the first free place behind it.
 
     Its lap goes on being timed.
     """
-    cars, line = world.cars, Centerline.of(world.track)
-    assert line is not None  # a race has one
+    cars = world.cars
     length, width = values_of(cars, row, "length", "width")
     along = checkpoint.s - np.arange(_PLACES) * length / 2
     along = along[along > checkpoint.s - line.length] if line.closed else along[along >= 0]
@@ -34,13 +35,14 @@ def put_back(world: Arena, row: int, checkpoint: Checkpoint, keep_odometry: bool
     odometry = values_of(cars, row, *_ODOMETRY)
     world.place(np.array([row]), poses[first : first + 1], 0.0)
     is_timed = checkpoint.lap_start is not None
+    on_line = s % line.length if line.closed else s
     restored = {
-        "lap_start": checkpoint.lap_start if is_timed else math.nan,
+        "lap_start": math.nan if checkpoint.lap_start is None else checkpoint.lap_start,
         "backed_over_line": is_timed and (checkpoint.backed_over_line or s < 0),
         # `place` takes the nearest part of the line, which is ambiguous where the line overlaps.
-        "s": s % line.length if line.closed else s,
+        "s": on_line,
+        "segment": float(np.searchsorted(line.s, on_line, side="right") - 1),
     }
-    restored["segment"] = float(np.searchsorted(line.s, restored["s"] or 0.0, side="right") - 1)
     if keep_odometry:  # `place` sets it to the true pose
         restored |= zip(_ODOMETRY, odometry, strict=True)
     for name, value in restored.items():

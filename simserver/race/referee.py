@@ -92,7 +92,8 @@ class Referee:
         if self.phase != "running":
             raise RequestError("bad_request", "a car cannot recover before the green light")
         is_secret = self.settings.visibility == "sensors"
-        put_back(self._world, self._world.cars.row(car), entrant.checkpoint, is_secret)
+        row = self._world.cars.row(car)
+        put_back(self._world, self._course.line, row, entrant.checkpoint, is_secret)
         entrant.is_off_track = False
         self._world.emit("recover", car)
         self._penalise(car, "recover")
@@ -184,8 +185,8 @@ class Referee:
 
     def _judge_contact(self, *cars: str) -> None:
         rows = [self._world.cars.rows[car] for car in cars]
-        motions = [Motion(*(self._before[name][row] for name in Motion._fields)) for row in rows]
-        for car, is_at_fault in zip(cars, at_fault(*motions), strict=True):
+        first, second = (Motion(*(self._before[n][row] for n in Motion._fields)) for row in rows)
+        for car, is_at_fault in zip(cars, at_fault(first, second, self._course.line), strict=True):
             if is_at_fault and self._is_running(car):
                 self._penalise(car, "car")
 

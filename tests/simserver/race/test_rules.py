@@ -138,9 +138,9 @@ def test_a_wall_costs_and_too_many_penalties_disqualify():
 
 @pytest.mark.parametrize(
     ("front_speed", "rear_speed", "penalties"),
-    [(2.0, 8.0, (0, 5)), (-4.0, 0.0, (5, 0)), (-3.0, 3.0, (5, 5))],
+    [(2.0, 8.0, (0, 5)), (-4.0, 0.0, (5, 0)), (-1.0, 6.0, (5, 0))],
 )
-def test_the_car_that_moves_faster_towards_the_other_is_at_fault(
+def test_the_car_that_goes_backwards_or_else_closes_faster_is_at_fault(
     front_speed, rear_speed, penalties
 ):
     world = race_world()
@@ -150,6 +150,16 @@ def test_the_car_that_moves_faster_towards_the_other_is_at_fault(
     run(world, 0.6)
     assert len(events(world, "contact")) == 1
     assert tuple(standings(world)[car].penalty for car in ("front", "rear")) == penalties
+
+
+def test_two_cars_that_steer_into_each_other_alike_are_both_at_fault():
+    world = World("acceleration", rate=50)
+    world.set_race(countdown=0)
+    for name, side in (("left", 1), ("right", -1)):
+        world.spawn(name, pose=[20, side, -0.1 * side], speed=5)
+    world.start_race()
+    run(world, 0.8)
+    assert [each.offences for each in standings(world).values()] == [{"car": 1}] * 2
 
 
 def test_a_car_that_is_out_is_in_nobodys_way_until_a_reset():
