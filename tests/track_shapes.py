@@ -1,10 +1,13 @@
 """Small tracks whose geometry is known in closed form, and files that hold them."""
 
+from pathlib import Path
+
 import numpy as np
 import shapely
 from PIL import Image
 
 HEADER = "# x_m,y_m,w_tr_right_m,w_tr_left_m"
+CASES = Path(__file__).parent / "simserver" / "tracks" / "cases"  # invented files of each format
 
 
 def circle(radius, count):
@@ -46,3 +49,13 @@ def write_map(folder, pixels, image="ring_map.png", **settings):
     path = folder / "ring_map.yaml"
     path.write_text("".join(f"{key}: {value}\n" for key, value in settings.items()))
     return path
+
+
+def stadium(s, d=0.0):
+    """Points and headings of a lap of 200 m, anticlockwise from the origin; `d` is to the left."""
+    radius = 50 / np.pi
+    half, along = np.divmod(np.asarray(s) + 20, 100)
+    yaw = np.maximum(along - 50, 0) / radius
+    place = np.minimum(along, 50) - 25 - 1j * (radius - d) * np.exp(1j * yaw)
+    place = 5 + 1j * radius + place * (-1) ** half
+    return np.column_stack([place.real, place.imag]), yaw + np.pi * half

@@ -69,6 +69,16 @@ def without_stops(points: Array) -> Array:
     return kept
 
 
+def averaged(points: Array, kept: Array) -> Array:
+    """Each kept point, averaged with as many dropped neighbours as it has on both sides."""
+    gaps = np.diff(kept, prepend=kept[0], append=kept[-1])
+    reach = np.minimum(gaps[:-1], gaps[1:]) // 2
+    sums = np.append(0, np.cumsum(points - points[0]))
+    means: Array = points[0] + (sums[kept + reach + 1] - sums[kept - reach]) / (2 * reach + 1)
+    means[0] = points[: kept[1]].mean()  # where the car waited
+    return means
+
+
 def smoothed(points: Array) -> tuple[Array, Array]:
     """The smoothest line that stays as near to the points as their noise explains.
 
@@ -92,7 +102,7 @@ def smoothed(points: Array) -> tuple[Array, Array]:
     noise = moved / np.sqrt(1 - 2.4 * cut_off)  # the share of white noise that the filter removes
     while (
         cut_off * len(points) > _FEWEST_WAVES
-        and (lower := filtered(0.8 * cut_off))[1] < 1.2 * noise
+        and (lower := filtered(0.8 * cut_off))[1] < 1.1 * noise
     ):
         cut_off, line = 0.8 * cut_off, lower[0]
     count = min(len(points), round(_POINTS_A_WAVE * cut_off * len(points)))

@@ -81,6 +81,8 @@ def _not_widths(points: Array, columns: Array) -> str | None:
         values = column[(kept[:-1] + kept[1:]) // 2]
         if _follows(values, heading):
             return f"column {number} is the line's heading"
+        if len(columns) > 2:  # among many columns, only a heading shows which are x and y
+            continue
         if _is_counter(column) and np.ptp(column) > travelled[-1] / 2:
             return f"column {number} only counts up"
         if not column.any():

@@ -1,9 +1,10 @@
-"""Tables of numbers as people and spreadsheets save them: read rightly, or refused by line."""
+"""Tables of numbers as people and spreadsheets save them: read correctly, or refused by line."""
 
 import csv
 import re
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from statistics import median_high
@@ -72,8 +73,18 @@ class Table:
 
     def assume(self, names: Sequence[str]) -> None:
         """Name the columns of a table that has no header, from its first filled one on."""
-        empty = next(index for index, cell in enumerate(self.first_row) if cell)
-        self.columns = {name: empty + index for index, name in enumerate(names)}
+        self.columns = {name: self._margin + index for index, name in enumerate(names)}
+
+    def usual_row(self) -> list[str]:
+        """One of the first rows that is as most are, from the first filled column on."""
+        rows = [cells[self._margin :] for _, cells in islice(self._rows(), _SAMPLE)]
+        return sorted(rows, key=_count_numbers)[len(rows) // 2]
+
+    @cached_property
+    def _margin(self) -> int:
+        """How many empty columns lie left of the table."""
+        rows = (cells for _, cells in islice(self._rows(), _SAMPLE))
+        return min(next(index for index, cell in enumerate(cells) if cell) for cells in rows)
 
     def heading_of(self, name: str | int) -> str:
         """What the file calls a column, which is given by its name or its index."""

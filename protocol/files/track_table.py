@@ -65,7 +65,7 @@ def read_track_text(path: Path, limits: Limits) -> str:
 def track_table(path: Path, text: str, limits: Limits, guess_columns: bool = True) -> Table:
     """A table of a line, of cones, of edges or of degrees, with its columns named."""
     table = Table(path, text, _SPELLINGS, limits.track_points, list(_KEYS.values()))
-    cells = [cell for cell in table.first_row if cell]
+    cells = [cell for cell in table.usual_row() if cell]
     if not table.columns and cells[0][0].isalpha() and len(cells) >= 3:
         table.assume(_CONE_COLUMNS)
     tag = table.columns.get("tag", table.columns.get("side", _color_column(table)))

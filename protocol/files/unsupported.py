@@ -22,6 +22,8 @@ _TEXTS = {
     r"(?m)^v( +-?[\d.]+){3}": "an OBJ mesh",
     r"\Asolid .*\n *facet": "an STL mesh",
     r"(?im)^\[column names\]": "a Racelogic VBO log",
+    r"\A\s*```": "Markdown (remove the lines with ```)",
+    r'\A\s*((//|#|/\*).*\n){1,50}\s*\{\s*"': "JSON with a comment, which JSON does not allow",
     r'\A\s*(\{\s*["}]|\[\s*[\[{])': "JSON in a layout that is not known",
 }
 _YAML_LINE = re.compile(r"""\s*(-( |$)|---|["']?[\w/*.-]+["']?:( |$))""")

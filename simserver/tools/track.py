@@ -12,6 +12,7 @@ from protocol.errors import UserError
 from protocol.files.output import check_new_file, write_bytes
 from protocol.wire.track import Track
 from simserver.tools.plugin_flag import plugin_flag
+from simserver.tools.raceline import raceline
 from simserver.tools.track_flags import track_flags, track_options
 from simserver.tracks import BUILT_IN, generate_track, load_track
 from simserver.tracks.export import exported_files
@@ -104,6 +105,9 @@ def generate(out: Path | None, seed: int, model_scale: bool, force: bool, **flag
     else:
         write_bytes(out, table.encode(), force)
         click.echo(f"wrote {out}: a lap of {circuit.length:,.0f} m", err=True)
+
+
+track.add_command(raceline)
 
 
 def _picture(loaded: Track) -> bytes:

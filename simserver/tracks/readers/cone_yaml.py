@@ -105,7 +105,7 @@ def read_fssim(path: Path, text: str, limits: Limits) -> Track:
 def read_cone_map(path: Path, text: str, limits: Limits) -> Track:
     """Either file of the pair may be given."""
     if _BOUNDARIES.match(text, 0, 10_000):
-        given, path = path, path.with_name(re.sub("(?i)boundaries", "cone_map", path.name))
+        given, path = path, _beside(path, "boundaries", "cone_map")
         if path == given or not path.exists():
             raise file_error(given, "it lists cone ids; give the cone_map file that goes with it")
         text = read_track_text(path, limits)
@@ -113,7 +113,7 @@ def read_cone_map(path: Path, text: str, limits: Limits) -> Track:
     if not isinstance(ids.value, dict):
         raise ids.error("must map each cone's id to [x, y]")
     places = {key: ids[key].point() for key in ids.value}
-    sibling = path.with_name(re.sub("(?i)cone_?map", "boundaries", path.name))
+    sibling = _beside(path, "cone_?map", "boundaries")
     sides: dict[ConeColor, list[str]] = {"blue": [], "yellow": []}
     if sibling != path and sibling.exists():
         boundaries = parse_yaml(sibling, read_track_text(sibling, limits))
@@ -131,6 +131,14 @@ def read_cone_map(path: Path, text: str, limits: Limits) -> Track:
         wanted = sibling.name if sibling != path else "boundaries_N.yaml for a cone_map_N.yaml"
         layout.warnings.append(f"there is no {wanted} beside it, so no cone has a side")
     return cone_track(path.stem, layout)
+
+
+def _beside(path: Path, word: str, other: str) -> Path:
+    """The file that has `other` in the place of `word`, in any case and with either suffix."""
+    wanted = path.with_name(re.sub(word, other, path.name, flags=re.IGNORECASE))
+    names = {f"{wanted.stem}{suffix}".lower() for suffix in (".yaml", ".yml")}
+    alike = (each for each in sorted(path.parent.glob("*")) if each.name.lower() in names)
+    return wanted if wanted.exists() else next(alike, wanted)
 
 
 def _layout(

@@ -55,3 +55,33 @@ def test_a_mistake_is_a_message_and_a_failure():
     result = run("check", "gone.csv", "--json")
     assert (result.exit_code, result.stdout) == (1, "")
     assert "gone.csv: no such file" in result.stderr
+
+
+def test_check_takes_the_track_flags():
+    flags = ["--scale", 2, "--width", 5, "--start-pose", -4, 0, -3.1]
+    report = json.loads(run("check", "oval", "--json", *flags).stdout)
+    assert report["length"] == pytest.approx(2 * (600 + 160 * np.pi), rel=2e-3)
+    assert (report["width_max"], report["start"]) == (5, [-4, 0, -3.1])
+    assert "--scale 0.0" in run("check", "oval", "--scale", 0).stderr
+
+
+@pytest.mark.parametrize("format", ["centerline", "map", "cones"])
+def test_an_exported_track_is_read_back_the_same(tmp_path, format):
+    ring = write_line(tmp_path / "ring.csv", circle(20, 200), 2, 2)
+    out = tmp_path / ("out.yaml" if format == "map" else "out.csv")
+    assert run("export", ring, out, "--format", format, "--reverse").exit_code == 0
+    track = load_track(out)
+    assert (track.format, track.closed, track.warnings) == (format, True, [])
+    assert np.hypot(*track.centerline.T) == pytest.approx(20, abs=0.15)
+    assert track.start == pytest.approx((20, 0, -np.pi / 2), abs=0.15)
+    edges = track.cones if format == "cones" else track.walls[:, :2]
+    nearest = np.sort(abs(np.hypot(*edges.T) - 20))[: len(edges) // 3]
+    assert nearest == pytest.approx(2, abs=0.1)
+
+
+def test_export_writes_nothing_unless_it_can_write_everything(tmp_path):
+    (tmp_path / "out.png").write_bytes(b"mine")
+    assert "--force" in run("export", "indoor", tmp_path / "out.yaml").stderr
+    bare = write_line(tmp_path / "bare.csv", circle(20, 50), header="x,y")
+    assert "--width" in run("export", bare, tmp_path / "c.csv", "--format", "cones").stderr
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["bare.csv", "out.png"]
