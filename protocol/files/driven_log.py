@@ -50,8 +50,8 @@ def thinned(points: Array, radius: float) -> Array:
     return np.array(kept)
 
 
-def without_stops(points: Array) -> Array:
-    """The indices left when standstills, backing up and the worst jitter are taken out."""
+def without_stops(points: Array) -> tuple[Array, Array]:
+    """The indices and places left when standstills, backing up and the worst jitter are gone."""
     size = size_of(points)
     radius = max(_moving_step(np.abs(np.diff(points))) / 2, size / 2000)
     kept = thinned(points, radius)
@@ -60,16 +60,18 @@ def without_stops(points: Array) -> Array:
     ):
         radius *= 1.5
         kept = kept[thinned(points[kept], radius)]
+    places = _averaged(points, kept)
     for _ in range(_MOST_PASSES):
-        cusps = np.flatnonzero(reversals_in(points[kept])) + 1
-        if not len(cusps) or len(kept) - len(cusps) < 4:
+        # Where the car backed up, the line has two cusps. Wearing them down removes the overlap.
+        sound = np.concatenate([[True], ~reversals_in(places), [True]])
+        sound[1:] &= np.abs(np.diff(places)) > radius / 2  # a tiny step could hide a cusp
+        if sound.all() or sound.sum() < 4:
             break
-        kept = np.delete(kept, cusps)
-        kept = kept[np.append(True, np.diff(points[kept]) != 0)]
-    return kept
+        kept, places = kept[sound], places[sound]
+    return kept, places
 
 
-def averaged(points: Array, kept: Array) -> Array:
+def _averaged(points: Array, kept: Array) -> Array:
     """Each kept point, averaged with as many dropped neighbours as it has on both sides."""
     gaps = np.diff(kept, prepend=kept[0], append=kept[-1])
     reach = np.minimum(gaps[:-1], gaps[1:]) // 2

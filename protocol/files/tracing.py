@@ -57,8 +57,8 @@ def traced_line(
     points, warnings = given[kept], []
     is_log = not widths.size and driven_log.is_noisy(points)
     if is_log:
-        moving = driven_log.without_stops(points)
-        enough, points = driven_log.smoothed(driven_log.averaged(points, moving))
+        moving, points = driven_log.without_stops(points)
+        enough, points = driven_log.smoothed(points)
         kept = kept[moving][enough]
         warnings.append("guessed that it is a log of a drive, and took out its noise and stops")
     came_back = abs(rows[-1, :2] - rows[0, :2]).max() < 1e-3
