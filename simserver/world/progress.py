@@ -25,6 +25,10 @@ _FURTHEST_OFF = 4.0  # half-widths from the centre line, beyond which a car is t
 _SEARCH_PERIOD = 0.1  # s between a car's looks beyond the neighbouring segments
 _NEAR_SAMPLES, _LAP_SAMPLES, _PLACING_SAMPLES = 16, 128, 4096
 _NO_SEARCH = -1
+_WRONG_WAY = 5.0  # car lengths against the line, which is more than backing out of a wall takes
+
+# Each kind of event, and the column that is 1 on the tick when it happens
+_EVENTS = {"lap": "lap_finished", "lap_void": "lap_voided", "wrong_way": "turned_wrong_way"}
 
 
 class Progress:
@@ -46,14 +50,14 @@ class Progress:
     def place(self, table: Array, rows: Array) -> None:
         """Find cars that were put down, and void the laps that they had begun."""
         table[COLUMN["lap_start"], rows] = math.nan
-        table[COLUMN["backed_over_line"], rows] = 0.0
+        table[np.ix_(indices("backed_over_line", "backward_distance"), rows)] = 0.0
         if self._segments is None:
             table[COLUMN["s"], rows] = table[COLUMN["d"], rows] = math.nan
         else:
             _locate(table, rows, self._segments, self._closed, self._reach)
 
     def advance(self, table: Array, count: int, tick: int) -> int:
-        """Follow the cars from `tick` to the next, and say how many finished a lap."""
+        """Follow the cars from `tick` to the next, and say how many events that made."""
         if self._segments is None:
             return 0
         return _follow.compiled(
@@ -70,11 +74,12 @@ class Progress:
 
     def take_events(self, table: Array, count: int) -> Iterator[tuple[int, str, dict[str, Any]]]:
         """The row, kind and details of each event that `advance` found."""
-        finished = table[COLUMN["lap_finished"], :count]
-        for row in np.flatnonzero(finished).tolist():
-            laps, lap_time = table[indices("laps", "last_lap"), row].tolist()
-            yield row, "lap", {"lap": int(laps), "lap_time": lap_time}
-        finished[:] = 0.0
+        for kind, column in _EVENTS.items():
+            happened = table[COLUMN[column], :count]
+            for row in np.flatnonzero(happened).tolist():
+                laps, lap_time = table[indices("laps", "last_lap"), row].tolist()
+                yield row, kind, {"lap": int(laps), "lap_time": lap_time} if kind == "lap" else {}
+            happened[:] = 0.0
 
 
 def _segments(track: Track) -> Array:
@@ -166,7 +171,21 @@ def _finish_lap(car: WorldCar, time: float) -> None:
 
 @inlined
 def _void_lap(car: WorldCar) -> None:
+    car.lap_voided = not math.isnan(car.lap_start)
     car.lap_start, car.backed_over_line = math.nan, 0.0
+
+
+@inlined
+def _watch_direction(car: WorldCar, gained: float) -> None:
+    """A car is reported once, and again only after it has driven as far the right way."""
+    limit = _WRONG_WAY * car.length
+    was_wrong = car.backward_distance >= limit
+    distance = min(max(car.backward_distance - gained, 0.0), 2 * limit)
+    if distance >= limit and not was_wrong:
+        car.turned_wrong_way, distance = 1.0, 2 * limit
+    elif distance < limit and was_wrong:
+        distance = 0.0
+    car.backward_distance = distance
 
 
 @inlined
@@ -228,9 +247,11 @@ def _follow(
         furthest = 8 * reach + 2 * (abs(car.vx) + abs(car.vy)) * dt
         if abs(car.d) > _FURTHEST_OFF * reach or abs(gained) > furthest:
             _void_lap(car)
-        elif crossed:
-            _time_lap(car, crossed, (tick + (lap - before) / gained) * dt if gained else tick * dt)
         else:
+            _watch_direction(car, gained)
+            if crossed:
+                share = (lap - before) / gained if gained > 0 else 0.0
+                _time_lap(car, crossed, (tick + share) * dt)
             _time_sections(car, sections, before, tick, dt)
-        events += int(car.lap_finished)
+        events += int(car.lap_finished + car.lap_voided + car.turned_wrong_way)
     return events

@@ -198,3 +198,32 @@ def test_circles_to_one_side_never_count_for_the_other():
     for seconds in (7, 5, 3, 3, 3):
         circle_for(world, seconds, -1)
     assert lap_times(world) == pytest.approx([5], abs=0.03)
+
+
+def kinds(world):
+    return [event.kind for event in world.take_events() if event.kind != "spawn"]
+
+
+def test_a_car_that_drives_the_wrong_way_is_told_once_and_reverse_laps_it(circle):
+    turned = [RADIUS, 3, -math.pi / 2]
+    for reverse, expected in ((False, ["wrong_way"]), (True, ["lap"])):
+        world = World(circle, reverse=reverse, rate=50)
+        params = {"drag": 0, "rolling_resistance": 0}
+        world.spawn("a", "textbook", lateral="ackermann", params=params, pose=turned, speed=20)
+        coast(world, 17, steer=-STEER)
+        assert kinds(world) == expected
+
+
+def test_backing_up_a_little_is_not_the_wrong_way(circle):
+    world = circling(circle, 1.0)
+    drive(world, 4, speed=-3)
+    assert world.state("a").s < RADIUS - 8
+    assert kinds(world) == []
+
+
+def test_a_short_cut_is_reported_once_and_only_during_a_lap(circle):
+    for angle, expected in ((-0.05, ["lap_void"]), (0.5, [])):
+        world = World(circle, walls="runoff", runoff_grip=1)
+        world.spawn("a", "textbook", pose=pose_at(angle), speed=20)
+        coast(world, 6)
+        assert kinds(world) == expected
