@@ -125,6 +125,27 @@ def test_leaving_the_track_takes_the_whole_car_and_costs_once(beyond, penalty):
     assert (standings(world)["a"].status, standings(world)["a"].penalty) == ("finished", penalty)
 
 
+def test_a_lap_with_a_short_cut_must_be_driven_again():
+    world = race_world(walls="runoff", laps=1)
+    enter(world, "a", 0.0, 20.0)
+    world.start_race()
+    run(world, 4)
+    world.command("a", steer=steer_for(14.0), speed=20)  # a loop through the middle of the circle
+    run(world, seconds_for(TAU, 20, 14.0))
+    assert [each.car for each in events(world, "lap_void")] == ["a"]
+    result = standings(world)["a"]
+    assert (result.laps, result.offences["off_track"]) == (0, 1) and result.distance < 0
+
+
+@pytest.mark.parametrize(("seconds", "penalty"), [(1, 0), (8, 10)])
+def test_driving_the_wrong_way_costs_once_but_a_short_reverse_is_free(seconds, penalty):
+    world = race_world()
+    enter(world, "a", -0.2, -5.0)
+    world.start_race()
+    run(world, seconds)
+    assert standings(world)["a"].penalty == penalty
+
+
 def test_a_wall_costs_and_too_many_penalties_disqualify():
     world = race_world(penalties={"wall": 7}, penalty_limit=5)
     enter(world, "a", -0.2, 10.0)
