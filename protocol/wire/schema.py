@@ -21,6 +21,7 @@ _ABOUT = "Messages are msgpack maps. A string with contentEncoding base64 stands
 _REPLIES: dict[str, type] = {
     "hello": replies.Welcome,
     "spawn": replies.Spawned,
+    "claim": replies.Spawned,
     "step": replies.Stepped,
     "get": replies.Got,
     "topics": replies.TopicList,
