@@ -15,6 +15,7 @@ from benchmarks.harness import Missing, Options, stolen_since
 
 BENCHMARKS = (
     "ghosts",
+    "plugins",
     "lidar",
     "rounds",
     "real_time",

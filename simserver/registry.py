@@ -72,6 +72,12 @@ def line_in(file: str, traceback: TracebackType | None) -> int | None:
     return line
 
 
+def check_name_is_given(name: object) -> None:
+    """A decorator that is written without brackets gets the function in place of the name."""
+    if callable(name):
+        raise Origin.of(name).error('give the decorator a name in brackets, as in ("mine")')
+
+
 def check_arguments(function: Callable[..., Any], names: Sequence[str]) -> None:
     try:
         inspect.signature(function).bind(*names)
@@ -82,8 +88,11 @@ def check_arguments(function: Callable[..., Any], names: Sequence[str]) -> None:
 class Registry(Mapping[str, T], Generic[T]):
     """Parts by name. The built-in ones are all the modules of `package`."""
 
-    def __init__(self, kind: str, package: str) -> None:
+    def __init__(
+        self, kind: str, package: str, on_removal: Callable[[str], None] = lambda _name: None
+    ) -> None:
         self.kind = kind
+        self._on_removal = on_removal
         self.origins: dict[str, Origin] = {}
         self._package = package
         self._entries: dict[str, T] = {}
@@ -111,6 +120,7 @@ class Registry(Mapping[str, T], Generic[T]):
 
     def remove(self, name: str) -> None:
         del self._entries[name], self.origins[name], self._runs[name]
+        self._on_removal(name)
 
     def named(self, name: str) -> T:
         """The entry, or a RequestError that suggests another name."""

@@ -18,7 +18,8 @@ from protocol.wire.track import Track
 # These are None only for a driver in a race with visibility = "sensors". Type checkers are not
 # told, so that every other program need not check for None.
 if TYPE_CHECKING:
-    TrueFloat, TrueInt = float, int
+    TrueFloat = float
+    TrueInt = int
 else:
     TrueFloat, TrueInt = float | None, int | None
 

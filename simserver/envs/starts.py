@@ -47,7 +47,7 @@ class Variants:
         for pick in np.unique(picks[~self._ready[picks]]).tolist():
             changes = {name: float(values[pick]) for name, values in self.values.items()}
             vehicle = self._vehicle(changes)
-            own = self._own.new_columns(vehicle) if self._own else []
+            own = self._own.new_columns(vehicle) if self._own else np.empty(0)
             self._columns[:, pick] = np.concatenate([physics.blank_row(vehicle), own])
             self._ready[pick] = True
         return self._columns[:, picks]

@@ -3,10 +3,11 @@
 The user's own objects are never changed: each function is copied, with globals of its own.
 """
 
+import dis
 import math
 import re
 from collections.abc import Callable
-from types import CellType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,17 @@ _VECTORISED: dict[Any, Any] = {
 }
 
 
+def lines_with(code: CodeType, operation: str, name: str | None = None) -> list[int]:
+    """The lines that have a bytecode instruction which begins so, and acts on `name` if given."""
+    offsets = [
+        each.offset
+        for each in dis.get_instructions(code)
+        if each.opname.startswith(operation) and name in (None, each.argval)
+    ]
+    spans = code.co_lines()
+    return sorted({n for start, end, n in spans if n and any(start <= at < end for at in offsets)})
+
+
 class UserCode:
     """`function` is for use in kernels. `argument_types` are layouts or named tuples."""
 
@@ -63,22 +75,27 @@ class UserCode:
             each.__name__: getattr(each, "_fields", None) or each.index for each in argument_types
         }
         self._digest = machine_code_digest(original)
-        self._files: set[str] = set()
+        self._codes: list[CodeType] = []
         self._copies: dict[int, Any] = {}
-        self.function = self._copy(getattr(original, "py_func", original))
+        plain: Any = getattr(original, "py_func", original)
+        self.function = self._copy(plain)
 
     def explain(self, error: Exception) -> PluginError:
         """numba's long report as one line, at the deepest place in the user's own files."""
         report = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-        places = re.findall(r'File "([^"]*)", line (\d+)', report)
-        origin, line = self.origin, None
-        for shown, number in places:
-            # numba may show a path relative to the current folder.
-            tail = re.sub(r"^(\.\.[/\\])+", "", shown)
-            if files := [file for file in self._files if file.endswith(tail)]:
-                origin, line = origin._replace(file=files[0]), int(number)
-                break
-        return origin.error(self._cause(report), line)
+        cause = self._cause(report)
+        for shown, line in re.findall(r'File "([^"]*)", line (\d+)', report):
+            tail = re.sub(r"^(\.\.[/\\])+", "", shown)  # numba may show a relative path
+            for code in self._codes:
+                if code.co_filename.endswith(tail):
+                    return self.origin._replace(file=code.co_filename).error(cause, int(line))
+        # For these two mistakes numba gives no place.
+        if named := re.search(r"`(\w+)` is read-only|name '(\w+)' is not defined", cause):
+            step = ("STORE_ATTR", named[1]) if named[1] else ("LOAD_GLOBAL", named[2])
+            for code in self._codes:
+                if lines := lines_with(code, *step):
+                    return self.origin._replace(file=code.co_filename).error(cause, lines[0])
+        return self.origin.error(cause)
 
     def _cause(self, report: str) -> str:
         read = re.search(r"Unknown attribute '(?P<name>\w+)' of type (?P<type>\w+)", report)
@@ -103,7 +120,7 @@ class UserCode:
         # Machine code is linked by name, so two versions of a function must not share one.
         copy.__qualname__ = f"{function.__name__}_{self._digest}"
         compiled = self._copies[id(function)] = inlined(copy, not self.origin.is_built_in)
-        self._files.add(function.__code__.co_filename)
+        self._codes.append(function.__code__)
         variables.update(
             {name: self._usable(known[name], names) for name in names if name in known}
         )

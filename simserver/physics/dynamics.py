@@ -24,6 +24,7 @@ from simserver.physics.declaration import Declaration
 from simserver.physics.motion import front_load, halt, without_rounding
 from simserver.physics.parts import LATERAL_MODELS, Model, Stage
 from simserver.physics.vehicle import RESERVED_NAMES
+from simserver.registry import check_name_is_given
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -54,6 +55,7 @@ def dynamics(
     `params` and `states` give each name with its default, or its value at the start. A stiff model
     needs `substeps` above 1. Give `slides=False` if the car always goes where its wheels point.
     """
+    check_name_is_given(name)
 
     def register(function: F) -> F:
         declaration = Declaration(

@@ -1,4 +1,4 @@
-"""Your own models, tyres, sensors and track formats. See docs/plugins.md."""
+"""Your own models, tyres, sensors and track formats."""
 
 from typing import TYPE_CHECKING
 

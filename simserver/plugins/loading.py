@@ -29,25 +29,32 @@ def load(*plugins: str | os.PathLike[str]) -> None:
 
     A file is run again only if it has changed.
     """
-    for plugin in map(os.fspath, plugins):
+    for plugin in [os.fspath(each) for each in plugins]:
         before = _modules()
-        if is_file(plugin):
-            _run_file(native_path(Path(plugin)).resolve())
-        else:
-            _import_module(plugin)
+        try:
+            if is_file(plugin):
+                _run_file(native_path(Path(plugin)).resolve())
+            else:
+                _import_module(plugin)
+        except UserError:
+            _forget(_modules() - before)  # half a plug-in would hold on to its names
+            raise
         _ADDED.setdefault(plugin, set()).update(_modules() - before)
 
 
 def unload(plugins: Iterable[str]) -> None:
     """Forget what these plug-ins registered, so that others may take the names."""
     for plugin in plugins:
-        modules = _ADDED.pop(plugin, set())
-        for registry in REGISTRIES:
-            for name in [n for n, origin in registry.origins.items() if origin.module in modules]:
-                registry.remove(name)
-        for module in modules:
-            sys.modules.pop(module, None)
+        _forget(_ADDED.pop(plugin, set()))
         _SOURCES.pop(native_path(Path(plugin)).resolve(), None)
+
+
+def _forget(modules: set[str]) -> None:
+    for registry in REGISTRIES:
+        for name in [n for n, origin in registry.origins.items() if origin.module in modules]:
+            registry.remove(name)
+    for module in modules:
+        sys.modules.pop(module, None)
 
 
 def compile_plugins() -> None:

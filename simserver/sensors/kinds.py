@@ -48,7 +48,11 @@ class SensorKind:
     digest: Callable[[], str] | None = None  # of a plug-in
 
 
-SENSORS: Registry[SensorKind] = Registry("sensor", "simserver.sensors")
+def _remove_topic(name: str) -> None:
+    del topics.TOPICS[topics.car_topic("NAME", name)]
+
+
+SENSORS: Registry[SensorKind] = Registry("sensor", "simserver.sensors", _remove_topic)
 
 
 def add_sensor(name: str, kind: SensorKind, function: Callable[..., Any] | None = None) -> None:

@@ -17,7 +17,7 @@ from protocol.wire.sensors import Rate, Sensor
 from protocol.wire.stamp import Message
 from protocol.wire.values import Finite
 from simserver.kernels.fingerprint import source_digest
-from simserver.registry import Origin, PluginError, check_arguments
+from simserver.registry import Origin, PluginError, check_arguments, check_name_is_given
 from simserver.scenery import Body
 from simserver.sensors.kinds import Batch, CarList, SensorKind, add_sensor
 from simserver.sensors.surroundings import Surroundings
@@ -61,6 +61,7 @@ def sensor(
     gives each of its own settings with a default. In a race on sensors alone, a driver may read it
     only with `for_drivers`.
     """
+    check_name_is_given(name)
 
     def register(function: F) -> F:
         origin = Origin.of(function)
@@ -78,7 +79,7 @@ def sensor(
 
 def _settings_type(origin: Origin, rate: float, defaults: Mapping[str, Any]) -> type[Sensor]:
     try:
-        fields: list[Any] = [("rate", Rate, convert(rate, Rate))]  # type: ignore[arg-type]
+        fields: list[Any] = [("rate", Rate, convert(rate, Rate))]
         for name, default in dict(defaults).items():
             if not is_field_name(name) or name in Sensor.__struct_fields__:
                 raise UserError(f"a setting cannot be named {quoted(str(name))}")

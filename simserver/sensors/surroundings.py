@@ -62,7 +62,8 @@ class Surroundings:
             if row != self._row
         ]
         for number in np.flatnonzero(np.hypot(*(cones - (x, y)).T) <= radius):
-            places.append(("cone", self.track.cone_colors[number], *cones[number]))
+            cone_x, cone_y = cones[number]
+            places.append(("cone", self.track.cone_colors[number], cone_x, cone_y))
         for obstacle in batch.scenery.obstacles:
             places.append(("obstacle", str(obstacle.name), *_place_of(obstacle, x, y)))
 

@@ -12,7 +12,6 @@ from protocol.page.run import Run
 from protocol.wire import topics
 from protocol.wire.codec import pack
 from protocol.wire.messages import Event, Settings, WorldCars, WorldInfo, WorldState
-from simserver import physics
 from simserver.world import readout
 from simserver.world.core import WorldCore
 
@@ -85,7 +84,7 @@ class Clip:
             return
         self._sampled = self._time
         for row, name in enumerate(cars.names[:_MOST_DETAILED]):
-            yield topics.car_topic(name, "telemetry"), physics.telemetry(cars.table, row)
+            yield topics.car_topic(name, "telemetry"), readout.telemetry(cars, row, stamp)
             for kind, fitted in cars.config(name).fitted.items():
                 samples = world.sample(kind, fitted, cars.rows_of([name]))
                 if samples[0] is not None:

@@ -88,7 +88,7 @@ class WorldData:
         self._hold_ticks = max(math.ceil(settings.command_timeout * settings.rate - 1e-9), 1)
         self._contacts = Contacts(settings.runoff_grip, self.cars_meet)
         self._progress = Progress(track, self.dt)
-        self.rig = sensors.Rig(self._threads, self.cars_meet)
+        self.rig: sensors.Rig = sensors.Rig(self._threads, self.cars_meet)
         self.grid = StartingGrid(track)
         self.scenery_changed()
 

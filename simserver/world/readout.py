@@ -6,8 +6,10 @@ from typing import Any, TypeVar
 import msgspec
 
 from protocol.wire.codec import Array
-from protocol.wire.messages import STATE_COLUMNS, CarInfo, CarState
+from protocol.wire.extensible import build
+from protocol.wire.messages import STATE_COLUMNS, CarInfo, CarState, Telemetry
 from protocol.wire.stamp import StampTuple
+from simserver import physics
 from simserver.physics import Vehicle
 from simserver.world.cars import Cars
 from simserver.world.columns import COLUMN
@@ -38,6 +40,12 @@ def car_state(kind: type[S], table: Array, row: int, stamp: StampTuple) -> S:
         stale > 0,
         int(seq) if seq == seq else None,
     )
+
+
+def telemetry(cars: Cars, row: int, stamp: StampTuple) -> Telemetry:
+    fields = physics.telemetry(cars.table, row, cars.configs[row].parts)
+    fields["episode"], fields["tick"], fields["time"] = stamp
+    return build(Telemetry, fields)
 
 
 def state_columns(table: Array, rows: Array | slice, copy: bool = False) -> dict[str, Any]:

@@ -13,14 +13,12 @@ from protocol.wire import inputs
 from protocol.wire.cars import CarSpec, read_vehicle
 from protocol.wire.codec import Array, convert
 from protocol.wire.commands import Command, broadcast_columns
-from protocol.wire.extensible import build
 from protocol.wire.limits import Limits
 from protocol.wire.messages import CarState, Event, Telemetry, WorldState
 from protocol.wire.obstacles import Obstacle
 from protocol.wire.race import RaceSettings
 from protocol.wire.settings import WorldSettings
 from protocol.wire.track import Track
-from simserver import physics
 from simserver.cores import usable_cores
 from simserver.registry import PluginError
 from simserver.sensors.plain import FailedSample
@@ -126,10 +124,7 @@ class World(WorldCore):
 
     def telemetry(self, name: str) -> Telemetry:
         """What happens inside a car: pedals, loads, slips, forces, and a plug-in's own states."""
-        row = self.cars.row(name)
-        fields = physics.telemetry(self.cars.table, row, self.cars.configs[row].parts)
-        fields["episode"], fields["tick"], fields["time"] = self.stamp
-        return build(Telemetry, fields)
+        return readout.telemetry(self.cars, self.cars.row(name), self.stamp)
 
     def columns(self, names: Sequence[str] | None = None) -> WorldState:
         """The states of the named cars, or of all, as arrays."""

@@ -1,5 +1,10 @@
 import shutil
+import types
 
+import numpy as np
+
+from simserver.kernels.fingerprint import machine_code_digest
+from simserver.kernels.jit import inlined
 from tests.paths import ROOT
 from tests.processes import run
 
@@ -52,3 +57,16 @@ def test_the_cache_lies_outside_the_install_and_follows_helpers_and_survives_dam
     for file in cache.iterdir():
         file.write_bytes(b"damaged")
     assert use(3) == "False 3.0"
+
+
+def test_the_key_follows_a_users_helpers_constants_and_arrays():
+    def key(factor=2, values=(1.0, 2.0), nested=(3, (4, 5))):
+        helpers = types.ModuleType("helpers")
+        helpers.inlined, helpers.VALUES, helpers.NESTED = inlined, np.array(values), nested
+        exec(f"@inlined\ndef scaled(x): return {factor} * x * NESTED[1][0]", vars(helpers))
+        mine = {"__name__": "mine", "helpers": helpers}
+        exec("def read(x): return helpers.scaled(x) + helpers.VALUES[0]", mine)
+        return machine_code_digest(mine["read"])
+
+    changed = [key(factor=3), key(values=(1.0, 2.5)), key(nested=(3, (4, 6)))]
+    assert key() == key() and len({key(), *changed}) == 4

@@ -1,0 +1,73 @@
+import math
+import os
+import pickle
+
+import pytest
+
+from protocol.errors import RequestError
+from simserver import World
+from simserver.kernels.rows import Row
+from tests.processes import run
+
+
+@pytest.mark.parametrize("track", ["open", "oval"])
+def test_a_count_of_ticks_may_carry_a_rounding_error(track):
+    world = World(track)
+    world.spawn("a", ghost=True)
+    world.command("a", throttle=1, ticks=0.07 / world.dt)
+    world.step(0.07 / world.dt)
+    assert world.tick == 7 and type(world.tick) is int
+
+
+@pytest.mark.parametrize("ticks", [-5, 2.5, math.nan, math.inf, "3", None])
+def test_any_other_count_is_refused(ticks):
+    world = World("open")
+    with pytest.raises(RequestError, match="`ticks` must be a whole number"):
+        world.step(ticks)
+    assert world.tick == 0
+
+
+def test_cars_that_do_not_meet_stay_so_in_a_copy():
+    world = World("open", cars_meet=False)
+    world.spawn("a", pose=(0, 0, 0), speed=10, sensors={"scan": {}})
+    world.spawn("b", pose=(6, 0, 0))
+    restored = World("open")
+    restored.restore(world.snapshot())
+    for copy in (
+        World.from_snapshot(world.snapshot()),
+        restored,
+        pickle.loads(pickle.dumps(world)),
+    ):
+        assert copy.sense("scan", "a").ranges.min() == math.inf
+        copy.step(40)
+        assert copy.state("b").x == 6
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="it needs fork")
+def test_a_threaded_world_steps_in_a_forked_child():
+    program = """
+import os, signal
+from simserver import World
+world = World("open", threads=2)
+world.spawn(count=500, ghost=True, speed=5)
+world.step(20)
+if os.fork() == 0:
+    signal.alarm(60)
+    world.step(20)
+    print(world.hash(), flush=True)
+    os._exit(0)
+os.wait()
+world.step(20)
+print(world.hash())
+"""
+    child, parent = run("python", "-c", program).stdout.split()
+    assert child == parent
+
+
+def test_a_column_is_found_by_its_former_name():
+    class Renamed(Row, renamed={"old": "new"}):
+        first: float
+        new: float = 2.0
+
+    assert Renamed.index["old"] == 1 and list(Renamed.index) == ["first", "new"]
+    assert Renamed.defaults == {"new": 2.0}
