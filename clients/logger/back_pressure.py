@@ -9,13 +9,13 @@ from protocol.wire.limits import MIB
 
 _IN_FLIGHT = 2 * MIB  # twice this is still well under what a server queues for a subscriber
 _MESSAGE_OVERHEAD = 200  # bytes that it takes to queue one
-_LONGEST = 500  # ticks
+_MAX_LEAD = 500  # ticks
 _GROWTH = 4
 _RENEW_EVERY = 0.05  # s
-_SYNC_PATIENCE = 0.3  # s, beyond a few round trips
+_SYNC_TIMEOUT = 0.3  # s, beyond a few round trips
 
 
-class Leash:
+class BackPressure:
     """It holds the world some ticks ahead of what has arrived, and moves on before it gets there.
 
     Where the world is comes from the replies to `hold`, never from a message that may not be
@@ -24,7 +24,7 @@ class Leash:
 
     def __init__(self, sim: Simulation, stop: Stop) -> None:
         self._sim, self._stop = sim, stop
-        self._length = 1  # ticks
+        self._lead = 1  # ticks
         self._bytes = 0  # received since the last renewal
         self._due = 0.0
         self._arrived = self._hold(0)  # episode and tick; all published by then has arrived
@@ -37,30 +37,30 @@ class Leash:
         for received in batch:
             self._bytes += len(received.payload) + _MESSAGE_OVERHEAD
             if received.topic == topics.CARS:  # a tick may now be far heavier
-                self._length, self._due = 1, 0.0
+                self._lead, self._due = 1, 0.0
         episode, tick = self._arrived
         if batch and (
-            batch[-1].stamp.episode != episode or batch[-1].stamp.tick - tick >= self._length / 2
+            batch[-1].stamp.episode != episode or batch[-1].stamp.tick - tick >= self._lead / 2
         ):
             self._due = 0.0
 
     def renew(self, subscription: Subscription, disk_keeps_up: bool) -> None:
         self._due = time.monotonic() + _RENEW_EVERY
         episode, tick = self._arrived
-        reached = self._hold(tick + self._length if disk_keeps_up else 0)
+        reached = self._hold(tick + self._lead if disk_keeps_up else 0)
         if reached == self._arrived:
             return
         if reached[0] != episode:  # the tick has jumped, so that hold means nothing
             reached = self._hold(0)
             self._due = 0.0
-        if not subscription.sync(_SYNC_PATIENCE + 4 * self._round_trip):
+        if not subscription.sync(_SYNC_TIMEOUT + 4 * self._round_trip):
             return
         if reached[0] == episode:
             affordable = _IN_FLIGHT * (reached[1] - tick) // (self._bytes + 1)
-            self._length = max(min(affordable, self._length * _GROWTH, _LONGEST), 1)
+            self._lead = max(min(affordable, self._lead * _GROWTH, _MAX_LEAD), 1)
         self._arrived, self._bytes = reached, 0
         if disk_keeps_up:
-            self._hold(reached[1] + self._length)
+            self._hold(reached[1] + self._lead)
 
     def _hold(self, tick: int) -> tuple[int, int]:
         asked = time.monotonic()

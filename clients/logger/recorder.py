@@ -6,12 +6,12 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from clients.logger.back_pressure import Leash
+from clients.logger.back_pressure import BackPressure
 from clients.logger.checkpoint import take_checkpoint
 from clients.logger.spool import Spool
 from clients.logger.stopping import Stop
 from clients.logger.summary import Summary
-from clients.logger.writer import Scribe
+from clients.logger.writer import MessageWriter
 from clients.sdk import (
     Received,
     RequestError,
@@ -29,12 +29,12 @@ log = logging.getLogger(__name__)
 
 _QUEUE = 20_000  # messages unread in real time, past which the server's own bound takes over
 _LOCKSTEP_BACKLOG = 1 * MIB  # waiting for the disk, past which the world waits too
-_GATHER = 0.005  # s; waking for every tick would cost more than writing it
+_BATCH_TIME = 0.005  # s; waking for every tick would cost more than writing it
 _SMALL_BATCH = 100
 _WAKE_MS = 25
 _PING_EVERY = 0.25  # s; a server that is killed says no farewell
 _CHECKPOINT_EVERY = 1.0  # s at least, since each one costs the server time
-_LAST_WORDS = 0.5  # s of silence after which a server that has ended has no more to say
+_FINAL_SILENCE = 0.5  # s of silence after which a server that has ended has no more to say
 _LAST_SYNC = 0.15  # s
 _LAST_BATCH = 4000  # messages; in real time, a recorder that is further behind just ends earlier
 
@@ -47,7 +47,7 @@ class Recorder:
     ) -> None:
         self._sim, self._path, self._stop = sim, path, stop
         lockstep = sim.server.lockstep
-        self._leash = Leash(sim, stop) if lockstep else None
+        self._back_pressure = BackPressure(sim, stop) if lockstep else None
         with stop.waiting():
             # Events are always listened to, because the last of them tells that all has arrived.
             wanted = [*patterns, *ESSENTIAL, topics.EVENTS]
@@ -56,7 +56,7 @@ class Recorder:
             self._subscription = sim.subscribe(wanted, queue=queue, reconnect=False)
             opening = take_checkpoint(sim, 1)
             self._spool = Spool(path, force)
-        self._scribe = Scribe(self._spool, opening, may_drop=not lockstep)
+        self._writer = MessageWriter(self._spool, opening, may_drop=not lockstep)
         self._keeps_events = any(topics.matches(topics.EVENTS, each) for each in patterns)
         self._heard_shutdown = False
         self._checkpoints = 1
@@ -64,7 +64,7 @@ class Recorder:
 
     @property
     def summary(self) -> Summary:
-        return self._scribe.summary
+        return self._writer.summary
 
     def run(self) -> None:
         """Whatever ends it, the file is closed properly if the disk allows."""
@@ -77,22 +77,22 @@ class Recorder:
                 "all that came before"
             ) from None
         finally:
-            self._scribe.close(hurried=lambda: self._stop.requested)
+            self._writer.close(hurried=lambda: self._stop.requested)
 
     def _follow(self) -> None:
         try:
             with contextlib.suppress(ServerEnded):
                 while not self._sim.ended:
-                    self._take_a_turn()
-            self._take_last_words()
+                    self._poll()
+            self._take_final_messages()
         except KeyboardInterrupt:
             self._subscription.sync(_LAST_SYNC)
-            self._take_the_rest(_LAST_BATCH if self._leash is None else None)
+            self._take_the_rest(_LAST_BATCH if self._back_pressure is None else None)
         except (ServerUnavailable, ServerRestarted):
             self._take_the_rest()
             raise
 
-    def _take_a_turn(self) -> None:
+    def _poll(self) -> None:
         was_cut = self._subscription.is_cut
         batch = self._subscription.drain()
         self._take(batch)
@@ -100,25 +100,27 @@ class Recorder:
             if was_cut and not batch:
                 self._ping()  # raises ServerRestarted if it is another
                 self._subscription.reconnect()
-            self._talk_to_the_server()
+            self._send_requests()
         except RequestError as error:
-            self._carry_on_after(error)
+            self._tolerate_lapsed_lease(error)
         with self._stop.waiting():
             if len(batch) < _SMALL_BATCH:
                 self._subscription.socket.poll(_WAKE_MS)
-                time.sleep(_GATHER)
+                time.sleep(_BATCH_TIME)
 
-    def _talk_to_the_server(self) -> None:
+    def _send_requests(self) -> None:
         now = time.monotonic()
-        if self._leash is not None:
-            if self._leash.is_due:
-                self._leash.renew(self._subscription, self._spool.backlog < _LOCKSTEP_BACKLOG)
+        if self._back_pressure is not None:
+            if self._back_pressure.is_due:
+                self._back_pressure.renew(
+                    self._subscription, self._spool.backlog < _LOCKSTEP_BACKLOG
+                )
         elif now - self._pinged > _PING_EVERY:
             self._ping()
-        if self._scribe.needs_checkpoint and now - self._checkpointed > _CHECKPOINT_EVERY:
+        if self._writer.needs_checkpoint and now - self._checkpointed > _CHECKPOINT_EVERY:
             with self._stop.waiting():
                 checkpoint = take_checkpoint(self._sim, self._checkpoints + 1)
-            self._scribe.expect(checkpoint)
+            self._writer.expect(checkpoint)
             self._checkpoints, self._checkpointed = self._checkpoints + 1, time.monotonic()
 
     def _ping(self) -> None:
@@ -131,27 +133,27 @@ class Recorder:
             if received.topic == topics.EVENTS:
                 self._heard_shutdown = received.message.kind == "shutdown"
                 if not self._keeps_events:
-                    self._scribe.pass_over(received)
+                    self._writer.skip(received)
                     continue
-            self._scribe.take(received)
-        if self._leash is not None:
-            self._leash.notice(batch)
-        self._scribe.tend()
+            self._writer.take(received)
+        if self._back_pressure is not None:
+            self._back_pressure.notice(batch)
+        self._writer.maintain()
 
-    def _carry_on_after(self, error: RequestError) -> None:
+    def _tolerate_lapsed_lease(self, error: RequestError) -> None:
         if error.code != "lease_expired":
             raise error
         log.warning("warning: this recorder was silent for so long that the server let it go")
 
-    def _take_last_words(self) -> None:
+    def _take_final_messages(self) -> None:
         while True:
             self._take_the_rest()
             with self._stop.waiting():
-                patience = 0 if self._heard_shutdown else round(_LAST_WORDS * 1000)
-                if not self._subscription.socket.poll(patience):
+                timeout_ms = 0 if self._heard_shutdown else round(_FINAL_SILENCE * 1000)
+                if not self._subscription.socket.poll(timeout_ms):
                     break
         if not self._heard_shutdown:
-            self._scribe.note_gap("*", None)
+            self._writer.note_gap("*", None)
 
     def _take_the_rest(self, most: int | None = None) -> None:
         self._take(self._subscription.drain()[:most])

@@ -23,7 +23,7 @@ _FLUSH_EVERY = 0.25  # s
 _DROPPED_LAST = (*ESSENTIAL, topics.EVENTS)  # small, and enough to simulate the rest again
 
 
-class Scribe:
+class MessageWriter:
     def __init__(self, spool: Spool, opening: Checkpoint, may_drop: bool) -> None:
         self.summary = Summary()
         self.is_dropping = False
@@ -41,9 +41,9 @@ class Scribe:
 
     @property
     def needs_checkpoint(self) -> bool:
-        return self._is_in_doubt and self._waiting is None and not self.is_dropping
+        return self._had_gap and self._waiting is None and not self.is_dropping
 
-    def pass_over(self, received: Received) -> None:
+    def skip(self, received: Received) -> None:
         """A message that is not written may still be the one that tells when a reset came."""
         self._timeline.log_time(received.stamp)
 
@@ -58,14 +58,14 @@ class Scribe:
             self._write_checkpoint(self._waiting)
         self._now = received.stamp
         if topic == topics.CARS:
-            self._forget_the_gone(received)
+            self._forget_removed_cars(received)
         if received.missed and (topic in self._last or topic in self._lost):
             self._lost[topic] = self._lost.get(topic, 0) + received.missed
-        if (self.is_dropping and not self._squeezes_in(topic)) or (
+        if (self.is_dropping and not self._is_kept_while_dropping(topic)) or (
             not self._writer.has_room_for(topic)
         ):
             self._lost[topic] = self._lost.get(topic, 0) + 1
-            self.pass_over(received)
+            self.skip(received)
             return
         if topic in self._lost:
             self.note_gap(topic, self._lost.pop(topic))
@@ -82,9 +82,9 @@ class Scribe:
         gap = Gap(now.episode, now.tick, now.time, topic, missed, since, n=n)
         self._write(GAPS, gap, pack(gap))
         # A gap in the inputs or the cars shows only at their next message, which may be late.
-        self._is_in_doubt = True
+        self._had_gap = True
 
-    def tend(self) -> None:
+    def maintain(self) -> None:
         """Call this often."""
         if time.monotonic() - self._flushed >= _FLUSH_EVERY:
             self.flush()
@@ -105,23 +105,23 @@ class Scribe:
         self._writer.finish()
         self._spool.close(hurried)
 
-    def _forget_the_gone(self, cars: Received) -> None:
+    def _forget_removed_cars(self, cars: Received) -> None:
         """The ticks between a car and a later one of the same name are no gap."""
         earlier, self._cars = self._cars, {car.name for car in cars.message.cars}
         for name in earlier - self._cars:
             for kind in ("state", "telemetry"):
                 self._last.pop(topics.car_topic(name, kind), None)
 
-    def _squeezes_in(self, topic: str) -> bool:
+    def _is_kept_while_dropping(self, topic: str) -> bool:
         return topic in _DROPPED_LAST and self._spool.backlog < 2 * MOST_BACKLOG
 
     def _write_checkpoint(self, checkpoint: Checkpoint) -> None:
-        self._waiting, self._is_in_doubt = None, False
+        self._waiting, self._had_gap = None, False
         for each in checkpoint.messages:
             last = self._last.get(each.topic)
             if last is None or last.n <= each.stamp.n:
                 if each.topic == topics.CARS:
-                    self._forget_the_gone(each)
+                    self._forget_removed_cars(each)
                 self._write(each.topic, each.stamp, each.payload)
 
     def _write(self, topic: str, stamp: Message, payload: bytes) -> None:

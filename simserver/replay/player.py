@@ -52,9 +52,9 @@ class Player(Service):
         self._ticks_to_play: float = 0 if paused else math.inf
         self._is_mid_tick = False
         self._report_due = 0.0
-        self._told_of_shutdown = False
+        self._published_shutdown = False
         self._steps: dict[Client, tuple[requests.Step, int]] = {}  # with the position to reach
-        self.desk.ops |= {
+        self.router.ops |= {
             requests.Get: Op("observer", self._get),
             requests.Topics: Op("observer", self._topics),
             requests.Step: Op("observer", self._step),
@@ -99,7 +99,7 @@ class Player(Service):
     def finish(self) -> None:
         for client in list(self._steps):
             self._answer(client, refusal(shutting_down()))
-        if not self._told_of_shutdown:
+        if not self._published_shutdown:
             self.topics.publish(topics.EVENTS, Event(*self.stamp, "shutdown", None))
 
     def _most_ticks(self) -> int:
@@ -117,7 +117,7 @@ class Player(Service):
             self.topics.send(record.topic, record.payload)
             if record.topic == topics.EVENTS:
                 self.topics.counts[record.topic] = record.message.n
-                self._told_of_shutdown = record.message.kind == "shutdown"
+                self._published_shutdown = record.message.kind == "shutdown"
             if time.perf_counter() - now > _SLICE:
                 self._is_mid_tick = True
                 break
@@ -142,13 +142,13 @@ class Player(Service):
             self._report_due = 0.0
 
     def _after_a_jump(self) -> None:
-        self._is_mid_tick = self._told_of_shutdown = False
+        self._is_mid_tick = self._published_shutdown = False
         for client in list(self._steps):
             self._answer(client, self._stepped())
 
     def _answer(self, client: Client, reply: Reply) -> None:
         client.is_waiting, client.heard = False, time.perf_counter()
-        self.desk.answer(client, self._steps.pop(client)[0], reply)
+        self.router.answer(client, self._steps.pop(client)[0], reply)
 
     def _stepped(self) -> Stepped:
         return Stepped(*self.stamp, ok=True, cars={})
@@ -162,12 +162,12 @@ class Player(Service):
             tick_cost=meter.tick_cost,
             tick_cost_max=meter.tick_cost_max,
             overruns=self._pacer.overruns,
-            refused=self.desk.refused,
+            refused=self.router.refused,
             cars=0 if cars is None else len(cars.message.cars),
-            clients=[ClientInfo(each.name, each.role, 0) for each in self.desk.sessions],
+            clients=[ClientInfo(each.name, each.role, 0) for each in self.router.sessions],
             waiting_for=[],
             paused=not self._ticks_to_play,
-            dropped_peers=self.topics.dropped + self.desk.dropped,
+            dropped_peers=self.topics.dropped + self.router.dropped,
             playback=Playback(
                 tape.position / tape.rate, tape.length / tape.rate, self._loops, self._pacer.speed
             ),

@@ -56,7 +56,7 @@ class Barrier:
             late += [client for client, held in self.holds.items() if held <= tick]
         return list(dict.fromkeys(late))
 
-    def patience_left(self, tick: int, now: float) -> float:
+    def timeout_left(self, tick: int, now: float) -> float:
         """Seconds until the clients that hold the world at `tick` have had their time."""
         if self._step_timeout is None or not self.late_clients(tick):
             self._held_since = None
@@ -65,15 +65,15 @@ class Barrier:
             self._held_since = now
         return self._held_since + self._step_timeout - now
 
-    def excuse_the_late(self, tick: int) -> None:
+    def time_out_late_clients(self, tick: int) -> None:
         """Go as far as the punctual have asked, and then wait again."""
         owners = [target for client, target in self.targets.items() if client in self._owners.cars]
         self._excused_until = min(owners or self.targets.values(), default=tick + 1)
 
-    def restart_patience(self) -> None:
+    def restart_timeout(self) -> None:
         self._held_since = None
 
-    def start_again(self, ticks_moved: int) -> None:
+    def follow_jump(self, ticks_moved: int) -> None:
         """The tick has jumped, by a reset or a restore."""
         self.pause_at += ticks_moved
         self._excused_until = 0

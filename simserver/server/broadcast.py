@@ -51,8 +51,8 @@ class Broadcast:
         self._ticks_run = 0  # it gives the `n` of every topic that has a message each tick
         self._first_watched: dict[str, int] = {}  # `_ticks_run` then, for such topics of cars
         self._planned = (-1, -1, -1)
-        self._told_cars = (world.cars_version, owners.version)
-        self._told_info = world.info_version
+        self._published_cars = (world.cars_version, owners.version)
+        self._published_info = world.info_version
         self._wanted: set[str] = set()
         self._each_tick: list[str] = []
         self._states: list[tuple[int, str]] = []
@@ -66,11 +66,11 @@ class Broadcast:
         if world.journal:
             self._publish_inputs(world.journal)
             world.journal.clear()
-        if self._told_info != world.info_version:
-            self._told_info = world.info_version
+        if self._published_info != world.info_version:
+            self._published_info = world.info_version
             self._publish_current(topics.INFO)
-        if self._told_cars != self._planned[1:]:
-            self._told_cars = self._planned[1:]
+        if self._published_cars != self._planned[1:]:
+            self._published_cars = self._planned[1:]
             self._publish_current(topics.CARS)
         if world.events:
             for event in world.take_events():
@@ -174,7 +174,7 @@ class Broadcast:
         world, port = self._world, self._port
         world.cars.sort()
         if self._planned[1] != world.cars_version:
-            self._forget_counts_of_the_gone()
+            self._forget_removed_cars()
         self._planned = (port.version, world.cars_version, self._owners.version)
         interest = Interest(port, world.cars.names)
         self._wanted = interest.world
@@ -185,7 +185,7 @@ class Broadcast:
             self._first_watched.setdefault(topic, self._ticks_run)
         self._feed.plan(interest)
 
-    def _forget_counts_of_the_gone(self) -> None:
+    def _forget_removed_cars(self) -> None:
         for counts in (self._port.counts, self._first_watched):
             for topic in list(counts):
                 of_car = topics.split_car_topic(topic)

@@ -10,7 +10,7 @@ from protocol.wire.stamp import StampTuple
 from simserver.server.sessions import Client
 from simserver.server.topics_port import TopicsPort
 
-_MOST_KEPT = 16_384  # topics whose last message `get` can give
+_MAX_KEPT = 16_384  # topics whose last message `get` can give
 
 
 class ClientTopics:
@@ -57,7 +57,7 @@ class ClientTopics:
     def _keep(self, topic: str, payload: bytes) -> None:
         self._kept_bytes += len(payload) - len(self.last.pop(topic, b""))
         self.last[topic] = payload
-        while len(self.last) > _MOST_KEPT or self._kept_bytes > self._limits.queued_bytes:
+        while len(self.last) > _MAX_KEPT or self._kept_bytes > self._limits.queued_bytes:
             oldest = next(iter(self.last))
             self._kept_bytes -= len(self.last.pop(oldest))
             del self._port.counts[oldest]

@@ -34,7 +34,7 @@ class Connection:
                 borrowed.shutdown(socket.SHUT_RDWR)
         self._peer = None
 
-    def is_swamped(self, sent: int, limit: int) -> bool:
+    def is_overloaded(self, sent: int, limit: int) -> bool:
         """Count `sent` more bytes towards it, and say whether too many have piled up."""
         if self._is_writable():
             self._stalled_since, self._queued = None, 0
@@ -44,8 +44,8 @@ class Connection:
             self._stalled_since = now
             return False
         self._queued += sent
-        patient = now - self._stalled_since < _GRACE
-        return self._queued > limit * (_HARD_FACTOR if patient else 1)
+        in_grace = now - self._stalled_since < _GRACE
+        return self._queued > limit * (_HARD_FACTOR if in_grace else 1)
 
     def _is_writable(self) -> bool:
         with contextlib.suppress(OSError, ValueError), selectors.DefaultSelector() as selector:

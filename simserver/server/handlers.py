@@ -144,7 +144,7 @@ class Handlers:
         before = self._world.tick
         self._world.apply(change)
         self._owners.follow_restore()
-        self._barrier.start_again(self._world.tick - before)
+        self._barrier.follow_jump(self._world.tick - before)
         self._server.steps.answer_all()
         return self._done()
 

@@ -26,10 +26,10 @@ class Listener:
             )
         self.keys: ServerKeys | None = read_server_keys(keys) if keys else None
         self.context: zmq.Context[Socket] = zmq.Context()
-        self.doorman: Socket | None = None
+        self.authenticator: Socket | None = None
         if self.keys is not None:
-            self.doorman = self.context.socket(zmq.REP)
-            self.doorman.bind(_ZAP_ENDPOINT)
+            self.authenticator = self.context.socket(zmq.REP)
+            self.authenticator.bind(_ZAP_ENDPOINT)
 
     def open(self, kind: int) -> Socket:
         opened = self.context.socket(kind)
@@ -61,13 +61,13 @@ class Listener:
         """Of whoever sent it. Without keys everyone is an admin."""
         return "admin" if self.keys is None else self.keys.members[str(frame.get("User-Id"))].role
 
-    def answer_door(self) -> None:
-        assert self.doorman is not None and self.keys is not None
-        version, request_id, *_, credential = self.doorman.recv_multipart()
+    def authenticate(self) -> None:
+        assert self.authenticator is not None and self.keys is not None
+        version, request_id, *_, credential = self.authenticator.recv_multipart()
         public = z85.encode(credential).decode() if len(credential) == 32 else None
         names = [name for name, member in self.keys.members.items() if member.public == public]
         verdict = [b"200", b"OK", names[0].encode()] if names else [b"400", b"unknown key", b""]
-        self.doorman.send_multipart([version, request_id, *verdict, b""])
+        self.authenticator.send_multipart([version, request_id, *verdict, b""])
 
     def close(self, linger_ms: int) -> None:
         self.context.destroy(linger_ms)

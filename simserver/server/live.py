@@ -26,7 +26,7 @@ from simserver.server.steps import Steps
 from simserver.world import World
 
 _SLICE = 0.004  # wall-clock s of unwatched ticks between looks at the sockets
-_QUIET = 0.02  # s; while the world stands still, changes are gathered for this long
+_BATCH_TIME = 0.02  # s; while the world stands still, changes are gathered for this long
 
 
 class Server(Service):
@@ -40,15 +40,15 @@ class Server(Service):
             self.owners, scenario.lockstep, scenario.wait_for, scenario.step_timeout
         )
         self.pacer = Pacer(world.dt, scenario.speed_factor)
-        self.steps = Steps(world, self.owners, self.barrier, self.desk)
+        self.steps = Steps(world, self.owners, self.barrier, self.router)
         feed = SensorFeed(world, self.topics, self.owners, self.barrier, self.steps)
         self.broadcast = Broadcast(world, self.topics, self.owners, feed, self._settings)
-        self.desk.ops |= Handlers(self).table()
+        self.router.ops |= Handlers(self).table()
         self._meter = Meter(world.dt)
         self._slice_ticks = 1
         self._paused = False
-        self._told_at = 0.0
-        self._told_of_cars = world.cars_version
+        self._published_at = 0.0
+        self._published_cars = world.cars_version
         # Resets do not wind this back.
         self._ticks_left: float = math.inf
         if scenario.duration is not None:
@@ -76,20 +76,20 @@ class Server(Service):
     def advance(self) -> float:
         now, tick = time.perf_counter(), self.world.tick
         if (tick >= self.barrier.pause_at) != self._paused:
-            self._tell_of_pause()
+            self._announce_pause()
         if self.barrier.is_stopped(tick):
             self.pacer.restart()
-            self.barrier.restart_patience()
-            return self._stand_still(now, math.inf)
+            self.barrier.restart_timeout()
+            return self._idle(now, math.inf)
         limit = self.barrier.limit(tick)
         if limit <= tick:
-            return self._stand_still(now, self._wait_for_the_late(now))
+            return self._idle(now, self._wait_for_late_clients(now))
         if self.pacer.speed is not None and (wait := self.pacer.wait(now)) > 0:
-            return self._stand_still(now, wait)
+            return self._idle(now, wait)
         self._move(now, limit)
         # Nearly always nothing more can be done until a request comes, so save a look for one.
         self.expects_reply = self.barrier.is_idle(self.world.tick) and not self.stopping
-        return _QUIET if self.expects_reply else 0.0
+        return _BATCH_TIME if self.expects_reply else 0.0
 
     def round_is_complete(self, client: Client | None) -> bool:
         asked = self.barrier.targets
@@ -108,13 +108,15 @@ class Server(Service):
             tick_cost=meter.tick_cost,
             tick_cost_max=meter.tick_cost_max,
             overruns=0 if self.barrier.lockstep else self.pacer.overruns,
-            refused=self.desk.refused,
+            refused=self.router.refused,
             cars=len(self.world.cars),
-            clients=[ClientInfo(c.name, c.role, len(cars.get(c, ()))) for c in self.desk.sessions],
+            clients=[
+                ClientInfo(c.name, c.role, len(cars.get(c, ()))) for c in self.router.sessions
+            ],
             waiting_for=[client.name for client in self.barrier.late_clients(self.world.tick)],
             waiting_for_cars=self.barrier.cars_missing,
             paused=self._paused,
-            dropped_peers=self.topics.dropped + self.desk.dropped,
+            dropped_peers=self.topics.dropped + self.router.dropped,
         )
 
     def client_left(self, client: Client, lost: bool) -> None:
@@ -126,7 +128,7 @@ class Server(Service):
         self.barrier.forget(client)
         if lost:
             self.world.emit("client_lost", client=client.name)
-        going, stopping = self.owners.part_with(client)
+        going, stopping = self.owners.release_all(client)
         if going:
             self.world.apply(inputs.Despawn(going))
         if stopping:
@@ -151,9 +153,9 @@ class Server(Service):
         broadcast.tick(ticks)
         if world.events:
             broadcast.changes()
-        self.steps.answer_the_due()
+        self.steps.answer_due()
 
-        self.barrier.restart_patience()
+        self.barrier.restart_timeout()
         spent = time.perf_counter() - now
         self._meter.count(ticks, spent)
         self._slice_ticks = min(int(ticks * _SLICE / (spent + 1e-9)) + 1, 4 * ticks)
@@ -161,29 +163,29 @@ class Server(Service):
         if self._ticks_left <= 0:
             self.stop()
 
-    def _stand_still(self, now: float, wait: float) -> float:
+    def _idle(self, now: float, wait: float) -> float:
         """Telling of cars costs time for each of them, so a run of spawns is told of together."""
-        if self._told_of_cars != self.world.cars_version:
-            if now - self._told_at < _QUIET:
-                return min(wait, _QUIET)
-            self._told_of_cars, self._slice_ticks = self.world.cars_version, 1
+        if self._published_cars != self.world.cars_version:
+            if now - self._published_at < _BATCH_TIME:
+                return min(wait, _BATCH_TIME)
+            self._published_cars, self._slice_ticks = self.world.cars_version, 1
             self.broadcast.changes()
-            self._told_at = time.perf_counter()
+            self._published_at = time.perf_counter()
             return 0.0
         self.broadcast.changes()
         return wait
 
-    def _wait_for_the_late(self, now: float) -> float:
+    def _wait_for_late_clients(self, now: float) -> float:
         tick = self.world.tick
-        patience = self.barrier.patience_left(tick, now)
-        if patience > 0:
-            return patience
+        left = self.barrier.timeout_left(tick, now)
+        if left > 0:
+            return left
         for client in self.barrier.late_clients(tick):
             self.world.emit("step_timeout", client=client.name)
-        self.barrier.excuse_the_late(tick)
+        self.barrier.time_out_late_clients(tick)
         return 0.0
 
-    def _tell_of_pause(self) -> None:
+    def _announce_pause(self) -> None:
         self._paused = not self._paused
         self.world.emit("pause" if self._paused else "resume")
         self.world.info_version += 1

@@ -54,7 +54,7 @@ class Owners:
         self.release(name)
         self._spawner.pop(name, None)
 
-    def part_with(self, client: Client) -> tuple[list[str], list[str]]:
+    def release_all(self, client: Client) -> tuple[list[str], list[str]]:
         """The cars that go with a leaving client, and those that only stop."""
         spawned = [name for name, spawner in self._spawner.items() if spawner is client]
         going = [name for name in spawned if self.owner.get(name, client) is client]

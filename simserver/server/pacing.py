@@ -3,7 +3,7 @@
 import math
 
 _LATE = 0.005  # s; a tick that begins later than this is an overrun
-_LONGEST_CATCH_UP = 0.1  # s; a longer stall is written off rather than followed by a sprint
+_MAX_CATCH_UP = 0.1  # s; a longer stall is written off rather than followed by a sprint
 
 
 class Pacer:
@@ -35,7 +35,7 @@ class Pacer:
         if self._deadline is None or self.speed is None:
             return most
         late = now - self._deadline
-        if late > _LONGEST_CATCH_UP:
+        if late > _MAX_CATCH_UP:
             self.overruns += 1
             self._deadline, late = now, 0.0
         ticks = min(int(late / self._period) + 1, most)

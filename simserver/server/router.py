@@ -16,14 +16,14 @@ from protocol.wire.replies import Failure, Outcome, Reply, Stamped, Welcome
 from protocol.wire.stamp import StampTuple
 from simserver.server.connections import Connection, descriptor_of
 from simserver.server.listening import Listener
-from simserver.server.screening import Screen
 from simserver.server.sessions import Client, Route, Sessions
+from simserver.server.size_check import SizeCheck
 
 log = logging.getLogger(__name__)
 
 _TURN = 0.002  # s spent on requests before the world gets a turn
 _CHECK_EVERY = 256 * 1024  # bytes of replies
-_MOST_BACKLOG = 10_000  # requests
+_MAX_BACKLOG = 10_000  # requests
 _WORTH_SHARING = 512 * 1024  # bytes; ZeroMQ sends a longer reply from our own memory
 _EVENTS, _POLLIN, _SNDMORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.SNDMORE)
 
@@ -37,7 +37,7 @@ class Op(NamedTuple):
 
 
 class Host(Protocol):
-    """What a front desk works for: a live world or a replay."""
+    """What a request router works for: a live world or a replay."""
 
     @property
     def stamp(self) -> StampTuple: ...
@@ -51,7 +51,7 @@ class Host(Protocol):
     def client_left(self, client: Client, lost: bool) -> None: ...
 
 
-class FrontDesk:
+class RequestRouter:
     def __init__(self, listener: Listener, limits: Limits, host: Host) -> None:
         self.sessions = Sessions(limits)
         self.refused = 0
@@ -63,13 +63,13 @@ class FrontDesk:
         }
         self.delayed: dict[Client, None] = {}  # those with a backlog
         self._listener, self._limits, self._host = listener, limits, host
-        self._screen = Screen(limits)
+        self._size_check = SizeCheck(limits)
         self._least_cost = 1 / limits.request_rate
         self.socket = listener.open(zmq.ROUTER)
         # Somewhat larger requests are still read, so that they can be told why they are refused.
         self.socket.maxmsgsize = 2 * limits.request_bytes + 1024
         self.socket.rcvhwm = 8
-        self.socket.sndhwm = 2 * _MOST_BACKLOG
+        self.socket.sndhwm = 2 * _MAX_BACKLOG
         listener.bind_control(self.socket)
 
     def read_requests(self) -> None:
@@ -89,7 +89,7 @@ class FrontDesk:
                 if not waited and self._host.round_is_complete(client):
                     return
             else:
-                self._put_off(client, route, frame.bytes)
+                self._defer(client, route, frame.bytes)
                 return  # a flood must not use up the turns between other clients' steps
             if now - started > _TURN or not socket.getsockopt(_EVENTS) & _POLLIN:  # type: ignore[operator]
                 return
@@ -122,7 +122,7 @@ class FrontDesk:
         self.sessions.remove(client)
         self._host.client_left(client, lost)
 
-    def close_doors(self) -> None:
+    def begin_shutdown(self) -> None:
         """From now on every request is told that the server is ending."""
         self.closing = True
         for client in self.sessions:
@@ -145,12 +145,12 @@ class FrontDesk:
                 raise RequestError("bad_request", "a request is one frame")
             if self.closing:
                 raise shutting_down()
-            self._screen.check(payload)
+            self._size_check.check(payload)
             request = requests.decode_request(payload)
             if isinstance(request, requests.Hello):
                 self._hello(client, route, request, frame, now)
             elif client is None:
-                raise self.sessions.stranger_error(route[0])
+                raise self.sessions.no_session_error(route[0])
             else:
                 client.route = route
                 self._dispatch(client, request)
@@ -205,8 +205,8 @@ class FrontDesk:
         elif client is not None:
             connection, role = client.connection, client.role
         else:
-            raise self.sessions.stranger_error(route[0])
-        client = self.sessions.greet(hello, route, connection, role, now)
+            raise self.sessions.no_session_error(route[0])
+        client = self.sessions.admit(hello, route, connection, role, now)
         welcome = Welcome(
             *self._host.stamp,
             requests.PROTOCOL,
@@ -225,9 +225,9 @@ class FrontDesk:
         self.dismiss(client, lost=False)
         return Stamped(*self._host.stamp)
 
-    def _put_off(self, client: Client, route: Route, payload: bytes) -> None:
+    def _defer(self, client: Client, route: Route, payload: bytes) -> None:
         if client.backlog and (
-            len(client.backlog) >= _MOST_BACKLOG
+            len(client.backlog) >= _MAX_BACKLOG
             or client.backlog_bytes + len(payload) > self._limits.queued_bytes
         ):
             problem = "this client sends faster than its share of the server; wait for replies"
@@ -249,7 +249,7 @@ class FrontDesk:
         if client is not None:
             if client.unchecked_bytes > _CHECK_EVERY:
                 sent, client.unchecked_bytes = client.unchecked_bytes, 0
-                if client.connection.is_swamped(sent, self._limits.queued_bytes):
+                if client.connection.is_overloaded(sent, self._limits.queued_bytes):
                     self.dropped += client.connection.is_open()
                     client.connection.cut()
                     client.backlog.clear()

@@ -16,19 +16,19 @@ from protocol.wire.replies import Reply, Stamped
 from protocol.wire.stamp import StampTuple
 from simserver.server.client_topics import ClientTopics
 from simserver.server.listening import Listener
-from simserver.server.router import FrontDesk, Op
+from simserver.server.router import Op, RequestRouter
 from simserver.server.sessions import Client
 from simserver.server.topics_port import TopicsPort
 
 log = logging.getLogger(__name__)
 
-_LONGEST_WAIT = 0.05  # s; also how often leases are looked at
+_MAX_WAIT = 0.05  # s; also how often leases are looked at
 _STALL = 0.5  # s away from the sockets that is not held against the clients
-_FAREWELL = 0.15  # s for which requests are still told that the server is ending
+_SHUTDOWN_NOTICE = 0.15  # s for which requests are still told that the server is ending
 _SPIN = 0.002  # s
 _LINGER_MS = 250
 _POLLIN = int(zmq.POLLIN)
-_let_others_run = getattr(os, "sched_yield", lambda: time.sleep(0))
+_yield_cpu = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
 class Service(ABC):
@@ -43,14 +43,15 @@ class Service(ABC):
         self.leases_lapse = True
         self.listener = Listener(host, port, keys, insecure)
         try:
-            self.desk = FrontDesk(self.listener, limits, self)
+            self.router = RequestRouter(self.listener, limits, self)
             self.topics = TopicsPort(self.listener, limits, beside_control=port != 0)
         except BaseException:
             self.listener.close(0)
             raise
+        self.desk = self.router
         self.client_topics = ClientTopics(self.topics, limits)
-        self.desk.ops[requests.Publish] = Op("driver", self._publish)
-        sockets = (self.desk.socket, self.topics.socket, self.listener.doorman)
+        self.router.ops[requests.Publish] = Op("driver", self._publish)
+        sockets = (self.router.socket, self.topics.socket, self.listener.authenticator)
         self._sockets = [(socket, _POLLIN) for socket in sockets if socket is not None]
 
     @property
@@ -85,9 +86,9 @@ class Service(ABC):
         try:
             self._loop()
             self.finish()
-            self.desk.close_doors()
-            deadline = time.perf_counter() + _FAREWELL
-            while any(self.desk.sessions) and (left := deadline - time.perf_counter()) > 0:
+            self.router.begin_shutdown()
+            deadline = time.perf_counter() + _SHUTDOWN_NOTICE
+            while any(self.router.sessions) and (left := deadline - time.perf_counter()) > 0:
                 self._listen(left)
         finally:
             self.listener.close(_LINGER_MS)
@@ -97,27 +98,27 @@ class Service(ABC):
         while not self.stopping:
             self._listen(self.advance())
             now = time.perf_counter()
-            if now - looked < _LONGEST_WAIT:
+            if now - looked < _MAX_WAIT:
                 continue
             if now - looked > _STALL:
-                self.desk.sessions.excuse(now - looked)
+                self.router.sessions.extend_leases(now - looked)
             looked = now
-            for client in self.desk.sessions.lapsed(now) if self.leases_lapse else ():
+            for client in self.router.sessions.lapsed(now) if self.leases_lapse else ():
                 log.warning(
                     "lost client %s: silent for its lease of %g s", client.name, client.lease
                 )
-                self.desk.dismiss(client, lost=True)
+                self.router.dismiss(client, lost=True)
             if now - second_began >= 1:
-                second_began = max(second_began + 1, now - _LONGEST_WAIT)
-                self.topics.forget_the_gone()
+                second_began = max(second_began + 1, now - _MAX_WAIT)
+                self.topics.forget_closed()
                 self.each_second(now)
 
     def _listen(self, seconds: float) -> None:
         """Wait that long at most, and handle whatever comes."""
-        if self.desk.delayed:
-            soonest = min(client.busy_until for client in self.desk.delayed)
+        if self.router.delayed:
+            soonest = min(client.busy_until for client in self.router.delayed)
             seconds = min(seconds, soonest - time.perf_counter())
-        whole_ms = math.floor(min(seconds, _LONGEST_WAIT) * 1000)
+        whole_ms = math.floor(min(seconds, _MAX_WAIT) * 1000)
         if self.expects_reply and whole_ms > 0:
             ready = self._await_reply(whole_ms)
         else:
@@ -126,14 +127,14 @@ class Service(ABC):
             time.sleep(seconds)
             ready = zmq.zmq_poll(self._sockets, 0)
         for socket, _ in ready:
-            if socket is self.desk.socket:
-                self.desk.read_requests()
+            if socket is self.router.socket:
+                self.router.read_requests()
             elif socket is self.topics.socket:
                 self.topics.read_subscriptions(self.stamp)
             else:
-                self.listener.answer_door()
-        if self.desk.delayed:
-            self.desk.read_backlogs()
+                self.listener.authenticate()
+        if self.router.delayed:
+            self.router.read_backlogs()
 
     def _await_reply(self, most_ms: int) -> list[tuple[Any, int]]:
         """Going to sleep and being woken takes longer than a quick client takes to answer."""
@@ -142,7 +143,7 @@ class Service(ABC):
         while self._replies_are_quick and time.perf_counter() < deadline:
             if ready := zmq.zmq_poll(self._sockets, 0):
                 return ready
-            _let_others_run()
+            _yield_cpu()
         ready = zmq.zmq_poll(self._sockets, most_ms)
         # The half is for being woken, which a client that we spin for does not cost.
         self._replies_are_quick = time.perf_counter() < deadline + _SPIN / 2

@@ -54,7 +54,7 @@ class Sessions:
     def __iter__(self) -> Iterator[Client]:
         return iter(list(self._by_token.values()))
 
-    def greet(
+    def admit(
         self, hello: Hello, route: Route, connection: Connection, role: Role, now: float
     ) -> Client:
         """A new client, or an earlier one carrying on, perhaps from a new socket."""
@@ -83,7 +83,7 @@ class Sessions:
         self._departed.pop(identity, None)
         return client
 
-    def stranger_error(self, identity: bytes) -> RequestError:
+    def no_session_error(self, identity: bytes) -> RequestError:
         if identity in self._departed:
             return RequestError(
                 "lease_expired",
@@ -99,7 +99,7 @@ class Sessions:
                 client.heard = now
         return [client for client in overdue if client.heard != now]
 
-    def excuse(self, seconds: float) -> None:
+    def extend_leases(self, seconds: float) -> None:
         """The server itself was away for that long, so it could not have heard anyone."""
         for client in self:
             client.heard += seconds

@@ -8,16 +8,18 @@ from protocol.wire.messages import Samples, SteppedState
 from protocol.wire.replies import Reply, Stepped
 from simserver.server.barrier import Barrier
 from simserver.server.owners import Owners
-from simserver.server.router import FrontDesk
+from simserver.server.router import RequestRouter
 from simserver.server.sessions import Client
 from simserver.world import World, readout
 
 
 class Steps:
-    def __init__(self, world: World, owners: Owners, barrier: Barrier, desk: FrontDesk) -> None:
+    def __init__(
+        self, world: World, owners: Owners, barrier: Barrier, router: RequestRouter
+    ) -> None:
         # For each client that steps, what its cars' sensors have sampled since its last step
         self.samples: dict[Client, dict[str, Samples]] = {}
-        self._world, self._owners, self._barrier, self._desk = world, owners, barrier, desk
+        self._world, self._owners, self._barrier, self._router = world, owners, barrier, router
         self._requests: dict[Client, requests.Step] = {}
 
     def begin(self, client: Client, request: requests.Step) -> None:
@@ -29,7 +31,7 @@ class Steps:
     def keep_sample(self, client: Client, car: str, kind: str, sample: Any) -> None:
         setattr(self.samples[client].setdefault(car, Samples()), kind, sample)
 
-    def answer_the_due(self) -> None:
+    def answer_due(self) -> None:
         tick = self._world.tick
         for client in [each for each, target in self._barrier.targets.items() if target <= tick]:
             self.answer(client, self._report(client))
@@ -45,7 +47,7 @@ class Steps:
         del self._barrier.targets[client]
         client.is_waiting = False
         client.heard = time.perf_counter()
-        self._desk.answer(client, self._requests.pop(client), reply)
+        self._router.answer(client, self._requests.pop(client), reply)
 
     def forget(self, client: Client) -> None:
         self.samples.pop(client, None)

@@ -15,8 +15,8 @@ from simserver.server.listening import Listener
 log = logging.getLogger(__name__)
 
 _SYNC = topics.SYNC.encode()
-_LONGEST_FRAME = 512  # bytes from a subscriber; the CURVE handshake needs most of them
-_MOST_MESSAGES = 200_000  # queued for one subscriber, should the bound in bytes miss it
+_MAX_FRAME = 512  # bytes from a subscriber; the CURVE handshake needs most of them
+_MAX_MESSAGES = 200_000  # queued for one subscriber, should the bound in bytes miss it
 _MESSAGE_OVERHEAD = 200  # bytes that ZeroMQ needs to queue one
 _CHECKS_PER_LIMIT = 16
 _SUBSCRIPTIONS_PER_TURN = 500
@@ -41,8 +41,8 @@ class TopicsPort:
         self._packed = bytearray()  # reused: fresh pages cost more than filling them does
         self.socket = listener.open(zmq.XPUB)
         self.socket.xpub_verbose = True
-        self.socket.sndhwm = _MOST_MESSAGES
-        self.socket.maxmsgsize = _LONGEST_FRAME
+        self.socket.sndhwm = _MAX_MESSAGES
+        self.socket.maxmsgsize = _MAX_FRAME
         self.port = listener.bind_topics(self.socket, beside_control)
 
     def wants(self, topic: str) -> bool:
@@ -61,7 +61,7 @@ class TopicsPort:
     def send(self, topic: str, payload: bytes | bytearray) -> None:
         # Looked at before sending, when a subscriber that keeps up has had time to.
         if self._unchecked * _CHECKS_PER_LIMIT > self._limits.queued_bytes:
-            self._drop_the_swamped()
+            self._drop_overloaded()
         self._unchecked += len(payload) + _MESSAGE_OVERHEAD
         self.socket.send(topic.encode(), _SNDMORE)
         self.socket.send(payload)
@@ -86,7 +86,7 @@ class TopicsPort:
         for topic in greetings:
             self.socket.send_multipart([topic, pack(Message(*stamp, n=1))])
 
-    def forget_the_gone(self) -> None:
+    def forget_closed(self) -> None:
         self._subscribers = {
             descriptor: subscriber
             for descriptor, subscriber in self._subscribers.items()
@@ -109,10 +109,10 @@ class TopicsPort:
         if len(subscriber.prefixes) > self._limits.subscriptions:
             self._drop(subscriber, "it has more subscriptions than limits.subscriptions")
 
-    def _drop_the_swamped(self) -> None:
+    def _drop_overloaded(self) -> None:
         sent, self._unchecked = self._unchecked, 0
         for subscriber in list(self._subscribers.values()):
-            if subscriber.connection.is_swamped(sent, self._limits.queued_bytes):
+            if subscriber.connection.is_overloaded(sent, self._limits.queued_bytes):
                 self._drop(subscriber, "more than limits.queued_bytes was waiting for it")
 
     def _drop(self, subscriber: _Subscriber, reason: str) -> None:

@@ -23,7 +23,7 @@ class _WireArray(msgspec.Struct, forbid_unknown_fields=True):
     data: msgspec.Raw
 
 
-class Screen:
+class SizeCheck:
     def __init__(self, limits: Limits) -> None:
         self._largest = limits.request_bytes
         one_a_car = Meta(max_length=limits.cars)
