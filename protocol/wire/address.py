@@ -3,6 +3,7 @@
 import ipaddress
 import os
 import re
+import socket
 from dataclasses import dataclass
 
 from protocol.errors import UserError, quoted
@@ -36,6 +37,18 @@ class Address:
             return ipaddress.ip_address(self.host).is_loopback
         except ValueError:
             return self.host == "localhost"
+
+
+def resolve(host: str) -> str | None:
+    """A host's numeric address, or None if it has none.
+
+    A name may have addresses of both kinds. Servers and clients then both choose IPv4.
+    """
+    try:
+        found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        return None
+    return str(min(found, key=lambda each: each[0] != socket.AF_INET)[4][0])
 
 
 def parse_address(text: str | None = None) -> Address:

@@ -15,6 +15,9 @@ Seq = Annotated[int, Meta(ge=-MAX_SEQ, le=MAX_SEQ)]
 
 PEDAL_FIELDS = ("throttle", "brake", "handbrake", "gear")
 COLUMN_FIELDS = ("steer", *PEDAL_FIELDS, "speed", "seq", "episode")
+# Controllers often ask for a little too much and rely on the clamp, so these leave a margin.
+_MAX_LIKELY_STEER = 1.6  # rad
+_MAX_LIKELY_PEDAL = 1.5
 _PEDALS_OR_SPEED = "a command has either `speed` or the pedals and gear, not both"
 
 
@@ -26,7 +29,7 @@ class Command(Strict, frozen=True, omit_defaults=True):
     brake: Finite = 0.0
     handbrake: Finite = 0.0
     gear: Literal["auto"] | int = "auto"  # -1 reverse, 0 neutral, 1…
-    speed: Finite | None = None  # m/s, signed; the car works its own pedals
+    speed: Finite | None = None  # m/s, signed; the car's speed controller works the pedals
     seq: Seq | None = None  # echoed in the state
     episode: int | None = None  # refused unless this is the world's episode
 
@@ -37,13 +40,24 @@ class Command(Strict, frozen=True, omit_defaults=True):
             raise ValueError(_PEDALS_OR_SPEED)
 
 
+def unit_mistake(steer: float, throttle: float, brake: float, handbrake: float) -> str | None:
+    """A warning if a value is so far out of range that it was probably given in other units."""
+    if abs(steer) > _MAX_LIKELY_STEER:
+        return f"steer={steer:g} is past a right angle; steer is in radians, not degrees"
+    pedal = max(throttle, brake, handbrake)
+    if pedal > _MAX_LIKELY_PEDAL:
+        name = PEDAL_FIELDS[(throttle, brake, handbrake).index(pedal)]
+        return f"{name}={pedal:g} is taken as 1; pedals go from 0 to 1, not to 100"
+    return None
+
+
 def make_command(*values: object) -> Command:
     """A checked command from its fields in order, which may be numpy scalars."""
     return convert(dict(zip(Command.__struct_fields__, values, strict=True)), Command)
 
 
 def broadcast_columns(fields: dict[str, ArrayLike], cars: int) -> dict[str, Array]:
-    """Columns of our own from a caller's arrays, or from one value for all cars."""
+    """Copies of a caller's arrays. A single value is repeated for all cars."""
     return {
         field: np.array(values) if np.ndim(values) else np.full(cars, values)
         for field, values in fields.items()

@@ -27,6 +27,10 @@ class Limits(Strict, frozen=True):
     message_bytes: Count = 1 * MIB  # of one published message
     queued_bytes: Count = 16 * MIB  # waiting to be read by it, or to be handled for it
     request_rate: Count = 20_000  # a second
+    # For each driver's key in a race:
+    race_clients: Count = 16
+    race_request_rate: Count = 2000  # a second
+    race_publish_rate: Count = 256 * 1024  # bytes a second
 
     def check(self, name: str, asked: int) -> None:
         limit = getattr(self, name)

@@ -29,15 +29,20 @@ class Stamped(Reply):
 
 
 class Welcome(Stamped):
+    """The reply to `hello`."""
+
     protocol: int
     server_id: str
     client_token: str
     topics_port: int
-    dt: float
+    dt: float  # s, the length of a tick
     lockstep: bool
     name: str  # the client's, made unique
     role: str
-    request_bytes: int  # the largest request that it takes
+    request_bytes: int  # the largest request that the server takes
+    key: str | None = None  # the name of the client's key
+    command_timeout: float | None = None  # simulated s; None on a replay
+    visibility: str = "all"  # "sensors" for a driver from whom a race hides the ground truth
 
 
 class Spawned(Stamped):
@@ -58,7 +63,7 @@ class Got(Reply):
 class TopicInfo(msgspec.Struct):
     topic: str
     type: str
-    rate: float | None  # a simulated second; None where it is not regular
+    rate: float | None  # Hz of simulated time; None if the topic is not regular
 
 
 class TopicList(Reply):

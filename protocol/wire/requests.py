@@ -34,7 +34,7 @@ class Request(
     tag=_op_name,
 ):
     id: RequestId | None = None  # without one, only a failure is answered
-    retry: bool = False  # the last request again: it acts only once
+    retry: bool = False  # this repeats the last request, which must not act twice
 
 
 class Hello(Request, frozen=True):
@@ -79,6 +79,14 @@ class Drive(Request, frozen=True, tag="command"):
 class Step(Drive, frozen=True, tag="step"):
     ticks: Annotated[int, Meta(ge=1)] = 1
     as_columns: bool = False  # answer with columns although none were sent
+
+
+class CancelStep(Request, frozen=True):
+    """Have the caller's pending `step` answered now."""
+
+
+class StandBy(Request, frozen=True):
+    """Lockstep stops waiting for the caller, until its next `step`."""
 
 
 class Hold(Request, frozen=True):
@@ -167,13 +175,23 @@ def _field(raw: msgspec.Raw, kind: Any) -> Any:
         return None
 
 
-def id_of(payload: bytes) -> int | str | None:
-    """The id of a request that may not decode."""
+def _envelope(payload: bytes) -> Envelope:
     try:
-        request_id: int | str | None = _field(decode(payload, Envelope).id, RequestId)
+        return decode(payload, Envelope)
     except RequestError:
-        return None
+        return Envelope()
+
+
+def id_of(payload: bytes) -> int | str | None:
+    """The id of a request, even of one that is not valid."""
+    request_id: int | str | None = _field(_envelope(payload).id, RequestId)
     return request_id
+
+
+def op_of(payload: bytes) -> str | None:
+    """The op of a request, even of one that is not valid."""
+    op: str | None = _field(_envelope(payload).op, str)
+    return op
 
 
 def check_version(version: int) -> None:
@@ -187,7 +205,7 @@ def check_version(version: int) -> None:
 def decode_request(payload: bytes) -> AnyRequest:
     try:
         request: AnyRequest = _decode_any(payload)
-    except Exception:  # whatever it was, the steps below meet it again and name it
+    except Exception:  # the steps below find the same mistake, and explain it
         envelope = decode(payload, Envelope)
         op = _field(envelope.op, str)
         if op is None:
@@ -197,6 +215,6 @@ def decode_request(payload: bytes) -> AnyRequest:
         # Another version's hello may have keys of its own; the version is the real cause.
         if op == "hello" and (version := _field(envelope.protocol, int)) is not None:
             check_version(version)
-        # Again as its own type, for a message that knows the keys of this op.
+        # Decode it as its own type, so that the error can list the keys of this op.
         return decode(payload, REQUESTS[op])
     return request

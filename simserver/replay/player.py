@@ -3,6 +3,7 @@
 import math
 import time
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -22,12 +23,12 @@ from simserver.server.router import Op, refusal, shutting_down
 from simserver.server.service import Service
 from simserver.server.sessions import Client
 
-_SLICE = 0.004  # wall-clock s of publishing between looks at the sockets
+_SLICE = 0.004  # wall-clock s of publishing before the sockets are read again
 _REPORT_EVERY = 0.2  # s; a viewer's time bar moves this often
 
 
 class Player(Service):
-    """Of the `settings`, it uses the speed and where and how to listen."""
+    """From `settings` it uses only the speed, the address and the keys."""
 
     def __init__(
         self,
@@ -58,6 +59,7 @@ class Player(Service):
             requests.Get: Op("observer", self._get),
             requests.Topics: Op("observer", self._topics),
             requests.Step: Op("observer", self._step),
+            requests.CancelStep: Op("observer", self._cancel_step),
             requests.Pause: Op("admin", self._pause),
             requests.Resume: Op("admin", self._resume),
             requests.SetSpeed: Op("admin", self._set_speed),
@@ -68,8 +70,8 @@ class Player(Service):
     def stamp(self) -> StampTuple:
         return self._tape.stamp
 
-    def welcome_details(self) -> tuple[int, float, bool]:
-        return self.topics.port, 1 / self._tape.rate, False
+    def welcome_details(self, client: Client) -> dict[str, Any]:
+        return {"topics_port": self.topics.port, "dt": 1 / self._tape.rate, "lockstep": False}
 
     def advance(self) -> float:
         now = time.perf_counter()
@@ -103,7 +105,7 @@ class Player(Service):
             self.topics.publish(topics.EVENTS, Event(*self.stamp, "shutdown", None))
 
     def _most_ticks(self) -> int:
-        """Several may pass at once where the recording holds nothing."""
+        """Several ticks may pass at once where the recording has no messages."""
         tape = self._tape
         goals = [goal for _, goal in self._steps.values()]
         furthest = min(max(tape.next_position, tape.position + 1), tape.length, *goals)
@@ -167,7 +169,7 @@ class Player(Service):
             clients=[ClientInfo(each.name, each.role, 0) for each in self.router.sessions],
             waiting_for=[],
             paused=not self._ticks_to_play,
-            dropped_peers=self.topics.dropped + self.router.dropped,
+            dropped_peers=self.dropped_peers,
             playback=Playback(
                 tape.position / tape.rate, tape.length / tape.rate, self._loops, self._pacer.speed
             ),
@@ -206,6 +208,11 @@ class Player(Service):
         self._steps[client] = (request, self._tape.position + request.ticks)
         client.is_waiting = True
 
+    def _cancel_step(self, client: Client, _request: requests.CancelStep) -> Reply:
+        if client in self._steps:
+            self._answer(client, self._stepped())
+        return Stamped(*self.stamp)
+
     def _pause(self, _client: Client, _request: requests.Pause) -> Reply:
         self._ticks_to_play = 0
         return self._done()
@@ -221,7 +228,7 @@ class Player(Service):
     def _seek(self, _client: Client, request: requests.Seek) -> Reply:
         self._tape.seek(round(request.time * self._tape.rate))
         self._pacer.restart()
-        # The scene first, so that a client knows the cars whose states follow.
+        # Send the track and the cars first, so that a client knows the cars whose states follow.
         latest = self._tape.latest
         for topic in sorted(latest, key=lambda topic: topic not in (topics.INFO, topics.CARS)):
             self.topics.send(topic, latest[topic].payload)

@@ -20,8 +20,8 @@ from protocol.wire.replies import TopicInfo
 from protocol.wire.stamp import Message, StampTuple
 from simserver.server.interest import Interest
 from simserver.server.owners import Owners
+from simserver.server.publisher import Publisher
 from simserver.server.sensor_feed import SensorFeed
-from simserver.server.topics_port import TopicsPort
 from simserver.world import World, readout
 
 _HASH_PERIOD = 1.0  # simulated s
@@ -31,12 +31,12 @@ class Broadcast:
     def __init__(
         self,
         world: World,
-        port: TopicsPort,
+        publisher: Publisher,
         owners: Owners,
         feed: SensorFeed,
         settings: Callable[[], Settings],
     ) -> None:
-        self._world, self._port, self._owners, self._feed = world, port, owners, feed
+        self._world, self._publisher, self._owners, self._feed = world, publisher, owners, feed
         self._hash_every = round(_HASH_PERIOD * world.settings.rate)
         self._current: dict[str, Callable[[], Message]] = {
             topics.CLOCK: lambda: Clock(*world.stamp),
@@ -61,7 +61,7 @@ class Broadcast:
     def changes(self) -> None:
         """Publish what has happened since the last call, other than the passing of time."""
         world = self._world
-        if self._planned != (self._port.version, world.cars_version, self._owners.version):
+        if self._planned != (self._publisher.version, world.cars_version, self._owners.version):
             self._plan()
         if world.journal:
             self._publish_inputs(world.journal)
@@ -85,18 +85,18 @@ class Broadcast:
 
     def tick(self, ticks: int) -> None:
         """The world has moved on by `ticks`."""
-        world, port, first = self._world, self._port, self._first_watched
+        world, publisher, first = self._world, self._publisher, self._first_watched
         self._ticks_run = n = self._ticks_run + ticks
         for topic in self._each_tick:
-            port.publish(topic, self._current[topic](), n)
+            publisher.publish(topic, self._current[topic](), n)
         for row, topic in self._states:
-            port.publish(
+            publisher.publish(
                 topic,
                 readout.car_state(CarState, world.cars.table, row, world.stamp),
                 n - first[topic],
             )
         for row, topic in self._telemetry:
-            port.publish(topic, world.telemetry(world.cars.names[row]), n - first[topic])
+            publisher.publish(topic, world.telemetry(world.cars.names[row]), n - first[topic])
         if self._feed.groups:
             self._feed.sample()
         if world.tick % self._hash_every == 0:
@@ -108,14 +108,14 @@ class Broadcast:
 
     def publish(self, topic: str, message: Message) -> None:
         if topic in self._wanted:
-            self._port.publish(topic, message)
+            self._publisher.publish(topic, message)
         else:
-            self._port.count(topic)
+            self._publisher.count(topic)
 
     def last_n(self, topic: str) -> int:
         if topic in (topics.CLOCK, topics.STATE) or topic in self._first_watched:
             return self._ticks_run - self._first_watched.get(topic, 0)
-        return self._port.counts.get(topic, 0)
+        return self._publisher.counts.get(topic, 0)
 
     def current(self, topic: str) -> Message:
         car, kind = topics.split_car_topic(topic) or ("", "")
@@ -160,23 +160,23 @@ class Broadcast:
                 journal, key=lambda each: each[0]
             ):
                 changes = [change for _, change in entries]
-                self._port.publish(topics.INPUTS, Inputs(episode, tick, time, changes))
+                self._publisher.publish(topics.INPUTS, Inputs(episode, tick, time, changes))
         else:
-            self._port.count(topics.INPUTS)
+            self._publisher.count(topics.INPUTS)
 
     def _publish_current(self, topic: str) -> None:
         if topic in self._wanted:
-            self._port.publish(topic, self._current[topic]())
+            self._publisher.publish(topic, self._current[topic]())
         else:
-            self._port.count(topic)
+            self._publisher.count(topic)
 
     def _plan(self) -> None:
-        world, port = self._world, self._port
+        world, publisher = self._world, self._publisher
         world.cars.sort()
         if self._planned[1] != world.cars_version:
             self._forget_removed_cars()
-        self._planned = (port.version, world.cars_version, self._owners.version)
-        interest = Interest(port, world.cars.names)
+        self._planned = (publisher.version, world.cars_version, self._owners.version)
+        interest = Interest(publisher, world.cars.names)
         self._wanted = interest.world
         self._each_tick = [each for each in (topics.CLOCK, topics.STATE) if each in self._wanted]
         self._states = interest.cars("state", range(len(world.cars)))
@@ -186,7 +186,7 @@ class Broadcast:
         self._feed.plan(interest)
 
     def _forget_removed_cars(self) -> None:
-        for counts in (self._port.counts, self._first_watched):
+        for counts in (self._publisher.counts, self._first_watched):
             for topic in list(counts):
                 of_car = topics.split_car_topic(topic)
                 if of_car and of_car[0] not in self._world.cars and topics.lookup(topic):

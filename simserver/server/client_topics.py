@@ -7,16 +7,18 @@ from protocol.wire.limits import Limits
 from protocol.wire.replies import TopicInfo
 from protocol.wire.requests import Publish
 from protocol.wire.stamp import StampTuple
+from simserver.server.markers import normalize_markers
+from simserver.server.publisher import Publisher
 from simserver.server.sessions import Client
-from simserver.server.topics_port import TopicsPort
 
 _MAX_KEPT = 16_384  # topics whose last message `get` can give
 
 
 class ClientTopics:
-    def __init__(self, port: TopicsPort, limits: Limits) -> None:
-        self.last: dict[str, bytes] = {}  # the longest unused first
-        self._port, self._limits = port, limits
+    def __init__(self, publisher: Publisher, limits: Limits) -> None:
+        self.last: dict[str, bytes] = {}  # each topic's last message, the oldest first
+        self.authors: dict[str, str | None] = {}  # the key that published it
+        self._publisher, self._limits = publisher, limits
         self._kept_bytes = 0
         self._used_by: dict[Client, set[str]] = {}
 
@@ -32,17 +34,20 @@ class ClientTopics:
         self._limits.check("published_topics", len(used) + (topic not in used))
         self._limits.check("message_bytes", len(request.message))
         message = unpack(bytes(request.message))
-        n = self._port.counts.get(topic, 0) + 1
+        n = self._publisher.counts.get(topic, 0) + 1
         message.update(zip(("episode", "tick", "time", "n"), (*stamp, n), strict=True))
         if not all(isinstance(key, str) for key in message):
             raise RequestError("bad_request", "a message's keys must be strings")
+        if topic.startswith(topics.MARKERS):
+            normalize_markers(message)
         try:
             payload = pack(message)
         except (TypeError, ValueError, RecursionError) as error:
             raise RequestError("bad_request", f"this message cannot be sent: {error}") from None
         used.add(topic)
-        self._port.counts[topic] = n
-        self._port.send(topic, payload)
+        self._publisher.counts[topic] = n
+        self._publisher.send(topic, payload, client.key)
+        self.authors[topic] = client.key
         self._keep(topic, payload)
 
     def listing(self) -> list[TopicInfo]:
@@ -60,4 +65,4 @@ class ClientTopics:
         while len(self.last) > _MAX_KEPT or self._kept_bytes > self._limits.queued_bytes:
             oldest = next(iter(self.last))
             self._kept_bytes -= len(self.last.pop(oldest))
-            del self._port.counts[oldest]
+            del self._publisher.counts[oldest], self.authors[oldest]

@@ -1,7 +1,8 @@
 """What each request does to a live world. Each checks first, and only then changes anything."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import msgspec
 
@@ -9,18 +10,29 @@ from protocol.errors import RequestError
 from protocol.wire import inputs, requests, topics
 from protocol.wire.cars import CarSpec
 from protocol.wire.codec import pack
+from protocol.wire.messages import Diagnostics
 from protocol.wire.replies import Got, Hashed, Named, Reply, Saved, Spawned, Stamped, TopicList
+from simserver.server.barrier import Barrier
+from simserver.server.broadcast import Broadcast
+from simserver.server.client_topics import ClientTopics
+from simserver.server.owners import Owners
+from simserver.server.pacing import Pacer
 from simserver.server.router import Op
 from simserver.server.sessions import Client
+from simserver.server.steps import Steps
+from simserver.world import World
 
-if TYPE_CHECKING:
-    from simserver.server.live import Server
 
-
+@dataclass
 class Handlers:
-    def __init__(self, server: "Server") -> None:
-        self._server = server
-        self._world, self._owners, self._barrier = server.world, server.owners, server.barrier
+    world: World
+    owners: Owners
+    barrier: Barrier
+    pacer: Pacer
+    steps: Steps
+    broadcast: Broadcast
+    client_topics: ClientTopics
+    diagnostics: Callable[[], Diagnostics]
 
     def table(self) -> dict[type, Op]:
         return {
@@ -35,6 +47,8 @@ class Handlers:
             requests.Despawn: Op("driver", self._despawn),
             requests.Drive: Op("driver", self._command),
             requests.Step: Op("driver", self._step),
+            requests.CancelStep: Op("observer", self._cancel_step),
+            requests.StandBy: Op("observer", self._stand_by),
             requests.Teleport: Op("admin", self._teleport),
             requests.AddObstacle: Op("admin", self._add_obstacle),
             requests.RemoveObstacle: Op("admin", self._remove_obstacle),
@@ -46,59 +60,62 @@ class Handlers:
         }
 
     def _done(self) -> Stamped:
-        return Stamped(*self._world.stamp)
+        return Stamped(*self.world.stamp)
 
     def _get(self, _client: Client, request: requests.Get) -> Reply:
-        server, topic = self._server, request.topic
-        payload = server.client_topics.last.get(topic)
+        topic = request.topic
+        payload = self.client_topics.last.get(topic)
         if payload is None:
             is_diagnostics = topic == topics.DIAGNOSTICS
-            message = server.diagnostics() if is_diagnostics else server.broadcast.current(topic)
-            message.n = server.broadcast.last_n(topic)
+            message = self.diagnostics() if is_diagnostics else self.broadcast.current(topic)
+            message.n = self.broadcast.last_n(topic)
             payload = pack(message)
         return Got(msgspec.Raw(payload))
 
     def _topics(self, _client: Client, _request: requests.Topics) -> Reply:
-        return TopicList(self._server.broadcast.listing() + self._server.client_topics.listing())
+        return TopicList(self.broadcast.listing() + self.client_topics.listing())
 
     def _hash(self, _client: Client, _request: requests.Hash) -> Reply:
-        return Hashed(*self._world.stamp, self._world.hash())
+        return Hashed(*self.world.stamp, self.world.hash())
 
     def _snapshot(self, _client: Client, _request: requests.Snapshot) -> Reply:
-        self._server.broadcast.changes()
-        inputs_n = self._server.broadcast.last_n(topics.INPUTS)
-        return Saved(*self._world.stamp, self._world.snapshot(), inputs_n)
+        self.broadcast.changes()
+        inputs_n = self.broadcast.last_n(topics.INPUTS)
+        return Saved(*self.world.stamp, self.world.snapshot(), inputs_n)
 
     def _hold(self, client: Client, request: requests.Hold) -> Reply:
         if request.tick is None:
-            self._barrier.holds.pop(client, None)
+            self.barrier.holds.pop(client, None)
         else:
-            self._barrier.holds[client] = request.tick
+            self.barrier.holds[client] = request.tick
         return self._done()
 
     def _spawn(self, client: Client, request: requests.Spawn) -> Reply:
         spec = CarSpec(**{field: getattr(request, field) for field in CarSpec.__struct_fields__})
-        names = self._world.apply(inputs.Spawn(spec))
-        self._owners.give(client, names, spawned=True)
-        return Spawned(*self._world.stamp, names)
+        names = self.world.apply(inputs.Spawn(spec))
+        self.owners.give(client, names, spawned=True)
+        self.barrier.idle.discard(client)
+        return Spawned(*self.world.stamp, names)
 
     def _claim(self, client: Client, request: requests.Claim) -> Reply:
-        self._owners.claim(client, request.car)
-        self._world.emit("claim", request.car, client=client.name)
+        self.owners.claim(client, request.car)
+        self.world.emit("claim", request.car, client=client.name)
         return self._done()
 
     def _release(self, client: Client, request: requests.Release) -> Reply:
-        self._owners.check(client, [request.car])
-        self._owners.release(request.car)
-        self._world.emit("release", request.car, client=client.name)
-        self._world.apply(inputs.Stop([request.car]))
+        self.owners.check(client, [request.car])
+        self.owners.release(request.car)
+        self.world.emit("release", request.car, client=client.name)
+        self.world.apply(inputs.Stop([request.car]))
         return self._done()
 
     def _despawn(self, client: Client, request: requests.Despawn) -> Reply:
-        if client.role != "admin" or request.car in self._owners.owner:
-            self._owners.check(client, [request.car])
-        self._world.apply(inputs.Despawn([request.car]))
-        self._owners.forget(request.car)
+        if client.role != "admin" or request.car in self.owners.owner:
+            self.owners.check(client, [request.car])
+        if client.role != "admin":
+            self.owners.check_spawner(client, request.car)
+        self.world.apply(inputs.Despawn([request.car]))
+        self.owners.forget(request.car)
         return self._done()
 
     def _command(self, client: Client, request: requests.Drive) -> Reply:
@@ -108,29 +125,39 @@ class Handlers:
     def _step(self, client: Client, request: requests.Step) -> None:
         if client.is_waiting:
             raise RequestError("step_pending", "this client's last `step` has not been answered")
-        self._world.limits.check("step_ticks", request.ticks)
+        self.world.limits.check("step_ticks", request.ticks)
         self._drive(client, request, request.ticks)
-        self._server.steps.begin(client, request)
+        self.steps.begin(client, request)
+
+    def _cancel_step(self, client: Client, _request: requests.CancelStep) -> Reply:
+        self.steps.cancel(client)
+        return self._done()
+
+    def _stand_by(self, client: Client, _request: requests.StandBy) -> Reply:
+        self.steps.cancel(client)
+        self.barrier.holds.pop(client, None)
+        self.barrier.idle.add(client)
+        return self._done()
 
     def _drive(self, client: Client, request: requests.Drive, ticks: int) -> None:
         if request.columns is None:
             if request.commands:
-                self._owners.check(client, request.commands)
-                self._world.apply(inputs.Commands(request.commands, ticks))
+                self.owners.check(client, request.commands)
+                self.world.apply(inputs.Commands(request.commands, ticks))
         elif request.commands is None:
-            self._world.apply(inputs.Columns(self._owners.ids(client), request.columns, ticks))
+            self.world.apply(inputs.Columns(self.owners.ids(client), request.columns, ticks))
         else:
             raise RequestError("bad_request", "send either `commands` or `columns`, not both")
 
     def _teleport(self, _client: Client, request: requests.Teleport) -> Reply:
-        self._world.apply(inputs.Teleport(request.car, request.pose, request.speed))
+        self.world.apply(inputs.Teleport(request.car, request.pose, request.speed))
         return self._done()
 
     def _add_obstacle(self, _client: Client, request: requests.AddObstacle) -> Reply:
-        return Named(*self._world.stamp, self._world.apply(inputs.AddObstacle(request.obstacle)))
+        return Named(*self.world.stamp, self.world.apply(inputs.AddObstacle(request.obstacle)))
 
     def _remove_obstacle(self, _client: Client, request: requests.RemoveObstacle) -> Reply:
-        self._world.apply(inputs.RemoveObstacle(request.name))
+        self.world.apply(inputs.RemoveObstacle(request.name))
         return self._done()
 
     def _reset(self, _client: Client, request: requests.Reset) -> Reply:
@@ -140,23 +167,23 @@ class Handlers:
         return self._jump(inputs.Restore(request.snapshot))
 
     def _jump(self, change: inputs.Reset | inputs.Restore) -> Reply:
-        self._server.broadcast.changes()  # what came before is told with the old stamp
-        before = self._world.tick
-        self._world.apply(change)
-        self._owners.follow_restore()
-        self._barrier.follow_jump(self._world.tick - before)
-        self._server.steps.answer_all()
+        self.broadcast.changes()  # publish earlier changes with the old stamp
+        before = self.world.tick
+        self.world.apply(change)
+        self.owners.follow_restore()
+        self.barrier.follow_jump(self.world.tick - before)
+        self.steps.answer_all()
         return self._done()
 
     def _pause(self, _client: Client, _request: requests.Pause) -> Reply:
-        self._barrier.pause_at = self._world.tick
+        self.barrier.pause_at = self.world.tick
         return self._done()
 
     def _resume(self, _client: Client, request: requests.Resume) -> Reply:
-        self._barrier.pause_at = self._world.tick + (request.ticks or math.inf)
+        self.barrier.pause_at = self.world.tick + (request.ticks or math.inf)
         return self._done()
 
     def _set_speed(self, _client: Client, request: requests.SetSpeed) -> Reply:
-        self._server.pacer.set_speed(None if request.factor == "max" else request.factor)
-        self._world.info_version += 1
+        self.pacer.set_speed(None if request.factor == "max" else request.factor)
+        self.world.info_version += 1
         return self._done()

@@ -3,17 +3,17 @@
 from collections.abc import Iterable
 
 from protocol.wire import topics
-from simserver.server.topics_port import TopicsPort
+from simserver.server.publisher import Publisher
 
 _CARS = "/cars/"
 
 
 class Interest:
-    def __init__(self, port: TopicsPort, names: list[str]) -> None:
-        self.world = {name for name in topics.TOPICS if port.wants(name)}
+    def __init__(self, publisher: Publisher, names: list[str]) -> None:
+        self.world = {name for name in topics.TOPICS if publisher.wants(name)}
         self._names = names
-        self._all_cars = port.wants(_CARS)
-        rests = [each.removeprefix(_CARS) for each in port.prefixes if each.startswith(_CARS)]
+        self._all_cars = publisher.wants(_CARS)
+        rests = [each.removeprefix(_CARS) for each in publisher.prefixes if each.startswith(_CARS)]
         self._name_starts = tuple(rest for rest in rests if "/" not in rest)
         self._kind_starts: dict[str, tuple[str, ...]] = {}
         for name, slash, kind in (rest.partition("/") for rest in rests):

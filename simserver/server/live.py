@@ -3,6 +3,7 @@
 import math
 import time
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -25,8 +26,8 @@ from simserver.server.sessions import Client
 from simserver.server.steps import Steps
 from simserver.world import World
 
-_SLICE = 0.004  # wall-clock s of unwatched ticks between looks at the sockets
-_BATCH_TIME = 0.02  # s; while the world stands still, changes are gathered for this long
+_SLICE = 0.004  # wall-clock s of ticks that may run before the sockets are read again
+_BATCH_TIME = 0.02  # s; while the world stands still, changes are batched for this long
 
 
 class Server(Service):
@@ -43,20 +44,29 @@ class Server(Service):
         self.steps = Steps(world, self.owners, self.barrier, self.router)
         feed = SensorFeed(world, self.topics, self.owners, self.barrier, self.steps)
         self.broadcast = Broadcast(world, self.topics, self.owners, feed, self._settings)
-        self.router.ops |= Handlers(self).table()
+        self.router.ops |= Handlers(
+            world,
+            self.owners,
+            self.barrier,
+            self.pacer,
+            self.steps,
+            self.broadcast,
+            self.client_topics,
+            self.diagnostics,
+        ).table()
         self._meter = Meter(world.dt)
         self._slice_ticks = 1
         self._paused = False
         self._published_at = 0.0
         self._published_cars = world.cars_version
-        # Resets do not wind this back.
+        # A reset does not change this.
         self._ticks_left: float = math.inf
         if scenario.duration is not None:
             self._ticks_left = max(math.ceil(scenario.duration * world.settings.rate - 1e-6), 1)
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Server":
-        """Ready to run. A bad track or a busy port is reported before the wait for the compiler."""
+        """A server that is ready to run. A bad track or a busy port is reported first."""
         server = cls(empty_world(scenario), scenario)
         try:
             warm_up()
@@ -70,8 +80,13 @@ class Server(Service):
     def stamp(self) -> StampTuple:
         return self.world.stamp
 
-    def welcome_details(self) -> tuple[int, float, bool]:
-        return self.topics.port, self.world.dt, self.barrier.lockstep
+    def welcome_details(self, client: Client) -> dict[str, Any]:
+        return {
+            "topics_port": self.topics.port_of(client.key),
+            "dt": self.world.dt,
+            "lockstep": self.barrier.lockstep,
+            "command_timeout": self.world.settings.command_timeout,
+        }
 
     def advance(self) -> float:
         now, tick = time.perf_counter(), self.world.tick
@@ -87,13 +102,13 @@ class Server(Service):
         if self.pacer.speed is not None and (wait := self.pacer.wait(now)) > 0:
             return self._idle(now, wait)
         self._move(now, limit)
-        # Nearly always nothing more can be done until a request comes, so save a look for one.
-        self.expects_reply = self.barrier.is_idle(self.world.tick) and not self.stopping
+        # In lockstep the next thing to do is nearly always a request, so wait for it directly.
+        self.expects_reply = self.barrier.needs_request(self.world.tick) and not self.stopping
         return _BATCH_TIME if self.expects_reply else 0.0
 
     def round_is_complete(self, client: Client | None) -> bool:
         asked = self.barrier.targets
-        return self.barrier.lockstep and client in asked and len(asked) >= len(self.owners.cars)
+        return self.barrier.lockstep and client in asked and len(asked) >= len(self.barrier.drivers)
 
     def each_second(self, now: float) -> None:
         self._meter.close_second(now)
@@ -116,7 +131,7 @@ class Server(Service):
             waiting_for=[client.name for client in self.barrier.late_clients(self.world.tick)],
             waiting_for_cars=self.barrier.cars_missing,
             paused=self._paused,
-            dropped_peers=self.topics.dropped + self.router.dropped,
+            dropped_peers=self.dropped_peers,
         )
 
     def client_left(self, client: Client, lost: bool) -> None:
@@ -164,7 +179,7 @@ class Server(Service):
             self.stop()
 
     def _idle(self, now: float, wait: float) -> float:
-        """Telling of cars costs time for each of them, so a run of spawns is told of together."""
+        """Publishing /world/cars is O(cars), so batch consecutive spawns."""
         if self._published_cars != self.world.cars_version:
             if now - self._published_at < _BATCH_TIME:
                 return min(wait, _BATCH_TIME)
@@ -176,14 +191,10 @@ class Server(Service):
         return wait
 
     def _wait_for_late_clients(self, now: float) -> float:
-        tick = self.world.tick
-        left = self.barrier.timeout_left(tick, now)
-        if left > 0:
-            return left
-        for client in self.barrier.late_clients(tick):
+        overdue, wait = self.barrier.time_out(self.world.tick, now)
+        for client in overdue:
             self.world.emit("step_timeout", client=client.name)
-        self.barrier.time_out_late_clients(tick)
-        return 0.0
+        return wait
 
     def _announce_pause(self) -> None:
         self._paused = not self._paused

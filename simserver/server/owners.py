@@ -13,7 +13,7 @@ class Owners:
         self.owner: dict[str, Client] = {}
         self.cars: dict[Client, dict[str, None]] = {}  # of each owner, in the order it got them
         self.version = 0  # rises with each change
-        self.most_owned = 0  # cars at any one time
+        self.most_owned = 0  # the most cars that have had owners at the same time
         self._world = world
         self._spawner: dict[str, Client] = {}
         self._ids: dict[Client, Array] = {}
@@ -36,6 +36,15 @@ class Owners:
         self.cars.setdefault(client, {}).update(dict.fromkeys(names))
         self._changed(client)
 
+    def check_spawner(self, client: Client, name: str) -> None:
+        """A driver may remove only a car that was spawned with its own key."""
+        spawner = self._spawner.get(name)
+        if spawner is None or spawner.key != client.key:
+            raise RequestError(
+                "forbidden",
+                f"this key did not spawn the car {name!r}, so it cannot despawn it; `release` it",
+            )
+
     def claim(self, client: Client, name: str) -> None:
         self._world.cars.row(name)
         if self.owner.get(name, client) is not client:
@@ -55,7 +64,7 @@ class Owners:
         self._spawner.pop(name, None)
 
     def release_all(self, client: Client) -> tuple[list[str], list[str]]:
-        """The cars that go with a leaving client, and those that only stop."""
+        """The client is leaving. Returns its cars that are removed, and those that only stop."""
         spawned = [name for name, spawner in self._spawner.items() if spawner is client]
         going = [name for name in spawned if self.owner.get(name, client) is client]
         stopping = [

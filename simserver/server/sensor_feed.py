@@ -10,9 +10,9 @@ from simserver import sensors
 from simserver.server.barrier import Barrier
 from simserver.server.interest import Interest
 from simserver.server.owners import Owners
+from simserver.server.publisher import Publisher
 from simserver.server.sessions import Client
 from simserver.server.steps import Steps
-from simserver.server.topics_port import TopicsPort
 from simserver.world import World
 from simserver.world.cars import sensor_groups
 
@@ -29,10 +29,10 @@ class _Group:
 
 class SensorFeed:
     def __init__(
-        self, world: World, port: TopicsPort, owners: Owners, barrier: Barrier, steps: Steps
+        self, world: World, publisher: Publisher, owners: Owners, barrier: Barrier, steps: Steps
     ) -> None:
         self.groups: list[_Group] = []
-        self._world, self._port, self._owners = world, port, owners
+        self._world, self._publisher, self._owners = world, publisher, owners
         self._barrier, self._steps = barrier, steps
 
     def plan(self, interest: Interest) -> None:
@@ -74,7 +74,7 @@ class SensorFeed:
             taken = world.sample(group.kind, group.settings, np.array(wanted, np.int64))
             for row, sample in zip(wanted, taken, strict=True):
                 if row in group.watched:
-                    self._port.publish(group.watched[row], sample)
+                    self._publisher.publish(group.watched[row], sample)
                 if row in receivers:
                     sample.n = 0  # a reply is the same whether or not anybody watches
                     self._steps.keep_sample(

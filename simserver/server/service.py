@@ -16,23 +16,24 @@ from protocol.wire.replies import Reply, Stamped
 from protocol.wire.stamp import StampTuple
 from simserver.server.client_topics import ClientTopics
 from simserver.server.listening import Listener
+from simserver.server.publisher import Publisher
 from simserver.server.router import Op, RequestRouter
 from simserver.server.sessions import Client
-from simserver.server.topics_port import TopicsPort
+from simserver.server.size_guard import CHECK_EVERY
 
 log = logging.getLogger(__name__)
 
-_MAX_WAIT = 0.05  # s; also how often leases are looked at
-_STALL = 0.5  # s away from the sockets that is not held against the clients
+_LEASE_CHECK = 0.05  # s
+_STALL = 0.5  # s; if the server is busy for longer, that time does not count against leases
 _SHUTDOWN_NOTICE = 0.15  # s for which requests are still told that the server is ending
-_SPIN = 0.002  # s
+_SPIN = 0.002  # s of busy waiting for the next step in lockstep
 _LINGER_MS = 250
 _POLLIN = int(zmq.POLLIN)
 _yield_cpu = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
 class Service(ABC):
-    """One thread does everything, so there is nothing to lock and the order of events is plain."""
+    """One thread does everything, so there are no locks and events have one clear order."""
 
     def __init__(
         self, host: str, port: int, keys: Path | None, insecure: bool, limits: Limits
@@ -44,26 +45,25 @@ class Service(ABC):
         self.listener = Listener(host, port, keys, insecure)
         try:
             self.router = RequestRouter(self.listener, limits, self)
-            self.topics = TopicsPort(self.listener, limits, beside_control=port != 0)
+            self.topics = Publisher(self.listener, limits)
         except BaseException:
             self.listener.close(0)
             raise
         self.desk = self.router
         self.client_topics = ClientTopics(self.topics, limits)
         self.router.ops[requests.Publish] = Op("driver", self._publish)
-        sockets = (self.router.socket, self.topics.socket, self.listener.authenticator)
-        self._sockets = [(socket, _POLLIN) for socket in sockets if socket is not None]
+        self._sockets: list[tuple[Any, int]] = []
 
     @property
     @abstractmethod
     def stamp(self) -> StampTuple: ...
 
     @abstractmethod
-    def welcome_details(self) -> tuple[int, float, bool]: ...
+    def welcome_details(self, client: Client) -> dict[str, Any]: ...
 
     @abstractmethod
     def advance(self) -> float:
-        """Do a few milliseconds of work at most, and give the seconds until there is more."""
+        """Work for a few milliseconds at most. Returns the seconds until there is more to do."""
 
     @abstractmethod
     def each_second(self, now: float) -> None: ...
@@ -72,17 +72,28 @@ class Service(ABC):
     def finish(self) -> None:
         """Answer the pending steps and publish the last messages."""
 
+    def authorize(self, client: Client, request: requests.AnyRequest) -> None:  # noqa: B027
+        """By default a client's role alone decides what it may ask."""
+
     def round_is_complete(self, client: Client | None) -> bool:
         return False
 
     def client_left(self, client: Client, lost: bool) -> None:
         self.client_topics.forget(client)
 
+    @property
+    def dropped_peers(self) -> int:
+        """How many connections were cut for passing a limit."""
+        return self.topics.dropped + self.router.port.dropped + self.listener.size_guard.dropped
+
     def stop(self) -> None:
-        """Safe from a signal handler or another thread."""
+        """This may be called from a signal handler or another thread."""
         self.stopping = True
 
     def run(self) -> None:
+        ports = [port.socket for port in self.topics.ports]
+        sockets = (self.router.port.socket, *ports, self.listener.authenticator)
+        self._sockets = [(socket, _POLLIN) for socket in sockets if socket is not None]
         try:
             self._loop()
             self.finish()
@@ -98,7 +109,8 @@ class Service(ABC):
         while not self.stopping:
             self._listen(self.advance())
             now = time.perf_counter()
-            if now - looked < _MAX_WAIT:
+            self.listener.size_guard.check(now)
+            if now - looked < _LEASE_CHECK:
                 continue
             if now - looked > _STALL:
                 self.router.sessions.extend_leases(now - looked)
@@ -109,16 +121,16 @@ class Service(ABC):
                 )
                 self.router.dismiss(client, lost=True)
             if now - second_began >= 1:
-                second_began = max(second_began + 1, now - _MAX_WAIT)
-                self.topics.forget_closed()
+                second_began = max(second_began + 1, now - _LEASE_CHECK)
+                self.topics.each_second()
                 self.each_second(now)
 
     def _listen(self, seconds: float) -> None:
         """Wait that long at most, and handle whatever comes."""
         if self.router.delayed:
-            soonest = min(client.busy_until for client in self.router.delayed)
+            soonest = min(quota.busy_until for quota in self.router.delayed)
             seconds = min(seconds, soonest - time.perf_counter())
-        whole_ms = math.floor(min(seconds, _MAX_WAIT) * 1000)
+        whole_ms = math.floor(min(seconds, CHECK_EVERY) * 1000)
         if self.expects_reply and whole_ms > 0:
             ready = self._await_reply(whole_ms)
         else:
@@ -127,17 +139,17 @@ class Service(ABC):
             time.sleep(seconds)
             ready = zmq.zmq_poll(self._sockets, 0)
         for socket, _ in ready:
-            if socket is self.router.socket:
+            if socket is self.router.port.socket:
                 self.router.read_requests()
-            elif socket is self.topics.socket:
-                self.topics.read_subscriptions(self.stamp)
-            else:
+            elif socket is self.listener.authenticator:
                 self.listener.authenticate()
+            else:
+                self.topics.read_subscriptions(socket, self.stamp)
         if self.router.delayed:
             self.router.read_backlogs()
 
     def _await_reply(self, most_ms: int) -> list[tuple[Any, int]]:
-        """Going to sleep and being woken takes longer than a quick client takes to answer."""
+        """Busy-wait first, because a quick client answers sooner than we could sleep and wake."""
         self.expects_reply = False
         deadline = time.perf_counter() + _SPIN
         while self._replies_are_quick and time.perf_counter() < deadline:
@@ -145,7 +157,7 @@ class Service(ABC):
                 return ready
             _yield_cpu()
         ready = zmq.zmq_poll(self._sockets, most_ms)
-        # The half is for being woken, which a client that we spin for does not cost.
+        # Allow for the time that waking took, which busy waiting would have saved.
         self._replies_are_quick = time.perf_counter() < deadline + _SPIN / 2
         return ready
 

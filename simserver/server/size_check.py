@@ -1,7 +1,7 @@
 """Refusing requests that are too large before they are decoded.
 
-Sixteen megabytes of empty lists would decode to a gigabyte. So only the ops that carry bulk may be
-large, and their shape is checked first with types that stop at the first wrong byte.
+Sixteen megabytes of empty lists would decode to a gigabyte. So only the ops that carry bulk data
+may be large. Their shape is checked first, by a decoder that stops at the first wrong byte.
 """
 
 from typing import Annotated, Any
@@ -26,11 +26,11 @@ class _WireArray(msgspec.Struct, forbid_unknown_fields=True):
 class SizeCheck:
     def __init__(self, limits: Limits) -> None:
         self._largest = limits.request_bytes
-        one_a_car = Meta(max_length=limits.cars)
-        column: Any = Annotated[list[float], one_a_car] | _WireArray
+        per_car = Meta(max_length=limits.cars)
+        column: Any = Annotated[list[float], per_car] | _WireArray
         fields: list[Any] = [
             ("op", str, ""),
-            ("commands", Annotated[dict[str, msgspec.Raw], one_a_car] | None, None),
+            ("commands", Annotated[dict[str, msgspec.Raw], per_car] | None, None),
             ("columns", Annotated[dict[str, column], Meta(max_length=16)] | None, None),
         ]
         self._outline: Any = msgspec.defstruct("Outline", fields)

@@ -24,7 +24,7 @@ class Steps:
 
     def begin(self, client: Client, request: requests.Step) -> None:
         self._requests[client] = request
-        self._barrier.targets[client] = self._world.tick + request.ticks
+        self._barrier.begin_step(client, self._world.tick, request.ticks, time.perf_counter())
         self.samples.setdefault(client, {})
         client.is_waiting = True
 
@@ -37,11 +37,16 @@ class Steps:
             self.answer(client, self._report(client))
 
     def answer_all(self, refusal: Reply | None = None) -> None:
-        """After a jump in time, or with a refusal."""
+        """Answer every pending step now: after a jump in time, or with a refusal."""
         for samples in self.samples.values():
             samples.clear()
         for client in list(self._requests):
             self.answer(client, refusal or self._report(client))
+
+    def cancel(self, client: Client) -> None:
+        """Answer the client's pending step now, if it has one."""
+        if client.is_waiting:
+            self.answer(client, self._report(client))
 
     def answer(self, client: Client, reply: Reply) -> None:
         del self._barrier.targets[client]
