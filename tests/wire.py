@@ -1,7 +1,9 @@
 """Clients on nothing but pyzmq and msgpack, as an outside program would write them."""
 
 import itertools
+import re
 import secrets
+from socket import create_connection
 
 import msgpack
 import numpy as np
@@ -19,6 +21,12 @@ def from_wire(array):
     return np.frombuffer(array["data"], array["dtype"]).reshape(array["shape"])
 
 
+def curve_options(key_file):
+    keys = dict(re.findall(r'(\w+) = "(.*)"', key_file.read_text()))
+    names = {"publickey": "public", "secretkey": "secret", "serverkey": "server_public"}
+    return {f"curve_{option}": keys[name].encode() for option, name in names.items()}
+
+
 def _open(kind, address, **options):
     socket = zmq.Context.instance().socket(kind)
     socket.linger = 0
@@ -30,11 +38,15 @@ def _open(kind, address, **options):
 
 
 class Wire:
-    """A DEALER that has said hello, unless `hello` is false. Its lease is long by default."""
+    """A DEALER that has said hello, unless `hello` is false. Its lease is long by default.
 
-    def __init__(self, address, hello=True, **fields):
+    `key` is a key file, and `options` are the socket's.
+    """
+
+    def __init__(self, address, hello=True, key=None, options=None, **fields):
         self.address = address
-        self.socket = _open(zmq.DEALER, address)
+        self.curve = curve_options(key) if key else {}
+        self.socket = _open(zmq.DEALER, address, **self.curve, **options or {})
         self._ids = itertools.count(1)
         self._early = {}
         self._listeners = []
@@ -73,7 +85,7 @@ class Wire:
 
     def listen(self, *prefixes, **options):
         address = f"{self.address.rpartition(':')[0]}:{self.welcome['topics_port']}"
-        self._listeners.append(Listener(address, prefixes, **options))
+        self._listeners.append(Listener(address, prefixes, **self.curve, **options))
         return self._listeners[-1]
 
     def close(self):
@@ -111,3 +123,21 @@ class Listener:
         received = list(itertools.takewhile(lambda each: each[0] != token, iter(self.next, None)))
         self.socket.unsubscribe(token)
         return [each for each in received if not each[0].startswith("/sync/")]
+
+
+def raw_peer(port, kind):
+    """A plain TCP socket that has done the ZMTP 3.0 handshake, to send what ZeroMQ would not."""
+    raw = create_connection(("127.0.0.1", port), PATIENCE)
+    greeting = b"\xff" + bytes(8) + b"\x7f\x03\x00" + b"NULL".ljust(52, b"\0")
+    ready = b"\x05READY\x0bSocket-Type" + len(kind).to_bytes(4, "big") + kind
+    raw.sendall(greeting + bytes([4, len(ready)]) + ready)
+    read_until(raw, b"Socket-Type")
+    return raw
+
+
+def read_until(raw, mark):
+    received = b""
+    while mark not in received:
+        data = raw.recv(4096)
+        assert data, "the server closed the connection"
+        received += data

@@ -1,4 +1,4 @@
-"""Keeping a lockstep world within reach of the recorder."""
+"""Back-pressure: a lockstep world waits for a recorder that falls behind."""
 
 import time
 
@@ -12,14 +12,14 @@ _MESSAGE_OVERHEAD = 200  # bytes that it takes to queue one
 _MAX_LEAD = 500  # ticks
 _GROWTH = 4
 _RENEW_EVERY = 0.05  # s
-_SYNC_TIMEOUT = 0.3  # s, beyond a few round trips
+_SYNC_TIMEOUT = 0.3  # s, in addition to a few round trips
 
 
 class BackPressure:
-    """It holds the world some ticks ahead of what has arrived, and moves on before it gets there.
+    """It keeps a `hold` some ticks ahead of the messages that have arrived, and moves it on.
 
-    Where the world is comes from the replies to `hold`, never from a message that may not be
-    published, so no choice of topics can leave the two waiting for each other.
+    It learns the world's tick from the replies to `hold`, not from a topic. So the recorder and
+    the world never wait for each other, whichever topics are recorded.
     """
 
     def __init__(self, sim: Simulation, stop: Stop) -> None:
@@ -36,7 +36,7 @@ class BackPressure:
     def notice(self, batch: list[Received]) -> None:
         for received in batch:
             self._bytes += len(received.payload) + _MESSAGE_OVERHEAD
-            if received.topic == topics.CARS:  # a tick may now be far heavier
+            if received.topic == topics.CARS:  # a tick may now publish far more
                 self._lead, self._due = 1, 0.0
         episode, tick = self._arrived
         if batch and (

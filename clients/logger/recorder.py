@@ -27,20 +27,20 @@ from protocol.wire.limits import MIB
 
 log = logging.getLogger(__name__)
 
-_QUEUE = 20_000  # messages unread in real time, past which the server's own bound takes over
-_LOCKSTEP_BACKLOG = 1 * MIB  # waiting for the disk, past which the world waits too
+_QUEUE = 20_000  # unread messages in real time; past this, they wait at the server
+_LOCKSTEP_BACKLOG = 1 * MIB  # bytes waiting for the disk; past this, the world waits too
 _BATCH_TIME = 0.005  # s; waking for every tick would cost more than writing it
 _SMALL_BATCH = 100
 _WAKE_MS = 25
-_PING_EVERY = 0.25  # s; a server that is killed says no farewell
+_PING_EVERY = 0.25  # s; a server that is killed cannot say that it has ended
 _CHECKPOINT_EVERY = 1.0  # s at least, since each one costs the server time
-_FINAL_SILENCE = 0.5  # s of silence after which a server that has ended has no more to say
+_FINAL_SILENCE = 0.5  # s of silence after which no more messages are expected
 _LAST_SYNC = 0.15  # s
-_LAST_BATCH = 4000  # messages; in real time, a recorder that is further behind just ends earlier
+_LAST_BATCH = 4000  # messages; in real time, a recorder that is further behind drops the rest
 
 
 class Recorder:
-    """It is recording once it is made. `run` writes until the server ends or `stop` is asked."""
+    """It subscribes when it is made. `run` writes until the server ends or `stop` is requested."""
 
     def __init__(
         self, sim: Simulation, path: Path, patterns: Sequence[str], force: bool, stop: Stop
@@ -49,10 +49,10 @@ class Recorder:
         lockstep = sim.server.lockstep
         self._back_pressure = BackPressure(sim, stop) if lockstep else None
         with stop.waiting():
-            # Events are always listened to, because the last of them tells that all has arrived.
+            # Always subscribe to events: the `shutdown` event shows that everything has arrived.
             wanted = [*patterns, *ESSENTIAL, topics.EVENTS]
-            # Left to itself, it would join a restarted server and mix two runs in one file.
             queue = 0 if lockstep else _QUEUE
+            # Reconnecting by itself, it could join a restarted server and mix two runs in one file.
             self._subscription = sim.subscribe(wanted, queue=queue, reconnect=False)
             opening = take_checkpoint(sim, 1)
             self._spool = Spool(path, force)
@@ -86,8 +86,13 @@ class Recorder:
                     self._poll()
             self._take_final_messages()
         except KeyboardInterrupt:
-            self._subscription.sync(_LAST_SYNC)
+            is_complete = self._subscription.sync(_LAST_SYNC)
+            if not is_complete and self._subscription.age > _LAST_SYNC:
+                is_complete = self._subscription.sync(_FINAL_SILENCE)
+            is_silent = not is_complete and self._subscription.age > _FINAL_SILENCE
             self._take_the_rest(_LAST_BATCH if self._back_pressure is None else None)
+            if is_silent:  # the connection may have died a moment ago
+                self._writer.note_gap("*", None)
         except (ServerUnavailable, ServerRestarted):
             self._take_the_rest()
             raise
@@ -100,6 +105,8 @@ class Recorder:
             if was_cut and not batch:
                 self._ping()  # raises ServerRestarted if it is another
                 self._subscription.reconnect()
+                # A topic that has no later message cannot show its own gap.
+                self._writer.note_gap("*", None)
             self._send_requests()
         except RequestError as error:
             self._tolerate_lapsed_lease(error)
@@ -143,7 +150,7 @@ class Recorder:
     def _tolerate_lapsed_lease(self, error: RequestError) -> None:
         if error.code != "lease_expired":
             raise error
-        log.warning("warning: this recorder was silent for so long that the server let it go")
+        log.warning("warning: this recorder was silent for so long that its lease lapsed")
 
     def _take_final_messages(self) -> None:
         while True:

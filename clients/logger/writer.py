@@ -1,4 +1,4 @@
-"""Putting received messages into the file, and accounting for those that do not get there."""
+"""Writing received messages to the file, and recording the gaps where some were lost."""
 
 import logging
 import time
@@ -30,8 +30,8 @@ class MessageWriter:
         self._spool, self._may_drop = spool, may_drop
         self._writer = RecordingWriter(spool)
         self._timeline = Timeline(opening.stamp)
-        self._opening: Checkpoint | None = opening  # until the messages have passed it
-        self._waiting: Checkpoint | None = None  # for the messages to reach it
+        self._opening: Checkpoint | None = opening  # until a later message has arrived
+        self._waiting: Checkpoint | None = None  # written when a later message arrives
         self._began = self._now = opening.stamp
         self._last: dict[str, Message] = {}  # the stamp last written on each topic
         self._lost: dict[str, int] = {}  # since then
@@ -44,7 +44,7 @@ class MessageWriter:
         return self._had_gap and self._waiting is None and not self.is_dropping
 
     def skip(self, received: Received) -> None:
-        """A message that is not written may still be the one that tells when a reset came."""
+        """A message that is not written may still show when a reset happened."""
         self._timeline.log_time(received.stamp)
 
     def take(self, received: Received) -> None:
@@ -72,7 +72,7 @@ class MessageWriter:
         self._write(topic, received.stamp, received.payload)
 
     def expect(self, checkpoint: Checkpoint) -> None:
-        """It is written once the messages that were published before it have been."""
+        """Write this checkpoint after the messages that were published before it."""
         self._waiting = checkpoint
 
     def note_gap(self, topic: str, missed: int | None) -> None:
@@ -88,7 +88,7 @@ class MessageWriter:
         """Call this often."""
         if time.monotonic() - self._flushed >= _FLUSH_EVERY:
             self.flush()
-        # Going on only when half is written gives a few long gaps rather than many short ones.
+        # Resume only when half the backlog is written, for a few long gaps and not many short ones.
         limit = MOST_BACKLOG // 2 if self.is_dropping else MOST_BACKLOG
         is_full = self._may_drop and self._spool.backlog > limit
         if is_full and not self.is_dropping:
@@ -106,7 +106,7 @@ class MessageWriter:
         self._spool.close(hurried)
 
     def _forget_removed_cars(self, cars: Received) -> None:
-        """The ticks between a car and a later one of the same name are no gap."""
+        """The ticks between a car's removal and a new car of the same name are not a gap."""
         earlier, self._cars = self._cars, {car.name for car in cars.message.cars}
         for name in earlier - self._cars:
             for kind in ("state", "telemetry"):

@@ -1,4 +1,4 @@
-"""What users import. The bundled clients use nothing more."""
+"""The SDK: what a user's program imports. The bundled clients use only this."""
 
 from clients.sdk.cars import Car, Fleet
 from clients.sdk.errors import KeyRefused, ServerEnded, ServerRestarted, ServerUnavailable

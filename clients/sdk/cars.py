@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from clients.sdk.session import Session
 from protocol.errors import RequestError
 from protocol.wire import topics
 from protocol.wire.commands import broadcast_columns, check_columns, make_command
@@ -18,12 +20,11 @@ from protocol.wire.messages import (
     WorldState,
 )
 
-if TYPE_CHECKING:
-    from clients.sdk.simulation import Simulation
-
 
 class Car:
-    def __init__(self, simulation: "Simulation", name: str) -> None:
+    """One car, called `name`. Get it from `Simulation.spawn` or `Simulation.claim`."""
+
+    def __init__(self, simulation: Session, name: str) -> None:
         self.name = name
         self._simulation = simulation
 
@@ -42,32 +43,49 @@ class Car:
         seq: int | None = None,
         episode: int | None = None,
     ) -> None:
-        """Replace the command: `steer` in rad, and either pedals from 0 to 1 or `speed` in m/s."""
+        """Replace the car's command. By default it holds for 0.5 s, and then the car brakes.
+
+        `steer` is in rad, positive to the left. Give either the pedals, from 0 to 1, and `gear`
+        (-1 is reverse), or `speed` in m/s. `seq` comes back in the state. With `episode`, the
+        command is refused once the world has been reset.
+
+        In lockstep, `drive` sends nothing itself: the command goes with the next step.
+        """
         command = make_command(steer, throttle, brake, handbrake, gear, speed, seq, episode)
         self._simulation.stepper.command(self.name, command)
 
     def states(self, ticks: int = 1) -> Iterator[SteppedState]:
-        """The state now, and then after every `ticks` ticks, until the server ends."""
+        """The state now, and then after every `ticks` ticks, until the server ends.
+
+        In `state.sensors`, a sensor is None unless it has sampled since the previous state.
+        """
         with self._simulation.stepper.loop():
             yield self.state()
         for reply in self._simulation.steps(ticks):
             if not reply.cars or self.name not in reply.cars:
-                return  # despawned or released
+                return  # it was despawned or released
             yield reply.cars[self.name]
 
     def state(self) -> SteppedState:
+        """The pose (m, rad), velocity (m/s, rad/s), place on the track (m) and lap times (s).
+
+        In a race with `visibility = "sensors"`, the pose, the velocity, `s` and `d` are None.
+        """
         return self._simulation.get_as(topics.car_topic(self.name, "state"), SteppedState)
 
     def telemetry(self) -> Telemetry:
-        return self._simulation.get_as(topics.car_topic(self.name, "telemetry"), Telemetry)
+        """The pedals, gear, engine speed (rpm), axle loads and forces (N) and slip angles (rad)."""
+        telemetry: Telemetry = self._simulation.get(topics.car_topic(self.name, "telemetry"))
+        return telemetry
 
     @property
     def info(self) -> CarInfo:
+        """The car's id, preset, models and sensor settings."""
         return self._description[0]
 
     @property
     def params(self) -> dict[str, Any]:
-        """The vehicle's resolved parameters."""
+        """All of the vehicle's parameters, in SI units and radians."""
         return self._description[1]
 
     @cached_property
@@ -79,31 +97,50 @@ class Car:
         raise RequestError("unknown_car", f"the car {self.name!r} is no longer in the world")
 
     def teleport(self, pose: Sequence[float], speed: float = 0.0) -> None:
+        """Move the car to `pose` (x m, y m, yaw rad) at `speed` in m/s. Only an admin may."""
         self._simulation.call("teleport", car=self.name, pose=list(pose), speed=speed)
 
+    def recover(self) -> None:
+        """In a race, put the car back on the track. This costs a time penalty."""
+        self._simulation.call("recover", car=self.name)
+
     def release(self) -> None:
+        """Give up the car. It brakes to rest, and another client may claim it."""
         self._simulation.call("release", car=self.name)
 
     def despawn(self) -> None:
+        """Remove the car from the world."""
         self._simulation.call("despawn", car=self.name)
 
 
 class Fleet:
-    """All of a connection's cars at once, as arrays in the order in which it got them."""
+    """All of a connection's cars at once, as arrays in the order in which it got the cars."""
 
-    def __init__(self, simulation: "Simulation") -> None:
+    def __init__(self, simulation: Session) -> None:
         self._simulation = simulation
-        self.sensors: dict[str, Samples] = {}  # that came with the last state
 
     @property
     def names(self) -> list[str]:
+        """The cars' names, in the order of the arrays."""
         return list(self._simulation.owned)
+
+    @property
+    def sensors(self) -> dict[str, Samples]:
+        """By car, the samples that came with the last of `states()`."""
+        return self._simulation.fleet_samples
+
+    @sensors.setter
+    def sensors(self, samples: dict[str, Samples]) -> None:
+        self._simulation.fleet_samples = samples
 
     def __len__(self) -> int:
         return len(self._simulation.owned)
 
     def drive(self, **fields: ArrayLike) -> None:
-        """A command's fields, each an array or one value for all. Without `gear`, automatic."""
+        """Replace every car's command. The fields and units are those of `Car.drive`.
+
+        Each is an array, or one value for all cars. Leave out `gear` for automatic.
+        """
         columns = broadcast_columns(fields, len(self))
         check_columns(columns, len(self))
         self._simulation.stepper.command_columns(columns)
@@ -119,9 +156,23 @@ class Fleet:
             yield WorldState(reply.episode, reply.tick, reply.time, **known)
 
     def state(self) -> WorldState:
+        """The fields of `Car.state`, each as an array. NaN stands for None."""
         ids = {car.name: car.id for car in self._simulation.world_cars().cars}
+        if self._simulation.server.visibility == "sensors":
+            return self._state_car_by_car(ids)
         world = self._simulation.get_as(topics.STATE, WorldState)
         row_of = {car_id: row for row, car_id in enumerate(world.id.tolist())}
         rows = [row_of[ids[name]] for name in self._simulation.owned]
         ours = {field: getattr(world, field)[rows] for field in STATE_COLUMNS}
         return WorldState(world.episode, world.tick, world.time, **ours)
+
+    def _state_car_by_car(self, ids: dict[str, int]) -> WorldState:
+        states = [Car(self._simulation, name).state() for name in self.names]
+        values = {field: [getattr(each, field) for each in states] for field in STATE_COLUMNS[1:]}
+        columns = {
+            field: np.array(cells, float if None in cells else None)
+            for field, cells in values.items()
+        }
+        now = self._simulation.get(topics.CLOCK)
+        own_ids = np.array([ids[name] for name in self.names], np.int64)
+        return WorldState(now.episode, now.tick, now.time, own_ids, **columns)

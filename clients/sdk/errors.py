@@ -1,4 +1,4 @@
-"""What can go wrong between a client and its server, beside a refused request."""
+"""What can go wrong between a client and its server, other than a refused request."""
 
 from protocol.errors import UserError
 
@@ -12,8 +12,8 @@ class ServerRestarted(UserError):
 
 
 class ServerEnded(UserError):
-    """The server shut down in good order."""
+    """The server has shut down normally."""
 
 
 class KeyRefused(UserError):
-    """The server needs a key, or another one."""
+    """The server needs a key, needs a different key, or runs without keys."""

@@ -1,29 +1,26 @@
-"""The control connection: requests and replies, the lease, and finding the server again."""
+"""The control connection: requests and replies, the lease, and reconnecting."""
 
 import contextlib
 import itertools
-import logging
 import threading
 import time
 from collections.abc import Callable
 from typing import Any
 
-import zmq
-
+from clients.sdk.channel import Channel, Silence
 from clients.sdk.errors import ServerEnded, ServerRestarted, ServerUnavailable
-from clients.sdk.sockets import Dialer, Socket
+from clients.sdk.sockets import Dialer
 from protocol.errors import RequestError
 from protocol.wire.codec import decode, pack
-from protocol.wire.replies import Outcome, Welcome
+from protocol.wire.replies import Welcome
 from protocol.wire.requests import PROTOCOL
 
-log = logging.getLogger(__name__)
-
-_WAKE_MS = 100  # how often a wait looks at the clock, and on Windows at Ctrl-C
-_PROBE_EVERY = 2  # silent wake-ups after which we ask whether the server is still there
-_LONGEST_SILENCE = 10.0  # s
-_PING = pack({"op": "ping"})
-_SESSION_LOST = ("hello_required", "lease_expired")
+_MAX_TIMEOUT = 10.0  # s
+_MIN_SILENCE = 0.5  # s without an answer before we suspect the connection
+_MAX_PING_PERIOD = 1.0  # s
+_MAX_RECONNECTS = 8  # in one call
+_PING = pack({"op": "ping", "id": "lease"})
+_STAND_BY = pack({"op": "stand_by", "id": "lease"})
 
 
 class Link:
@@ -38,8 +35,9 @@ class Link:
         on_new_session: Callable[[], None],
     ) -> None:
         self.dialer = dialer
-        self.patience = min(timeout, _LONGEST_SILENCE)
-        self.ended = False
+        self.wants_stand_by = False  # set it, and the lease thread sends `stand_by`
+        self.closed = threading.Event()
+        self._lease = lease
         self._hello = {
             "op": "hello",
             "protocol": PROTOCOL,
@@ -49,103 +47,113 @@ class Link:
         }
         self._on_new_session = on_new_session
         self._ids = itertools.count(1)
-        self._lock = threading.Lock()
-        self._closed = threading.Event()
-        self._socket = self._open()
-        try:
-            self.welcome = self._first_hello(timeout)
-        except BaseException:
-            self._socket.close()
-            raise
-        threading.Thread(target=self._renew_lease, args=(lease,), daemon=True).start()
+        self._lock = threading.RLock()
+        self._pinged = 0.0
+        self.channel = Channel(dialer, min(timeout, _MAX_TIMEOUT))
+        self.welcome = decode(self.channel.connect(pack(self._hello | {"id": 0}), timeout), Welcome)
+        self._note_use()
+        threading.Thread(target=self._renew_lease, daemon=True).start()
 
-    def call(self, request: dict[str, Any]) -> bytes:
-        """Send a request and give the payload of its reply."""
+    def call(self, request: dict[str, Any], on_wait: Callable[[], None] | None = None) -> bytes:
+        """Send a request, and return its reply's payload. A long wait calls `on_wait` now and then.
+
+        If the connection breaks, or goes silent as it does when a router forgets it, the request
+        is sent again on a new one. The server makes sure that it acts only once.
+        """
         with self._lock:
-            try:
-                return self._exchange(request)
-            except RequestError as error:
-                if error.code not in _SESSION_LOST:
-                    raise
-            self._rejoin()
-            return self._exchange(request | {"retry": True}, request["id"])
+            self._note_use()
+            request["id"] = next(self._ids)
+            self.channel.restart_timeout()
+            max_silence = max(self._lease / 2, 2 * _MIN_SILENCE)
+            for _ in range(_MAX_RECONNECTS):
+                try:
+                    return self._exchange(request, max_silence, on_wait)
+                except Silence:
+                    self.channel.reopen()
+                    max_silence *= 4  # a large message on a slow network is silent too
+                except RequestError as error:
+                    if error.code not in ("hello_required", "lease_expired"):
+                        raise
+                self._rejoin()
+                request = request | {"retry": True}
+            return self._exchange(request)
 
     def tell(self, request: dict[str, Any]) -> None:
-        """Send a request without waiting; a refusal is only logged."""
+        """Send a request without waiting. A refusal is only logged."""
         with self._lock:
-            self._send(pack(request))
+            self._note_use()
+            self.channel.send(pack(request))
 
     def has_ended(self) -> bool:
         """Whether the server has said that it is shutting down. This never waits."""
-        if not self._closed.is_set() and self._lock.acquire(blocking=False):
-            try:
-                self._read_unasked()
-            finally:
-                self._lock.release()
-        return self.ended
+        self._if_free(self.channel.read_unasked)
+        return self.channel.ended
+
+    def has_heard_since(self, moment: float) -> bool:
+        """Whether the server has answered since that `time.monotonic()`. If not, it is pinged."""
+        self._if_free(self.channel.read_unasked)
+        if self.channel.heard <= moment and self._pinged <= moment:
+            self._if_free(self._ping)
+        return self.channel.heard > moment
+
+    def stand_by(self) -> None:
+        """Ask lockstep not to wait for this client. This never waits."""
+        self._if_free(lambda: self.channel.send(_STAND_BY))
 
     def close(self) -> None:
-        if self._closed.is_set():
+        if self.closed.is_set():
             return
-        self._closed.set()
+        self.closed.set()
         if not self._lock.acquire(timeout=1):
-            return  # another thread is inside a call; the lease will lapse
+            return  # another thread is inside a call, so let the lease lapse
         try:
-            if not self.ended:
-                # The reply proves that our cars are gone, but an absent server must not hold us.
-                self.patience = 0.3
+            if not self.channel.ended:
+                # The reply proves that our cars are gone, but an absent server must not delay us.
+                self.channel.timeout = 0.3
+                self.channel.restart_timeout()
                 with contextlib.suppress(RequestError, ServerEnded, ServerUnavailable):
-                    self._exchange({"op": "bye"})
+                    self._exchange({"op": "bye", "id": next(self._ids)})
         finally:
-            self._socket.close()
+            self.channel.close()
             self._lock.release()
 
-    def _open(self) -> Socket:
-        opened = self.dialer.open(zmq.DEALER)
-        opened.rcvtimeo = _WAKE_MS
-        return opened
+    def _note_use(self) -> None:
+        self.used_at, self.used_by = time.perf_counter(), threading.current_thread()
 
-    def _first_hello(self, timeout: float) -> Welcome:
-        address = self.dialer.address
-        failures = self.dialer.watch_handshakes(self._socket)
+    def _if_free(self, action: Callable[[], None]) -> None:
+        """Do it, unless another thread is inside a call."""
         try:
-            self._socket.connect(str(address))
-            self._send(pack(self._hello | {"id": 0}))
-            started, announced = time.monotonic(), False
-            while not self._socket.poll(_WAKE_MS):
-                waited = time.monotonic() - started
-                if failures.poll(0):
-                    failures.recv_multipart()
-                    self.dialer.explain_failed_handshake()
-                if waited > timeout:
-                    raise self._unavailable(timeout)
-                if waited > 0.3 and not announced:
-                    log.warning("waiting for a server at %s", address)
-                    announced = True
-        except zmq.ZMQError as error:
-            raise ServerUnavailable(f"cannot connect to {address}: {error}") from None
+            if self._lock.acquire(blocking=False) and not self.closed.is_set():
+                action()
         finally:
-            self._socket.disable_monitor()
-            failures.close(0)
-        return decode(self._await(0), Welcome)
+            # Ctrl-C may come just after the lock is taken, so always try to release it.
+            with contextlib.suppress(RuntimeError):
+                self._lock.release()
 
     def _rejoin(self) -> None:
-        """Carry on after a broken connection, or start again and say what was lost."""
+        """Continue the session on a new connection. If it is gone, start another and raise."""
         earlier = self.welcome
         try:
-            self._exchange(self._hello | {"client_token": earlier.client_token})
+            self._exchange(self._resume() | {"id": next(self._ids)})
         except RequestError as error:
             if error.code != "lease_expired":
                 raise
-            self.welcome = decode(self._exchange(dict(self._hello)), Welcome)
-            self.ended = False
             self._on_new_session()
+            self.welcome = decode(self._exchange(self._hello | {"id": next(self._ids)}), Welcome)
+            self.channel.ended = False
             if self.welcome.server_id != earlier.server_id:
                 raise ServerRestarted(f"the server at {self.dialer.address} restarted") from None
             raise
 
-    def _exchange(self, request: dict[str, Any], request_id: int | None = None) -> bytes:
-        request["id"] = request_id = request_id or next(self._ids)
+    def _resume(self) -> dict[str, Any]:
+        return self._hello | {"client_token": self.welcome.client_token}
+
+    def _exchange(
+        self,
+        request: dict[str, Any],
+        max_silence: float | None = None,
+        on_wait: Callable[[], None] | None = None,
+    ) -> bytes:
         payload = pack(request)
         if len(payload) > self.welcome.request_bytes:
             raise RequestError(
@@ -153,84 +161,36 @@ class Link:
                 f"the request is {len(payload):,} bytes, and the server takes at most "
                 f"{self.welcome.request_bytes:,} (its limits.request_bytes)",
             )
-        self._send(payload)
-        return self._await(request_id)
+        self.channel.send(payload)
+        return self.channel.wait_for(request["id"], max_silence, on_wait)
 
-    def _send(self, payload: bytes) -> None:
-        if self._socket.closed:
-            raise ServerUnavailable("this connection has been closed")
-        try:
-            self._socket.send(payload, zmq.DONTWAIT)
-        except zmq.Again:
-            self._reopen()
-            self._socket.send(payload, zmq.DONTWAIT)
+    def _ping(self) -> None:
+        self._pinged = time.monotonic()
+        self.channel.send(_PING)
 
-    def _await(self, request_id: int) -> bytes:
-        """A `step` may rightly take for ever, so what times out is the server's silence."""
-        silent = 0  # counted in wake-ups, so that time spent suspended is not held against it
-        while True:
-            try:
-                payload = self._socket.recv()
-            except zmq.Again:
-                silent += 1
-                if self.ended:
-                    raise self._ended() from None
-                if silent * _WAKE_MS >= self.patience * 1000:
-                    self._reopen()
-                    raise self._unavailable(self.patience) from None
-                if silent % _PROBE_EVERY == 0:
-                    self._send(pack({"op": "ping", "id": -request_id}))
-                continue
-            outcome = decode(payload, Outcome)
-            error = outcome.error
-            if error is None and outcome.id == request_id:
-                return payload
-            silent = 0
-            if error is None:
-                continue
-            if error.code == "shutting_down":
-                self.ended = True
-                raise self._ended()
-            # A probe that finds our session gone means that no reply will come.
-            if outcome.id == request_id or (
-                outcome.id == -request_id and error.code in _SESSION_LOST
-            ):
-                raise RequestError(error.code, error.message)
-            self._note(outcome)
+    def _renew_lease(self) -> None:
+        unanswered = 0.0  # s of pings on this connection
 
-    def _read_unasked(self) -> None:
-        while self._socket.poll(0):
-            self._note(decode(self._socket.recv(), Outcome))
+        def renew() -> None:
+            nonlocal unanswered
+            channel = self.channel
+            channel.read_unasked()
+            if channel.ended:
+                return
+            unanswered = unanswered + period if channel.heard < self._pinged else 0.0
+            # A new connection that has not answered yet gets longer, for its handshake.
+            limit = self._lease if channel.is_new else self._lease / 4
+            if unanswered >= max(limit, _MIN_SILENCE):
+                unanswered = 0.0
+                channel.reopen()
+            if channel.needs_hello:
+                channel.needs_hello = False
+                channel.send(pack(self._resume() | {"id": "lease"}))
+            if self.wants_stand_by:
+                self.wants_stand_by = False
+                channel.send(_STAND_BY)
+            self._ping()
 
-    def _note(self, outcome: Outcome) -> None:
-        if outcome.error is None or outcome.error.code in _SESSION_LOST:
-            return  # the next call finds out
-        if outcome.error.code == "shutting_down":
-            self.ended = True
-        elif outcome.id is None:
-            log.warning("the server refused a command: %s", outcome.error.message)
-
-    def _reopen(self) -> None:
-        """Drop what is queued, so that old requests never reach a later server."""
-        self._socket.close()
-        self._socket = self._open()
-        self._socket.connect(str(self.dialer.address))
-
-    def _renew_lease(self, lease: float) -> None:
-        while not self._closed.wait(lease / 4):
-            if self._lock.acquire(blocking=False):  # or else a call is under way, which renews it
-                try:
-                    if not self._closed.is_set():
-                        self._read_unasked()
-                        self._send(_PING)
-                finally:
-                    self._lock.release()
-
-    def _unavailable(self, waited: float) -> ServerUnavailable:
-        return ServerUnavailable(
-            f"no answer from a server at {self.dialer.address} in {waited:g} s: start one with "
-            "`simserver serve`, or give its address with --server"
-        )
-
-    def _ended(self) -> ServerEnded:
-        return ServerEnded(f"the server at {self.dialer.address} has shut down")
+        period = min(self._lease / 4, _MAX_PING_PERIOD)
+        while not self.closed.wait(period):
+            self._if_free(renew)  # a call that is under way renews the lease itself

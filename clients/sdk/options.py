@@ -10,14 +10,19 @@ import click
 
 from clients.sdk.simulation import Simulation, connect
 
+__all__ = ["ServerOptions", "server_options"]
+
 
 @dataclass(frozen=True)
 class ServerOptions:
+    """The values of --server, --timeout (wall-clock s) and --key."""
+
     address: str | None
     timeout: float
     key: Path | None
 
     def connect(self, name: str, lease: float = 3.0) -> Simulation:
+        """Connect as the client `name`, with a lease in wall-clock seconds."""
         return connect(self.address, name=name, timeout=self.timeout, lease=lease, key=self.key)
 
 

@@ -3,11 +3,12 @@
 import contextlib
 import socket
 from dataclasses import dataclass
+from functools import cached_property
 
 import zmq
 
 from clients.sdk.errors import KeyRefused
-from protocol.wire.address import Address
+from protocol.wire.address import Address, resolve
 from protocol.wire.keys import ClientKey
 
 Socket = zmq.Socket[bytes]
@@ -17,6 +18,7 @@ _FAILED_HANDSHAKE = (
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
+_KEEPALIVE = 10  # s between TCP's probes of an idle connection, so that a NAT remembers it
 # ZMTP 3's signature and version. The peer's greeting names its mechanism in bytes 12 to 31.
 _GREETING_START = b"\xff" + bytes(8) + b"\x7f\x03"
 
@@ -30,7 +32,9 @@ class Dialer:
         """A socket that is set up for this server but not yet connected."""
         opened: Socket = zmq.Context.instance().socket(kind)
         opened.linger = 0
-        opened.ipv6 = self.address.is_ipv6
+        opened.ipv6 = self._needs_ipv6
+        opened.tcp_keepalive = 1
+        opened.tcp_keepalive_idle = opened.tcp_keepalive_intvl = _KEEPALIVE
         if self.key is not None:
             opened.curve_publickey = self.key.public.encode()
             opened.curve_secretkey = self.key.secret.encode()
@@ -58,6 +62,10 @@ class Dialer:
             raise KeyRefused(
                 f"the server at {self.address} runs without keys: leave out --key and SIMSERVER_KEY"
             )
+
+    @cached_property
+    def _needs_ipv6(self) -> bool:
+        return self.address.is_ipv6 or ":" in (resolve(self.address.host) or "")
 
     def _server_mechanism(self) -> bytes:
         place = (self.address.host, self.address.port)

@@ -19,14 +19,16 @@ log = logging.getLogger(__name__)
 
 _MESSAGE = struct.Struct("<H4xQ8x")  # channel, log time
 _LONGEST_TOPIC = 128
+_MAX_LEADING_FOREIGN = 10_000  # messages before any sign that the file is a recording of ours
+_MAX_WARNINGS = 10
 _OPENING_TOPICS = (topics.INFO, topics.CARS, SNAPSHOT)
 
 
 class Recording:
     """Iterating it gives each `Record` in order, in constant memory, as often as wanted.
 
-    A file that was cut short gives all its complete chunks, and then one warning. Anything else
-    that is wrong with it raises UserError.
+    A file that was cut short gives all its complete chunks, and then one warning. A channel that
+    another tool has added is skipped, with one warning. Any other problem raises UserError.
     """
 
     def __init__(self, path: str | Path) -> None:
@@ -34,6 +36,8 @@ class Recording:
         self.cut = False  # known once it has been read to its end
         self.offset = 0  # of the chunk that holds the last record given
         self._topics: dict[int, str] = {}
+        self._foreign_topics: dict[int, str] = {}  # by channel, as `_topics` is
+        self._warned: set[int] = set()
         self._is_ours = False
         self._stated_count: int | None = None
         with self._open() as file:
@@ -45,12 +49,7 @@ class Recording:
             next(self._records(len(MAGIC)), None)
 
     def __iter__(self) -> Iterator[Record]:
-        count = 0
-        for record in self.starting_at(len(MAGIC)):
-            count += 1
-            yield record
-        if self._stated_count not in (None, count):
-            raise self._damaged(f"it has {count:,} of its {self._stated_count:,} messages")
+        return self.starting_at(len(MAGIC))
 
     def starting_at(self, offset: int) -> Iterator[Record]:
         """The records from an earlier value of `offset` on."""
@@ -72,41 +71,61 @@ class Recording:
             self.cut = True
 
     def _records(self, start: int) -> Iterator[Record]:
+        count = 0
         try:
             with self._open() as file:
                 for offset, opcode, content in frames(file, start):
                     inner = chunk_frames(content) if opcode == Opcode.CHUNK else [(opcode, content)]
                     for kind, body in inner:
-                        if kind == Opcode.MESSAGE:
-                            self.offset = offset
-                            yield self._record(body)
-                        else:
+                        if kind != Opcode.MESSAGE:
                             self._note(kind, body)
+                            continue
+                        count += 1
+                        if (record := self._record(body)) is not None:
+                            self.offset = offset
+                            yield record
+                        elif not self._is_ours and count > _MAX_LEADING_FOREIGN:
+                            raise self._foreign()
         except struct.error:
             raise self._damaged("a record is too short") from None
         except Damaged as error:
             raise self._damaged(error) from None
         if not self._is_ours:
             raise self._foreign()
+        if start == len(MAGIC) and self._stated_count not in (None, count):
+            raise self._damaged(f"it has {count:,} of its {self._stated_count:,} messages")
 
-    def _record(self, content: bytes) -> Record:
+    def _record(self, content: bytes) -> Record | None:
+        """None for a message on another tool's channel."""
         channel, log_time = _MESSAGE.unpack_from(content)
         topic = self._topics.get(channel)
+        if topic is None and channel in self._foreign_topics:
+            self._warn_of_foreign_channels()
+            return None
         if topic is None:
             raise Damaged("a message has no channel")
         # Tools that copy the messages to a new file may leave the metadata behind.
         if not self._is_ours and topic not in _OPENING_TOPICS:
             raise self._foreign()
         self._is_ours = True
+        if len(self._warned) < len(self._foreign_topics):
+            self._warn_of_foreign_channels()
         return Record(topic, log_time, content[_MESSAGE.size :])
+
+    def _warn_of_foreign_channels(self) -> None:
+        for channel in self._foreign_topics.keys() - self._warned if self._is_ours else ():
+            self._warned.add(channel)
+            if len(self._warned) <= _MAX_WARNINGS:
+                topic = quoted(self._foreign_topics[channel])
+                log.warning("warning: %s: skipping %s, which another tool added", self.path, topic)
 
     def _note(self, opcode: int, content: bytes) -> None:
         if opcode == Opcode.CHANNEL:
             topic, end = text_at(content, 4)
             is_topic = len(topic) <= _LONGEST_TOPIC and topics.CLIENT_TOPIC.fullmatch(topic)
-            if not is_topic or text_at(content, end)[0] != ENCODING:
-                raise self._foreign()
-            self._topics[int.from_bytes(content[:2], "little")] = topic
+            is_readable = is_topic and text_at(content, end)[0] == ENCODING
+            known = self._topics if is_readable else self._foreign_topics
+            known[int.from_bytes(content[:2], "little")] = topic[:_LONGEST_TOPIC]
         elif opcode == Opcode.STATISTICS:
             self._stated_count = int.from_bytes(content[:8], "little")
         elif opcode == Opcode.METADATA:

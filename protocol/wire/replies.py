@@ -3,7 +3,7 @@
 import msgspec
 
 from protocol.wire.codec import Array
-from protocol.wire.messages import Samples, SteppedState
+from protocol.wire.messages import AnySamples, SteppedState
 
 
 class Failure(msgspec.Struct):
@@ -53,7 +53,7 @@ class Stepped(Stamped, omit_defaults=True, kw_only=True):
     ok: bool  # has no default here, so that it is always sent
     cars: dict[str, SteppedState] | None = None
     columns: dict[str, Array] | None = None
-    sensors: dict[str, Samples] | None = None  # beside `columns`, for the cars that sampled
+    sensors: dict[str, AnySamples] | None = None  # beside `columns`, for the cars that sampled
 
 
 class Got(Reply):

@@ -8,7 +8,7 @@ import msgspec
 
 from protocol.errors import RequestError
 from protocol.wire import inputs, requests, topics
-from protocol.wire.cars import CarSpec
+from protocol.wire.cars import spec_of
 from protocol.wire.codec import pack
 from protocol.wire.messages import Diagnostics
 from protocol.wire.replies import Got, Hashed, Named, Reply, Saved, Spawned, Stamped, TopicList
@@ -91,8 +91,7 @@ class Handlers:
         return self._done()
 
     def _spawn(self, client: Client, request: requests.Spawn) -> Reply:
-        spec = CarSpec(**{field: getattr(request, field) for field in CarSpec.__struct_fields__})
-        names = self.world.apply(inputs.Spawn(spec))
+        names = self.world.apply(inputs.Spawn(spec_of(request)))
         self.owners.give(client, names, spawned=True)
         self.barrier.idle.discard(client)
         return Spawned(*self.world.stamp, names)

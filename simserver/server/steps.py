@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from protocol.wire import requests
+from protocol.wire.extensible import build
 from protocol.wire.messages import Samples, SteppedState
 from protocol.wire.replies import Reply, Stepped
 from simserver.server.barrier import Barrier
@@ -17,8 +18,8 @@ class Steps:
     def __init__(
         self, world: World, owners: Owners, barrier: Barrier, router: RequestRouter
     ) -> None:
-        # For each client that steps, what its cars' sensors have sampled since its last step
-        self.samples: dict[Client, dict[str, Samples]] = {}
+        # For each client that steps, by car and sensor: the newest sample since its last step
+        self.samples: dict[Client, dict[str, dict[str, Any]]] = {}
         self._world, self._owners, self._barrier, self._router = world, owners, barrier, router
         self._requests: dict[Client, requests.Step] = {}
 
@@ -29,7 +30,7 @@ class Steps:
         client.is_waiting = True
 
     def keep_sample(self, client: Client, car: str, kind: str, sample: Any) -> None:
-        setattr(self.samples[client].setdefault(car, Samples()), kind, sample)
+        self.samples[client].setdefault(car, {})[kind] = sample
 
     def answer_due(self) -> None:
         tick = self._world.tick
@@ -65,10 +66,12 @@ class Steps:
         if request.columns is not None or request.as_columns:
             rows = world.cars.rows_of_ids(self._owners.ids(client))
             columns = readout.state_columns(world.cars.table, rows)
-            sensors = {name: each for name, each in samples.items() if name in names}
+            sensors = {
+                name: build(Samples, each) for name, each in samples.items() if name in names
+            }
             return Stepped(*stamp, ok=True, columns=columns, sensors=sensors or None)
         table, row_of = world.cars.table, world.cars.rows
         cars = {name: readout.car_state(SteppedState, table, row_of[name], stamp) for name in names}
         for name in samples.keys() & cars.keys() if samples else ():
-            cars[name].sensors = samples[name]
+            cars[name].sensors = build(Samples, samples[name])
         return Stepped(*stamp, ok=True, cars=cars)

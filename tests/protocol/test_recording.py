@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from mcap.reader import make_reader
-from mcap.writer import CompressionType
+from mcap.writer import CompressionType, Writer
 
 from protocol.errors import UserError
 from protocol.recording import Recording, writer
@@ -133,7 +133,6 @@ def test_other_files_are_refused_with_their_cause(tmp_path):
         write_stock(tmp_path / "ros", MESSAGES, encoding="cdr"): "not one that",
         write_stock(tmp_path / "other", MESSAGES): "not one that",
         write_stock(tmp_path / "none", []): "not one that",
-        write_stock(tmp_path / "name", [("/../x", 0, b"")], ours): "not one that",
         write_stock(tmp_path / "newer", MESSAGES, {"format": "2"}): "format '2'.*format 1",
         write_stock(tmp_path / "back", MESSAGES[::-1], ours): "runs backwards",
     }
@@ -143,6 +142,22 @@ def test_other_files_are_refused_with_their_cause(tmp_path):
     for path, cause in causes.items():
         with pytest.raises(UserError, match=cause):
             read(path)
+
+
+@pytest.mark.parametrize(("topic", "encoding"), [("/camera", "json"), ("/../x", "msgpack")])
+def test_a_channel_from_another_tool_is_skipped_with_one_warning(tmp_path, caplog, topic, encoding):
+    with (tmp_path / "mixed.mcap").open("wb") as file:
+        stock = Writer(file)
+        stock.start()
+        stock.add_metadata("car-simserver", {"format": "1"})
+        foreign = stock.register_channel(topic, encoding, 0)
+        ours = {name: stock.register_channel(name, "msgpack", 0) for name, _, _ in MESSAGES[:2]}
+        for name, log_time, payload in MESSAGES:
+            stock.add_message(foreign, 17 * 10**17, b"{}", 0)  # stamped by the wall clock
+            stock.add_message(ours[name], log_time, payload, log_time)
+        stock.finish()
+    assert read(tmp_path / "mixed.mcap") == MESSAGES
+    assert [topic in each for each in caplog.messages] == [True]
 
 
 def test_a_bad_payload_is_named_when_it_is_decoded(tmp_path):

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from clients import connect
-from tests.processes import run
+from tests.processes import SIGCONT, SIGSTOP, run
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 MIB = 2**20
@@ -76,9 +76,9 @@ def test_pitfall_07_a_stopped_server_publishes_the_overrun_and_does_not_make_up_
     client = wire(server)
     began = time.monotonic()
     before = client.call("ping")
-    server.send_signal(signal.SIGSTOP)
+    server.send_signal(SIGSTOP)
     time.sleep(1)  # the stall itself
-    server.send_signal(signal.SIGCONT)
+    server.send_signal(SIGCONT)
     after = client.call("step", ticks=30)
     assert after["time"] == after["tick"] / 100
     assert after["time"] - before["time"] < time.monotonic() - began - 0.8
@@ -108,7 +108,9 @@ def test_pitfall_23_frozen_and_greedy_clients_do_not_swell_a_server_with_capped_
     client.call("step", columns={}, ticks=3000)  # 800 MB that it never reads
     assert memory(server) - before < 150 * MIB
 
-    nested = b"\xdd" + (15 * MIB).to_bytes(4) + b"\x90" * (15 * MIB)  # a gigabyte, if decoded
+    nested = (
+        b"\xdd" + (15 * MIB).to_bytes(4, "big") + b"\x90" * (15 * MIB)
+    )  # a gigabyte, if decoded
     for op, key in (("spawn", "params"), ("step", "columns"), ("publish", "message")):
         head = {"op": op, "id": op, "topic": "/a"} if op == "publish" else {"op": op, "id": op}
         greedy.socket.send(msgpack.packb(head | {key: {"steer": None}})[:-1] + nested)

@@ -47,6 +47,8 @@ def ip(*arguments):
 
 @pytest.fixture
 def hosts(cleanup, start):
+    if sys.platform != "linux":
+        pytest.skip("only Linux has network namespaces")
     tools = ("ip", "vde_switch", "wirefilter")
     if not all(map(shutil.which, tools)):
         missing("Debian's iproute2, vde-switch and vde-wirefilter")

@@ -1,6 +1,5 @@
 """One table as a CSV, JSON Lines or Parquet file."""
 
-import csv
 from collections.abc import Callable
 from pathlib import Path
 from types import NoneType
@@ -9,26 +8,27 @@ from typing import Any
 import msgspec
 
 from clients.logger.export.spill import Table
+from protocol.files.csv_output import csv_line
 
 _RANGES = "ranges"
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_csv(table: Table, path: Path) -> None:
     columns = [each for each in table.types if not (table.beams and each == _RANGES)]
     beams = [f"{_RANGES}.{beam}" for beam in range(table.beams)]
-    worded = [i for i, each in enumerate(columns) if table.types[each] - {int, float, NoneType}]
+    non_numeric = [
+        i for i, each in enumerate(columns) if table.types[each] - {int, float, NoneType}
+    ]
     with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow([*map(_csv_cell, columns), *beams])
+        file.write(csv_line([*columns, *beams]))
         for rows in table.blocks():
             for row in rows:
                 cells = list(map(row.get, columns))
-                for index in worded:
+                for index in non_numeric:
                     cells[index] = _csv_cell(cells[index])
                 if beams:
                     cells += row[_RANGES] + [None] * (len(beams) - len(row[_RANGES]))
-                writer.writerow(cells)
+                file.write(csv_line(cells))
 
 
 def write_jsonl(table: Table, path: Path) -> None:
@@ -68,10 +68,6 @@ def _text(cell: object) -> str:
 
 
 def _csv_cell(cell: object) -> object:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
-    if isinstance(cell, str):
-        risky = cell.lstrip().startswith(_FORMULA_STARTS) or cell.startswith(("\t", "\r"))
-        return "'" + cell if risky else cell
     if isinstance(cell, bool):
         return int(cell)
     return _text(cell) if isinstance(cell, list | dict) else cell

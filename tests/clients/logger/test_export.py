@@ -10,6 +10,7 @@ import pytest
 from clients.logger.cli import export
 from clients.logger.export import spill
 from protocol.errors import UserError
+from protocol.files.csv_output import csv_line
 from tests.recordings import FIXTURE, command, made_up, on_topic, stock_messages
 from tests.wire import from_wire, to_wire
 
@@ -88,6 +89,16 @@ def test_a_clients_keys_and_types_may_change_at_any_time(tmp_path, kind):
     assert found == ["1", "2", "3", str(2**64 - 1), "AA=="]
     assert json.loads(str(rows[2]["list"])) == [[1, 2]]
     assert "key1199" in str(rows[3]["other_columns"])
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_no_separator_makes_a_formula_of_text(delimiter):
+    texts = ["x;=1+1;", "x,=1", "x\t@A1", 'x;"=1";', "x\n-1+A1", "x; +1", "plain; text"]
+    lines = "".join(csv_line([1.5, text, None]) for text in texts)
+    cells = [cell for row in csv.reader(io.StringIO(lines), delimiter=delimiter) for cell in row]
+    assert not [cell for cell in cells if cell.strip(' "').startswith(tuple("=+-@"))]
+    read_back = [row[1].replace("'", "") for row in csv.reader(io.StringIO(lines))]
+    assert read_back == texts
 
 
 def test_text_is_never_a_formula_in_csv(tmp_path):

@@ -8,11 +8,13 @@ import pytest
 from clients.logger import writer as log_writer
 from clients.logger.cli import recording_path
 from clients.logger.summary import Summary
+from clients.sdk import heartbeat
 from protocol.errors import UserError
 from protocol.files.output import check_new_file
 from protocol.recording import Recording, writer
 from simserver.replay.verifier import verify
 from tests.recordings import on_topic, recording, stock_messages, wait_until
+from tests.relay import relay_topics
 
 HEAVY = {"scan": {"beams": 10_000, "rate": 100}}  # 40 kB a tick, of noise that does not compress
 needs_pipes = pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="a pipe is the slow disk")
@@ -141,7 +143,7 @@ def test_pitfall_19_each_gap_is_in_the_log_and_in_the_summary(
     with recording(server, path) as recorder:
         try:
             driver.call("spawn", name="red", sensors=HEAVY)
-            wait_until(lambda: "/clock" in recorder._scribe._lost)
+            wait_until(lambda: "/clock" in recorder._writer._lost)
             assert "the disk is too slow" in caplog.text
         finally:
             copied = free()
@@ -154,6 +156,24 @@ def test_pitfall_19_each_gap_is_in_the_log_and_in_the_summary(
     total = sum(gap["missed"] for gap in gaps)
     for summary in (recorder.summary, Summary.of(Recording(log))):
         assert f"at least {total:,} messages were lost" in str(summary)
+
+
+def test_a_connection_that_dies_silently_is_made_again_and_its_gap_is_recorded(
+    serve, wire, log, cleanup, monkeypatch
+):
+    monkeypatch.setattr(heartbeat, "_SILENCE", 0.1)
+    monkeypatch.setattr(heartbeat, "_TIMEOUT", 0.3)
+    server = serve(track="open")
+    relay = relay_topics(server, cleanup)
+    with recording(server, log, "/clock") as recorder:
+        wait_until(lambda: recorder.summary.messages["/clock"])
+        relay.drop_silently()
+        wait_until(lambda: recorder.summary.missed)
+    messages = stock_messages(log)
+    clock, gaps = ticks(messages, "/clock"), on_topic(messages, "/recording/gaps")
+    absent = server.world.tick - clock[0] + 1 - len(clock)
+    assert sum(gap["missed"] for gap in gaps if gap["topic"] == "/clock") == absent > 0
+    assert "no gaps" not in str(recorder.summary)
 
 
 def test_topics_past_the_last_channel_are_reported_as_lost(serve, wire, log, monkeypatch):

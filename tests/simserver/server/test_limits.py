@@ -1,7 +1,12 @@
 """One client cannot starve the rest."""
 
+import contextlib
+import sys
+
 import msgpack
 import pytest
+
+from tests.wire import raw_peer, read_until
 
 
 def test_clients_past_the_limit_are_refused_until_one_leaves(serve, wire):
@@ -58,3 +63,29 @@ def test_pipelined_requests_within_the_limits_are_all_answered_in_order(serve, w
     sent = [client.send("ping") for _ in range(2000)]
     replies = [msgpack.unpackb(client.socket.recv()) for _ in sent]
     assert [(each["id"], each["ok"]) for each in replies] == [(each, True) for each in sent]
+
+
+def test_a_subscriber_can_cancel_only_its_own_subscriptions(serve, wire, cleanup):
+    server = serve(track="open", lockstep=True)
+    client = wire(server)
+    clock = client.listen("/clock")
+    raw = cleanup.enter_context(raw_peer(server.topics.port, b"SUB"))
+    for frame in (b"\0/clock", b"\1/clock", b"\0/clock", b"\0/clock", b"\1/sync/done"):
+        raw.sendall(bytes([0, len(frame)]) + frame)
+    read_until(raw, b"/sync/done")
+    client.call("step", ticks=2)
+    assert [message["tick"] for _, message in clock.so_far()] == [1, 2]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts a connection's bytes")
+@pytest.mark.parametrize(("kind", "size"), [(b"DEALER", 2**18), (b"SUB", 2**8)])
+def test_a_message_of_many_frames_is_cut_off_before_it_ends(serve, wire, cleanup, kind, size):
+    server = serve(track="open", lockstep=True, limits={"request_bytes": 2**20})
+    port = server.topics.port if kind == b"SUB" else server.listener.address.port
+    raw = cleanup.enter_context(raw_peer(port, kind))
+    frame = b"\x03" + size.to_bytes(8, "big") + b"x" * size  # flags: long, and more will follow
+    with contextlib.suppress(ConnectionError):
+        raw.sendall(frame * (2**22 // size))
+        while raw.recv(4096):  # until the server closes it
+            pass
+    assert wire(server).get("/diagnostics")["dropped_peers"] == 1

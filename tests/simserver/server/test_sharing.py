@@ -97,3 +97,42 @@ def test_keys_are_private_and_never_overwritten(folder):
 def test_beyond_loopback_it_needs_keys_or_insecure(serve):
     with pytest.raises(UserError, match=r"--keys.*--insecure"):
         serve(track="open", host="0.0.0.0")
+
+
+def test_a_routing_id_does_not_carry_a_session_or_its_replies_to_another_key(server, folder, wire):
+    same_id = {"routing_id": b"client"}
+    admin = wire(server, key=folder / "admin.key", options=same_id)
+    admin.call("pause")
+    admin.send("step", id="secret")
+    admin.call("ping")
+    admin.close()
+    while True:  # until the server has seen the first socket close, it ignores the second
+        observer = wire(server, hello=False, key=folder / "observer.key", options=same_id)
+        asked = observer.send("reset")
+        if observer.socket.poll(200):
+            break
+        observer.close()
+    assert observer.reply(asked)["error"]["code"] == "hello_required"
+    welcome = observer.call("hello", protocol=1)
+    assert welcome["role"] == "observer"
+    assert welcome["client_token"] != admin.welcome["client_token"]
+    assert observer.refusal("reset")["code"] == "forbidden"
+    wire(server, key=folder / "admin.key").call("reset")  # this answers the pending step
+    assert not observer.is_answered("secret")
+
+
+def test_a_token_continues_only_with_the_same_key(serve, folder, wire):
+    make_keys(folder, "--driver", "rival")
+    server = serve(track="open", keys=str(folder))
+    token = wire(server, key=folder / "driver.key").welcome["client_token"]
+    rival = wire(server, hello=False, key=folder / "rival.key")
+    assert rival.refusal("hello", protocol=1, client_token=token)["code"] == "forbidden"
+
+
+def test_a_driver_despawns_only_what_its_key_spawned(server, folder, wire):
+    driver = wire(server, key=folder / "driver.key")
+    driver.call("claim", car="placed")
+    assert driver.refusal("despawn", car="placed")["code"] == "forbidden"
+    driver.call("spawn", name="own")
+    driver.call("despawn", car="own")
+    assert [car["name"] for car in driver.get("/world/cars")["cars"]] == ["placed"]

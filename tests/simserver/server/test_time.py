@@ -173,3 +173,27 @@ def test_pitfall_07_a_stall_is_counted_and_not_followed_by_a_sprint():
     pacer = Pacer(0.01, 1.0)
     assert run_pacer(pacer, [0, 0.0101, 0.0201, 2.0, 2.005, 2.0101]) == [0, 1, 1, 1, 0, 1]
     assert pacer.overruns == 1
+
+
+@pytest.mark.parametrize("how", ["silent driver", "hold"])
+def test_the_step_timeout_is_paid_once_until_that_client_asks_again(serve, wire, how):
+    server = serve(track="open", lockstep=True, step_timeout=0.05)
+    late, punctual = wire(server, name="late"), wire(server)
+    events = punctual.listen("/events")
+    if how == "hold":
+        late.call("hold", tick=0)
+    else:
+        late.call("spawn")
+
+    def timeouts_in_20_steps():
+        for _ in range(20):
+            punctual.call("step")
+            late.call("ping")  # as the SDK does in the background
+        return sum(event.get("client") == "late" for _, event in events.so_far())
+
+    assert timeouts_in_20_steps() == 1
+    if how == "hold":
+        late.call("hold", tick=0)
+    else:
+        late.call("step")
+    assert timeouts_in_20_steps() == 1
