@@ -110,14 +110,32 @@ def summary(path: Path, as_json: bool) -> None:
 @click.option(
     "--format",
     "kind",
-    type=click.Choice(["csv", "parquet", "jsonl", "ros2"], case_sensitive=False),
-    default="csv",
-    show_default=True,
+    type=click.Choice(["csv", "parquet", "jsonl", "ros2", "html"], case_sensitive=False),
+    help="[default: html if OUT ends in .html, and otherwise csv]",
 )
+@click.option("--ghost", type=_PATH, metavar="OTHER.mcap", help="A second run to show in the page.")
 @_topics_option
 @_force_option
-def export(path: Path, out: Path, kind: str, patterns: tuple[str, ...], force: bool) -> None:
-    """Write a table for each topic into the folder OUT, or a ROS 2 bag."""
+def export(
+    path: Path,
+    out: Path,
+    kind: str | None,
+    ghost: Path | None,
+    patterns: tuple[str, ...],
+    force: bool,
+) -> None:
+    """Write a table for each topic into the folder OUT, a ROS 2 bag, or a page that plays it."""
+    kind = kind or ("html" if out.suffix.lower() == ".html" else "csv")
+    if kind == "html":
+        if patterns != ("*",):
+            raise click.UsageError("--topics is for tables; a page takes the topics that it shows")
+        from protocol.page.export import write_page
+
+        write_page(path, out, ghost=ghost, force=force)
+        click.echo(f"wrote {out} ({out.stat().st_size / 1000:,.0f} kB)")
+        return
+    if ghost is not None:
+        raise click.UsageError("--ghost needs --format html")
     from clients.logger.export.folder import staged
 
     recording = Recording(path)

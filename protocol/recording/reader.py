@@ -51,6 +51,12 @@ class Recording:
     def __iter__(self) -> Iterator[Record]:
         return self.starting_at(len(MAGIC))
 
+    def _repr_html_(self) -> str:
+        """A notebook plays the recording inline."""
+        from protocol.page.recorded import inline
+
+        return inline(self, self.path.stem)
+
     def starting_at(self, offset: int) -> Iterator[Record]:
         """The records from an earlier value of `offset` on."""
         log_time = 0
