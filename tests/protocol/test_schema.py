@@ -28,6 +28,7 @@ SESSION = [
     ("hold", {"tick": None}),
     ("set_speed", {"factor": "max"}),
     *((op, {"car": "b"}) for op in ("release", "claim", "despawn")),
+    *((op, {}) for op in ("cancel_step", "stand_by")),
     *((op, {}) for op in ("ping", "topics", "hash", "pause", "resume", "reset", "snapshot")),
 ]
 
