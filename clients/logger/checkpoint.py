@@ -34,7 +34,8 @@ class Checkpoint:
 
 def take_checkpoint(sim: Simulation, number: int) -> Checkpoint:
     """The subscription must be live already, so that it brings whatever changes meanwhile."""
-    messages = [_received(topic, sim.get_payload(topic)) for topic in (topics.INFO, topics.CARS)]
+    scene = [topics.INFO, topics.CARS, *([topics.RACE] if sim.server.race else [])]
+    messages = [_received(topic, sim.get_payload(topic)) for topic in scene]
     try:
         saved = sim.call("snapshot")
     except RequestError as error:

@@ -50,7 +50,7 @@ class Recorder:
         self._back_pressure = BackPressure(sim, stop) if lockstep else None
         with stop.waiting():
             # Always subscribe to events: the `shutdown` event shows that everything has arrived.
-            wanted = [*patterns, *ESSENTIAL, topics.EVENTS]
+            wanted = [*patterns, *ESSENTIAL, topics.EVENTS, *([topics.RACE] * sim.server.race)]
             queue = 0 if lockstep else _QUEUE
             # Reconnecting by itself, it could join a restarted server and mix two runs in one file.
             self._subscription = sim.subscribe(wanted, queue=queue, reconnect=False)

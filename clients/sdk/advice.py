@@ -33,7 +33,7 @@ class Advice:
             return
         earlier, self._expires = self._expires, (episode, time + max(holds, timeout))
         if earlier is not None and earlier[0] == episode and time > earlier[1] + _ROUNDING:
-            self._warn(
+            self.warn(
                 "slow",
                 f"a command came {time - earlier[1]:.2f} s after the previous one had run out, so "
                 f"the car was braking. A command holds for {timeout:g} s: call drive() more "
@@ -46,7 +46,7 @@ class Advice:
         else:
             is_stale = any(state.stale for state in (reply.cars or {}).values())
         if is_stale:
-            self._warn(
+            self.warn(
                 "undriven",
                 "this program has sent no command, so its car brakes and stays at rest; "
                 "call drive() in the loop",
@@ -58,11 +58,11 @@ class Advice:
     def _check_units(self, steer: float, throttle: float, brake: float, handbrake: float) -> None:
         self.has_driven = True
         if mistake := unit_mistake(steer, 0.0, 0.0, 0.0):
-            self._warn("steer", mistake)
+            self.warn("steer", mistake)
         if mistake := unit_mistake(0.0, throttle, brake, handbrake):
-            self._warn("pedal", mistake)
+            self.warn("pedal", mistake)
 
-    def _warn(self, kind: str, text: str) -> None:
+    def warn(self, kind: str, text: str) -> None:
         if kind not in self._given:
             self._given.add(kind)
             log.warning("warning: %s", text)

@@ -139,8 +139,16 @@ class Session:
         return self.get_as(topics.CARS, WorldCars)
 
     def publish(self, topic: str, message: object) -> None:
-        """Publish a dict or a Struct. The server adds the stamp."""
-        self._link.call({"op": "publish", "topic": topic, "message": message})
+        """Publish a dict or a Struct. The server adds the stamp.
+
+        In a race, messages past the driver's limit are dropped, with one warning.
+        """
+        try:
+            self._link.call({"op": "publish", "topic": topic, "message": message})
+        except RequestError as error:
+            if error.code != "rate_limited" or not self.server.race:
+                raise
+            self.stepper.advice.warn("publish", f"messages are being dropped: {error}")
 
     def subscribe(
         self,

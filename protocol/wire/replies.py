@@ -42,10 +42,13 @@ class Welcome(Stamped):
     request_bytes: int  # the largest request that the server takes
     key: str | None = None  # the name of the client's key
     command_timeout: float | None = None  # simulated s; None on a replay
+    race: bool = False  # whether /race is published
     visibility: str = "all"  # "sensors" for a driver from whom a race hides the ground truth
 
 
 class Spawned(Stamped):
+    """The reply to `spawn` or `claim`."""
+
     cars: list[str]
 
 

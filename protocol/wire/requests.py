@@ -60,7 +60,7 @@ class Spawn(CarSpec, frozen=True, kw_only=True, tag_field="op", tag="spawn"):
 
 
 class Claim(Request, frozen=True):
-    car: Name
+    car: Name | None = None  # by default the caller's own
 
 
 class Release(Request, frozen=True):
@@ -134,6 +134,20 @@ class Resume(Request, frozen=True):
 
 class SetSpeed(Request, frozen=True):
     factor: SpeedFactor
+
+
+class Recover(Request, frozen=True):
+    """In a race, put a car back on the track at a penalty."""
+
+    car: Name | None = None  # by default the caller's only car
+
+
+class StartRace(Request, frozen=True):
+    """Begin the countdown without waiting for the missing drivers."""
+
+
+class Kick(Request, frozen=True):
+    client: Annotated[str, Meta(max_length=256)]  # the name of a client or of a key
 
 
 class Seek(Request, frozen=True):

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any, Literal
 
-from protocol.wire import messages, sensors
+from protocol.errors import RequestError
+from protocol.wire import messages, race, sensors
 from protocol.wire.codec import decode, unpack
 from protocol.wire.extensible import Map, extensible
 from protocol.wire.stamp import Message
@@ -17,6 +18,7 @@ STATE = "/world/state"
 INPUTS = "/world/inputs"
 EVENTS = "/events"
 DIAGNOSTICS = "/diagnostics"
+RACE = "/race"
 MARKERS = "/markers/"
 SYNC = "/sync/"
 
@@ -38,6 +40,7 @@ TOPICS = {
         Topic(INPUTS, messages.Inputs, "change"),
         Topic(EVENTS, messages.Event, "change"),
         Topic(DIAGNOSTICS, messages.Diagnostics, "second"),
+        Topic(RACE, race.RaceState, "change"),
         Topic("/cars/NAME/state", messages.CarState, "tick"),
         Topic("/cars/NAME/telemetry", messages.Telemetry, "tick"),
         Topic("/cars/NAME/scan", sensors.Scan, "sample"),
@@ -76,8 +79,9 @@ def lookup(name: str) -> Topic | None:
 
 
 def is_reserved(name: str) -> bool:
-    """Whether only the server may publish on it."""
-    return lookup(name) is not None or name.startswith(("/world/", "/recording/", SYNC))
+    """Whether only the server may publish on it. /race is reserved only where there is a race."""
+    is_servers = name != RACE and lookup(name) is not None
+    return is_servers or name.startswith(("/world/", "/recording/", SYNC))
 
 
 def decode_message(name: str, payload: bytes) -> Any:
@@ -85,7 +89,12 @@ def decode_message(name: str, payload: bytes) -> Any:
     topic = lookup(name)
     if topic is None or topic.type is Map:
         return Map(unpack(payload)) if split_car_topic(name) else unpack(payload)
-    return decode(payload, _EXTENSIBLE.get(topic.type, topic.type))
+    try:
+        return decode(payload, _EXTENSIBLE.get(topic.type, topic.type))
+    except RequestError:
+        if is_reserved(name):
+            raise
+        return unpack(payload)  # a client's own /race, on a server that has no race
 
 
 def matches(name: str, pattern: str) -> bool:

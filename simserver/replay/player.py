@@ -71,7 +71,12 @@ class Player(Service):
         return self._tape.stamp
 
     def welcome_details(self, client: Client) -> dict[str, Any]:
-        return {"topics_port": self.topics.port, "dt": 1 / self._tape.rate, "lockstep": False}
+        return {
+            "topics_port": self.topics.port,
+            "dt": 1 / self._tape.rate,
+            "lockstep": False,
+            "race": topics.RACE in self._tape.opening,
+        }
 
     def advance(self) -> float:
         now = time.perf_counter()
@@ -166,7 +171,9 @@ class Player(Service):
             overruns=self._pacer.overruns,
             refused=self.router.refused,
             cars=0 if cars is None else len(cars.message.cars),
-            clients=[ClientInfo(each.name, each.role, 0) for each in self.router.sessions],
+            clients=[
+                ClientInfo(each.name, each.role, 0, each.key) for each in self.router.sessions
+            ],
             waiting_for=[],
             paused=not self._ticks_to_play,
             dropped_peers=self.dropped_peers,

@@ -33,15 +33,15 @@ class Tape:
         self.counts: dict[str, int] = {}  # of each topic's messages
         self._recording = recording
         self._marks: list[_Mark] = []
-        self._opening: dict[str, Record] = {}  # the values at the first tick that was published
+        self.opening: dict[str, Record] = {}  # the values at the first tick that was published
         self._end = 0
         self._next: Record | None = None
         # An event or an input may bear an older stamp, so the last of the others is kept too.
         self._clocks: dict[bool, Record] = {}
         self._survey()
-        if topics.INFO not in self._opening:
+        if topics.INFO not in self.opening:
             raise UserError(f"{recording.path} ends before its track, so there is nothing to play")
-        info = self._opening[topics.INFO]
+        info = self.opening[topics.INFO]
         self.rate: float = info.message.settings.rate
         if not _RATES[0] <= self.rate <= _RATES[1]:
             raise info.damaged(f"a rate of {self.rate:g} Hz")
@@ -62,7 +62,7 @@ class Tape:
     def rewind(self) -> None:
         self.position = 0
         self._read_from(self._marks[0])
-        self.latest = dict(self._opening)
+        self.latest = dict(self.opening)
 
     def seek(self, position: int) -> None:
         """Go to where all of that tick has been played."""
@@ -75,7 +75,7 @@ class Tape:
         for _ in self.due():
             pass
         if all(topic in _SCENE for topic in self.latest) and self.position == 0:
-            self.latest = dict(self._opening)
+            self.latest = dict(self.opening)
 
     def due(self) -> Iterator[Record]:
         """The records to publish, up to the position. It may be left unfinished."""
@@ -108,7 +108,7 @@ class Tape:
                 if first_tick is None and self._end > self._marks[0].log_time:
                     first_tick = self._end
                 if first_tick in (None, self._end) and topic not in _PASSING:
-                    self._opening[topic] = record
+                    self.opening[topic] = record
 
     def _read_from(self, mark: _Mark) -> None:
         # The file may have grown since the survey; `length` keeps us within what was there.

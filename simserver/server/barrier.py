@@ -29,7 +29,7 @@ class Barrier:
         self.idle: set[Client] = set()  # not waited for until their next step
         self.pause_at: float = math.inf  # a tick
         self.is_on_grid = False  # a race has not been started yet
-        self.run_until: float = 0  # a tick; nobody is waited for before it
+        self.run_until: float = 0  # a tick; with no driver to wait for, the world runs to it
         self._owners = owners
         self._wait_for = wait_for
         self._tick_allowance = tick_allowance
@@ -46,6 +46,9 @@ class Barrier:
     def drivers(self) -> list[Client]:
         """The clients that lockstep waits for."""
         return [client for client in self._owners.cars if client not in self.idle]
+
+    def end_wait_for(self) -> None:
+        self._wait_for = 0
 
     def is_stopped(self, tick: int) -> bool:
         """Whether the world stands still for a reason other than a slow client."""
@@ -80,6 +83,8 @@ class Barrier:
             self._count_delay(client, tick, now)
         self.targets[client] = tick + ticks
         self.idle.discard(client)
+        if client in self._owners.cars:
+            self.run_until = 0
 
     def time_out(self, tick: int, now: float) -> tuple[list[Client], float]:
         """Stop waiting for those whose time is up. Returns them, and the seconds until the next."""

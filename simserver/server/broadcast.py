@@ -25,6 +25,7 @@ from simserver.server.sensor_feed import SensorFeed
 from simserver.world import World, readout
 
 _HASH_PERIOD = 1.0  # simulated s
+_RACE_PERIOD = 0.1  # simulated s; /race is also published whenever the race changes
 
 
 class Broadcast:
@@ -38,9 +39,12 @@ class Broadcast:
     ) -> None:
         self._world, self._publisher, self._owners, self._feed = world, publisher, owners, feed
         self._hash_every = round(_HASH_PERIOD * world.settings.rate)
+        self._race_every = max(round(_RACE_PERIOD * world.settings.rate), 1)
+        self._published_race = -1  # its version
         self._current: dict[str, Callable[[], Message]] = {
             topics.CLOCK: lambda: Clock(*world.stamp),
             topics.STATE: self._world_state,
+            topics.RACE: self._race_state,
             topics.CARS: lambda: WorldCars(
                 *world.stamp, *readout.describe(world.cars, owners.names())
             ),
@@ -48,8 +52,8 @@ class Broadcast:
                 *world.stamp, settings(), list(world.obstacles.values()), world.track
             ),
         }
-        self._ticks_run = 0  # it gives the `n` of every topic that has a message each tick
-        self._first_watched: dict[str, int] = {}  # `_ticks_run` then, for such topics of cars
+        self._ticks_run = 0  # this is the `n` of the topics that have a message each tick
+        self._first_watched: dict[str, int] = {}  # `_ticks_run` when a car's topic began
         self._planned = (-1, -1, -1)
         self._published_cars = (world.cars_version, owners.version)
         self._published_info = world.info_version
@@ -72,16 +76,21 @@ class Broadcast:
         if self._published_cars != self._planned[1:]:
             self._published_cars = self._planned[1:]
             self._publish_current(topics.CARS)
+        if world.race is not None and self._published_race != world.race.version:
+            self._publish_race(world.race.version)
         if world.events:
             for event in world.take_events():
                 self.publish(topics.EVENTS, event)
 
     def next_tick(self) -> float:
-        """The next tick that anybody needs to see. Up to it the world may run unwatched."""
+        """The next tick at which something must be published or sampled."""
         tick = self._world.tick
         if self._each_tick or self._states or self._telemetry or topics.INPUTS in self._wanted:
             return tick + 1
-        return self._feed.next_tick() if self._feed.groups else math.inf
+        sample = self._feed.next_tick() if self._feed.groups else math.inf
+        if self._world.race is not None and topics.RACE in self._wanted:
+            return min(sample, (tick // self._race_every + 1) * self._race_every)
+        return sample
 
     def tick(self, ticks: int) -> None:
         """The world has moved on by `ticks`."""
@@ -99,8 +108,17 @@ class Broadcast:
             publisher.publish(topic, world.telemetry(world.cars.names[row]), n - first[topic])
         if self._feed.groups:
             self._feed.sample()
+        if world.race is not None and (
+            world.tick % self._race_every == 0 or self._published_race != world.race.version
+        ):
+            self._publish_race(world.race.version)
         if world.tick % self._hash_every == 0:
             self.hash()
+
+    def follow_jump(self) -> None:
+        """The world has been reset or restored."""
+        self._published_race = -1
+        self._publisher.refresh()
 
     def hash(self) -> None:
         if topics.INPUTS in self._wanted:
@@ -137,6 +155,7 @@ class Broadcast:
             TopicInfo(topic.name, topic.type.__name__, rates.get(topic.when))
             for topic in topics.TOPICS.values()
             if topics.split_car_topic(topic.name) is None
+            and (topic.name != topics.RACE or self._world.race is not None)
         ]
         for name, config in zip(self._world.cars.names, self._world.cars.configs, strict=True):
             sampled = {kind: min(each.rate, rate) for kind, each in config.fitted.items()}
@@ -149,6 +168,17 @@ class Broadcast:
         cars = self._world.cars
         cars.sort()
         return WorldState(*self._world.stamp, **readout.state_columns(cars.table, slice(len(cars))))
+
+    def _race_state(self) -> Message:
+        if self._world.race is None:
+            raise RequestError(
+                "unknown_topic", "there is no /race: the scenario has no [race] table"
+            )
+        return self._world.race.state()
+
+    def _publish_race(self, version: int) -> None:
+        self._published_race = version
+        self._publish_current(topics.RACE)
 
     def _some_topics(self) -> list[str]:
         states = [topics.car_topic(name, "state") for name in self._world.cars.names[:100]]

@@ -19,12 +19,13 @@ class ClientTopics:
         self.last: dict[str, bytes] = {}  # each topic's last message, the oldest first
         self.authors: dict[str, str | None] = {}  # the key that published it
         self._publisher, self._limits = publisher, limits
+        self.reserved: set[str] = set()  # topics that only this particular server keeps for itself
         self._kept_bytes = 0
         self._used_by: dict[Client, set[str]] = {}
 
     def publish(self, client: Client, request: Publish, stamp: StampTuple) -> None:
         topic = request.topic
-        if topics.is_reserved(topic):
+        if topics.is_reserved(topic) or topic in self.reserved:
             raise RequestError("forbidden", f"only the server publishes on {quoted(topic)}")
         if not topics.CLIENT_TOPIC.fullmatch(topic):
             raise RequestError(

@@ -12,6 +12,7 @@ from protocol.wire.cars import spec_of
 from protocol.wire.codec import pack
 from protocol.wire.messages import Diagnostics
 from protocol.wire.replies import Got, Hashed, Named, Reply, Saved, Spawned, Stamped, TopicList
+from protocol.wire.stamp import Message
 from simserver.server.barrier import Barrier
 from simserver.server.broadcast import Broadcast
 from simserver.server.client_topics import ClientTopics
@@ -20,6 +21,7 @@ from simserver.server.pacing import Pacer
 from simserver.server.router import Op
 from simserver.server.sessions import Client
 from simserver.server.steps import Steps
+from simserver.server.visibility import SensorView
 from simserver.world import World
 
 
@@ -33,6 +35,7 @@ class Handlers:
     broadcast: Broadcast
     client_topics: ClientTopics
     diagnostics: Callable[[], Diagnostics]
+    views: dict[str | None, SensorView]  # of the keys that may not see everything
 
     def table(self) -> dict[type, Op]:
         return {
@@ -42,7 +45,6 @@ class Handlers:
             requests.Snapshot: Op("observer", self._snapshot),
             requests.Hold: Op("observer", self._hold),
             requests.Spawn: Op("driver", self._spawn),
-            requests.Claim: Op("driver", self._claim),
             requests.Release: Op("driver", self._release),
             requests.Despawn: Op("driver", self._despawn),
             requests.Drive: Op("driver", self._command),
@@ -62,18 +64,29 @@ class Handlers:
     def _done(self) -> Stamped:
         return Stamped(*self.world.stamp)
 
-    def _get(self, _client: Client, request: requests.Get) -> Reply:
-        topic = request.topic
+    def _get(self, client: Client, request: requests.Get) -> Reply:
+        topic, view = request.topic, self.views.get(client.key)
         payload = self.client_topics.last.get(topic)
-        if payload is None:
-            is_diagnostics = topic == topics.DIAGNOSTICS
-            message = self.diagnostics() if is_diagnostics else self.broadcast.current(topic)
-            message.n = self.broadcast.last_n(topic)
-            payload = pack(message)
-        return Got(msgspec.Raw(payload))
+        if view is not None and self.client_topics.authors.get(topic) != client.key:
+            payload = pack(view.get(topic, self._current))
+        return Got(msgspec.Raw(payload or pack(self._current(topic))))
 
-    def _topics(self, _client: Client, _request: requests.Topics) -> Reply:
-        return TopicList(self.broadcast.listing() + self.client_topics.listing())
+    def _current(self, topic: str) -> Message:
+        is_diagnostics = topic == topics.DIAGNOSTICS
+        message = self.diagnostics() if is_diagnostics else self.broadcast.current(topic)
+        message.n = self.broadcast.last_n(topic)
+        return message
+
+    def _topics(self, client: Client, _request: requests.Topics) -> Reply:
+        listed = self.broadcast.listing() + self.client_topics.listing()
+        if (view := self.views.get(client.key)) is not None:
+            visible, authors = set(view.topics()), self.client_topics.authors
+            listed = [
+                each
+                for each in listed
+                if each.topic in visible or authors.get(each.topic) == client.key
+            ]
+        return TopicList(listed)
 
     def _hash(self, _client: Client, _request: requests.Hash) -> Reply:
         return Hashed(*self.world.stamp, self.world.hash())
@@ -95,11 +108,6 @@ class Handlers:
         self.owners.give(client, names, spawned=True)
         self.barrier.idle.discard(client)
         return Spawned(*self.world.stamp, names)
-
-    def _claim(self, client: Client, request: requests.Claim) -> Reply:
-        self.owners.claim(client, request.car)
-        self.world.emit("claim", request.car, client=client.name)
-        return self._done()
 
     def _release(self, client: Client, request: requests.Release) -> Reply:
         self.owners.check(client, [request.car])
@@ -172,6 +180,7 @@ class Handlers:
         self.owners.follow_restore()
         self.barrier.follow_jump(self.world.tick - before)
         self.steps.answer_all()
+        self.broadcast.follow_jump()
         return self._done()
 
     def _pause(self, _client: Client, _request: requests.Pause) -> Reply:

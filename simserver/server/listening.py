@@ -14,6 +14,7 @@ from simserver.server.size_guard import SizeGuard
 Socket = zmq.Socket[bytes]
 
 _ZAP_ENDPOINT = "inproc://zeromq.zap.01"  # where ZeroMQ asks whether a peer may connect (RFC 27)
+_MAX_SOCKETS = 16_384  # a key's own topics port takes three
 _KEEPALIVE = 10  # s of silence after which TCP asks whether the peer is still there
 
 
@@ -28,6 +29,7 @@ class Listener:
         self.keys: ServerKeys | None = read_server_keys(keys) if keys else None
         self.banned: set[str] = set()  # the keys of kicked clients
         self.context: zmq.Context[Socket] = zmq.Context()
+        self.context.max_sockets = _MAX_SOCKETS
         self.size_guard = SizeGuard()
         self.authenticator: Socket | None = None
         self._has_fixed_port = port != 0

@@ -8,17 +8,21 @@ from typing import Any
 import msgspec
 
 from protocol.errors import RequestError
-from protocol.wire import inputs, topics
+from protocol.wire import inputs, requests, topics
 from protocol.wire.messages import ClientInfo, Diagnostics, Settings
 from protocol.wire.stamp import StampTuple
 from simserver.kernels.warm_up import warm_up
 from simserver.scenario import Scenario, empty_world, populate
 from simserver.server.barrier import Barrier
 from simserver.server.broadcast import Broadcast
+from simserver.server.fair_play import FairPlay
 from simserver.server.handlers import Handlers
 from simserver.server.meter import Meter
 from simserver.server.owners import Owners
 from simserver.server.pacing import Pacer
+from simserver.server.race_control import DELAY_ALLOWANCE, STEP_TIMEOUT, RaceControl
+from simserver.server.race_handlers import RaceHandlers
+from simserver.server.reservations import Reservations
 from simserver.server.router import refusal, shutting_down
 from simserver.server.sensor_feed import SensorFeed
 from simserver.server.service import Service
@@ -37,13 +41,13 @@ class Server(Service):
         self.world = world
         world.journal = []
         self.owners = Owners(world)
-        self.barrier = Barrier(
-            self.owners, scenario.lockstep, scenario.wait_for, scenario.step_timeout
-        )
+        self.barrier = _barrier(self.owners, scenario, world.dt)
         self.pacer = Pacer(world.dt, scenario.speed_factor)
         self.steps = Steps(world, self.owners, self.barrier, self.router)
         feed = SensorFeed(world, self.topics, self.owners, self.barrier, self.steps)
         self.broadcast = Broadcast(world, self.topics, self.owners, feed, self._settings)
+        self._scenario_cars = scenario.cars
+        self._set_up_race(scenario)
         self.router.ops |= Handlers(
             world,
             self.owners,
@@ -53,6 +57,7 @@ class Server(Service):
             self.broadcast,
             self.client_topics,
             self.diagnostics,
+            self.fair_play.views,
         ).table()
         self._meter = Meter(world.dt)
         self._slice_ticks = 1
@@ -63,6 +68,23 @@ class Server(Service):
         self._ticks_left: float = math.inf
         if scenario.duration is not None:
             self._ticks_left = max(math.ceil(scenario.duration * world.settings.rate - 1e-6), 1)
+
+    def _set_up_race(self, scenario: Scenario) -> None:
+        world, owners, listener = self.world, self.owners, self.listener
+        self.reservations = reservations = Reservations(world, owners, scenario.race is not None)
+        self.race_control = control = RaceControl(
+            world, owners, self.barrier, reservations, listener.banned, scenario.wait_for
+        )
+        self.fair_play = FairPlay(world, scenario.race, listener, reservations)
+        self.router.sessions.key_quotas.update(self.fair_play.quotas.items())
+        self.steps.views = self.fair_play.views
+        for key, view in self.fair_play.views.items():
+            self.topics.restrict(str(key), view)
+        if scenario.race is not None:
+            self.client_topics.reserved.add(topics.RACE)
+        self.router.ops |= RaceHandlers(
+            world, owners, reservations, self.steps, control, self.router, self.topics, listener
+        ).table()
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Server":
@@ -86,12 +108,24 @@ class Server(Service):
             "dt": self.world.dt,
             "lockstep": self.barrier.lockstep,
             "command_timeout": self.world.settings.command_timeout,
+            "race": self.world.race is not None,
+            "visibility": "sensors" if client.key in self.fair_play.views else "all",
         }
+
+    def authorize(self, client: Client, request: requests.AnyRequest) -> None:
+        self.fair_play.authorize(client, request)
+
+    def run(self) -> None:
+        self.reservations.read_scenario(self._scenario_cars, self.listener.keys)
+        self.fair_play.warn_of_hidden_sensors()
+        super().run()
 
     def advance(self) -> float:
         now, tick = time.perf_counter(), self.world.tick
         if (tick >= self.barrier.pause_at) != self._paused:
             self._announce_pause()
+        if self.world.race is not None or self.barrier.is_on_grid:
+            self.race_control.update(now)
         if self.barrier.is_stopped(tick):
             self.pacer.restart()
             self.barrier.restart_timeout()
@@ -126,10 +160,11 @@ class Server(Service):
             refused=self.router.refused,
             cars=len(self.world.cars),
             clients=[
-                ClientInfo(c.name, c.role, len(cars.get(c, ()))) for c in self.router.sessions
+                ClientInfo(c.name, c.role, len(cars.get(c, ())), c.key)
+                for c in self.router.sessions
             ],
             waiting_for=[client.name for client in self.barrier.late_clients(self.world.tick)],
-            waiting_for_cars=self.barrier.cars_missing,
+            waiting_for_cars=self.barrier.cars_missing or self.race_control.cars_missing,
             paused=self._paused,
             dropped_peers=self.dropped_peers,
         )
@@ -150,6 +185,7 @@ class Server(Service):
             self.world.apply(inputs.Stop(stopping))
 
     def finish(self) -> None:
+        self.race_control.finish()
         self.broadcast.changes()
         self.broadcast.hash()
         self.steps.answer_all(refusal(shutting_down()))
@@ -209,3 +245,10 @@ class Server(Service):
             speed=self.pacer.speed,
             paused=self.world.tick >= self.barrier.pause_at,
         )
+
+
+def _barrier(owners: Owners, scenario: Scenario, dt: float) -> Barrier:
+    if scenario.race is None:
+        return Barrier(owners, scenario.lockstep, scenario.wait_for, scenario.step_timeout)
+    timeout = scenario.step_timeout or STEP_TIMEOUT
+    return Barrier(owners, scenario.lockstep, scenario.wait_for, timeout, DELAY_ALLOWANCE * dt)

@@ -5,7 +5,9 @@ key that may not see everything has a socket of its own, and the shared socket r
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
+
+import zmq
 
 from protocol.wire import topics
 from protocol.wire.codec import pack, pack_into
@@ -23,7 +25,7 @@ class View(Protocol):
     def topics(self) -> list[str]:
         """The server's topics that it may get."""
 
-    def filter(self, topic: str, message: Message) -> Message | None:
+    def filter(self, topic: str, message: Any) -> Any:
         """Its version of a message on one of those topics, or None to send nothing."""
 
 
@@ -45,6 +47,9 @@ class Publisher:
         self.port = self._shared.port
         self.prefixes: set[str] = set()  # that somebody has subscribed to, and may get
         self.version = 0  # rises when they may have changed
+        # For zmq_poll. It grows when a key's own port is opened.
+        self.polled: list[tuple[Any, int]] = [(self._shared.socket, int(zmq.POLLIN))]
+        self._views: dict[str, View] = {}
         self._private: dict[str, _PrivatePort] = {}
         self._receivers: dict[str, list[_PrivatePort]] = {}  # by topic
         self._packed = bytearray()  # reused, because new memory costs more than filling it
@@ -60,11 +65,18 @@ class Publisher:
     def restrict(self, key: str, view: View) -> None:
         """Give the key a port of its own, which carries only what `view` allows."""
         self._shared_keys.discard(key)
-        port = TopicsPort(self._listener, self._limits, 2 + len(self._private), {key})
-        self._private[key] = _PrivatePort(key, port, view)
+        self._views[key] = view
 
     def port_of(self, key: str | None) -> int:
-        return self._private[key].port.port if key in self._private else self.port
+        """The number of the port for this key. A key's own port is opened at its first `hello`."""
+        if key is None or key not in self._views:
+            return self.port
+        if key not in self._private:
+            offset = 2 + list(self._views).index(key)
+            port = TopicsPort(self._listener, self._limits, offset, {key})
+            self._private[key] = _PrivatePort(key, port, self._views[key])
+            self.polled.append((port.socket, int(zmq.POLLIN)))
+        return self._private[key].port.port
 
     def wants(self, topic: str) -> bool:
         return any(topic[:length] in self.prefixes for length in range(len(topic) + 1))

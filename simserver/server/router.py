@@ -52,7 +52,7 @@ class Host(Protocol):
 
 class RequestRouter:
     def __init__(self, listener: Listener, limits: Limits, host: Host) -> None:
-        self.sessions = Sessions(limits)
+        self.sessions = Sessions(limits, set(listener.keys.members if listener.keys else ()))
         self.port = ControlPort(listener, limits)
         self.refused = 0
         self.closing = False

@@ -52,7 +52,10 @@ class Service(ABC):
         self.desk = self.router
         self.client_topics = ClientTopics(self.topics, limits)
         self.router.ops[requests.Publish] = Op("driver", self._publish)
-        self._sockets: list[tuple[Any, int]] = []
+        self._sockets = self.topics.polled
+        self._sockets.insert(0, (self.router.port.socket, _POLLIN))
+        if self.listener.authenticator is not None:
+            self._sockets.append((self.listener.authenticator, _POLLIN))
 
     @property
     @abstractmethod
@@ -91,9 +94,6 @@ class Service(ABC):
         self.stopping = True
 
     def run(self) -> None:
-        ports = [port.socket for port in self.topics.ports]
-        sockets = (self.router.port.socket, *ports, self.listener.authenticator)
-        self._sockets = [(socket, _POLLIN) for socket in sockets if socket is not None]
         try:
             self._loop()
             self.finish()

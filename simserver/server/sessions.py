@@ -37,7 +37,8 @@ class Client:
 
 
 class Sessions:
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, key_names: set[str]) -> None:
+        self._key_names = key_names
         self.server_id = secrets.token_hex(8)
         self.key_quotas: dict[str | None, Quota] = {}  # keys whose clients all share one quota
         self._limits = limits
@@ -74,7 +75,7 @@ class Sessions:
                 quota = Quota(self._limits.request_rate)
             else:
                 self._limits.check("race_clients", sum(each.key == key for each in self) + 1)
-            name, token = self._unique(hello.name), secrets.token_hex(16)
+            name, token = self._unique(hello.name, key), secrets.token_hex(16)
             client = Client(name, token, key, role, quota, route, connection)
             self._by_token[token] = client
         client.route, client.connection, client.heard = route, connection, now
@@ -109,9 +110,10 @@ class Sessions:
         if len(self._departed) > _REMEMBERED_DEPARTURES:
             del self._departed[next(iter(self._departed))]
 
-    def _unique(self, name: str) -> str:
+    def _unique(self, name: str, key: str | None) -> str:
         name = "".join(each if each.isprintable() else "?" for each in name) or "client"
-        taken = {client.name for client in self}
+        # Nobody may go by the name of another's key.
+        taken = {client.name for client in self} | (self._key_names - {key})
         choices = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
         return next(choice for choice in choices if choice not in taken)
 

@@ -11,6 +11,7 @@ from simserver.server.barrier import Barrier
 from simserver.server.owners import Owners
 from simserver.server.router import RequestRouter
 from simserver.server.sessions import Client
+from simserver.server.visibility import SensorView, redact, redact_columns
 from simserver.world import World, readout
 
 
@@ -21,6 +22,7 @@ class Steps:
         # For each client that steps, by car and sensor: the newest sample since its last step
         self.samples: dict[Client, dict[str, dict[str, Any]]] = {}
         self._world, self._owners, self._barrier, self._router = world, owners, barrier, router
+        self.views: dict[str | None, SensorView] = {}  # of the keys that may not see everything
         self._requests: dict[Client, requests.Step] = {}
 
     def begin(self, client: Client, request: requests.Step) -> None:
@@ -61,17 +63,24 @@ class Steps:
     def _report(self, client: Client) -> Stepped:
         world, request, samples = self._world, self._requests[client], self.samples[client]
         stamp, names = world.stamp, self._owners.cars.get(client, {})
+        view = self.views.get(client.key)
+        sensors = {}
         if samples:
             self.samples[client] = {}
+            for name in filter(names.__contains__, samples):
+                taken = samples[name]
+                sensors[name] = build(Samples, taken if view is None else view.samples(taken))
         if request.columns is not None or request.as_columns:
             rows = world.cars.rows_of_ids(self._owners.ids(client))
             columns = readout.state_columns(world.cars.table, rows)
-            sensors = {
-                name: build(Samples, each) for name, each in samples.items() if name in names
-            }
+            if view is not None:
+                columns = redact_columns(columns)
             return Stepped(*stamp, ok=True, columns=columns, sensors=sensors or None)
         table, row_of = world.cars.table, world.cars.rows
         cars = {name: readout.car_state(SteppedState, table, row_of[name], stamp) for name in names}
-        for name in samples.keys() & cars.keys() if samples else ():
-            cars[name].sensors = build(Samples, samples[name])
+        if view is not None:
+            cars = {name: redact(state) for name, state in cars.items()}
+            sensors = {name: sensors.get(name) or Samples() for name in cars}
+        for name, each in sensors.items():
+            cars[name].sensors = each
         return Stepped(*stamp, ok=True, cars=cars)

@@ -12,6 +12,7 @@ from protocol.recording import Record, Snapshot
 from protocol.wire import inputs, topics
 from protocol.wire.codec import Array, pack
 from protocol.wire.messages import STATE_COLUMNS, Inputs, WorldCars, WorldInfo, WorldState
+from protocol.wire.race import RaceState
 from protocol.wire.sensors import Cones, Scan
 from protocol.wire.stamp import Message
 from protocol.wire.track import Track
@@ -63,6 +64,10 @@ class Flattener:
             case WorldInfo():
                 track = {k: v for k, v in _fields(message.track).items() if not _is_bulky(k, v)}
                 yield _flat(_fields(message) | {"track": track})
+            case RaceState():
+                race = {k: v for k, v in _fields(message).items() if k != "standings"}
+                for standing in message.standings:
+                    yield _flat(race | {"standing": standing})
             case Cones():
                 for row in _transposed({"x": message.x, "y": message.y, "color": message.colors}):
                     yield row | _flat({"mount": message.mount})
