@@ -23,10 +23,13 @@ RING_SPEED = 3.0  # m/s
 
 
 @contextlib.contextmanager
-def recording(server, path, *patterns):
+def recording(server, path, *patterns, key=None):
     """Record in a thread. When the block ends so does the server, and with it the recording."""
     stop = Stop()
-    with connect(server.address, name="record", lease=600) as sim, ThreadPoolExecutor(1) as pool:
+    with (
+        connect(server.address, name="record", lease=600, key=key) as sim,
+        ThreadPoolExecutor(1) as pool,
+    ):
         recorder = Recorder(sim, path, patterns or ["*"], False, stop)
         done = pool.submit(recorder.run)
         try:

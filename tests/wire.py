@@ -33,7 +33,8 @@ def _open(kind, address, **options):
     socket.rcvtimeo = PATIENCE * 1000
     for name, value in options.items():
         setattr(socket, name, value)
-    socket.connect(address)
+    if address is not None:
+        socket.connect(address)
     return socket
 
 

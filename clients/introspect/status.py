@@ -43,6 +43,8 @@ def _gather(sim: Simulation) -> dict[str, Any]:
     place = {"address": str(sim.address), "track": info.track.name}
     facts: dict[str, Any] = place | plain(info.settings) | plain(health) | {"cars": cars}
     del facts["n"]
+    if sim.server.race:
+        facts["race"] = sim.get(topics.RACE).phase
     return facts
 
 
@@ -53,6 +55,7 @@ def _headlines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         ("server", facts["address"]),
         ("track", facts["track"]),
         ("state", _state(facts)),
+        *([("race", facts["race"])] if "race" in facts else []),
         ("time", f"{facts['time']:.2f} s, tick {facts['tick']}, episode {facts['episode']}"),
         ("rate", f"{facts['rate']:g} Hz, {'lockstep, ' if facts['lockstep'] else ''}{pace}"),
         ("achieved", f"{facts['real_time_factor']:.2f} x real time, {facts['overruns']} overruns"),

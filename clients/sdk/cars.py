@@ -169,7 +169,7 @@ class Fleet:
     def _state_car_by_car(self, ids: dict[str, int]) -> WorldState:
         states = [Car(self._simulation, name).state() for name in self.names]
         values = {field: [getattr(each, field) for each in states] for field in STATE_COLUMNS[1:]}
-        columns = {
+        columns: dict[str, Any] = {
             field: np.array(cells, float if None in cells else None)
             for field, cells in values.items()
         }

@@ -55,7 +55,7 @@ def _plan(kind: type[msgspec.Struct]) -> tuple[list[str], dict[str, None]]:
 def redact(value: Any) -> Any:
     """A copy of a message that has only its visible fields."""
     if isinstance(value, msgspec.Struct):
-        kept, nil = _plan(type(value))  # type: ignore[arg-type]
+        kept, nil = _plan(type(value))
         return Map({name: redact(getattr(value, name)) for name in kept}, **nil)
     if isinstance(value, list | tuple):
         return [redact(each) for each in value]

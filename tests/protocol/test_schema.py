@@ -58,7 +58,12 @@ def test_every_real_message_fits_and_has_no_key_that_the_schema_lacks(document, 
     exchange("restore", {"snapshot": last["snapshot"]})
     seen.append(("topic.diagnostics", client.get("/diagnostics")))
     seen.append(("refusal", client.reply(client.send("seek", time=1))))
+    exchange("kick", {"client": wire(server).welcome["name"]})
     exchange("bye", {})
+    client = wire(serve(lockstep=True, race={"countdown": 0}, cars=[{}, {}], track="oval"))
+    for op in ("claim", "start_race", "recover"):
+        exchange(op, {})
+    seen.append(("topic.race", client.get("/race")))
     for topic, message in listener.so_far():
         words = topic.split("/")[1:]
         words = {"cars": ["cars", "NAME", words[-1]], "markers": ["markers"]}.get(words[0], words)

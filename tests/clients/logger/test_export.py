@@ -167,7 +167,9 @@ def test_a_terminal_is_shown_a_progress_bar(tmp_path, monkeypatch):
     terminal.isatty = lambda: True
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys, "stderr", terminal)
-    export.callback(FIXTURE, tmp_path, "jsonl", ("/clock",), False)
+    export.main(
+        [str(FIXTURE), str(tmp_path), "--format=jsonl", "--topics=/clock"], standalone_mode=False
+    )
     assert "reading" in terminal.getvalue() and "%" in terminal.getvalue()
 
 
