@@ -1,4 +1,4 @@
-"""Printing what others wrote, as plain text that cannot command the terminal."""
+"""Printing other clients' data as plain text, with no terminal control codes."""
 
 import base64
 import errno
@@ -25,11 +25,10 @@ full_length_option = click.option(
 
 
 def print_lines(*lines: str) -> None:
-    """Print at once. When the reader has gone, as `head` does, the command ends quietly."""
+    """Print at once. If the reader closes the pipe, as `head` does, exit with no error."""
     text = "".join(printable(line) + "\n" for line in lines)
-    encoding = sys.stdout.encoding or "utf-8"
     try:
-        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        sys.stdout.write(text)
         sys.stdout.flush()
     except OSError as error:
         if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows gives the second
@@ -75,7 +74,9 @@ def pick(message: Any, path: str | None) -> Any:
                 message = message[int(name)]
             except (ValueError, IndexError, OverflowError):
                 count = len(message)
-                raise UserError(f"{quoted(name)} is no place in a list of {count} items") from None
+                raise UserError(
+                    f"{quoted(name)} is not an index in a list of {count} items"
+                ) from None
         else:
             raise UserError(f"there is no field {quoted(name)} inside a single value")
     return message

@@ -162,15 +162,15 @@ def pub(
     message = parse_fields(words)
     count = 1 if once else count
     with contextlib.suppress(KeyboardInterrupt), server.connect("topic-pub") as sim:
-        due = time.monotonic()
+        due = time.perf_counter()
         for number in itertools.count(1):
             sim.publish(_rooted(name), message)
             if number == count:
                 return
             if number == 1 and count is None:
                 log.info("publishing at %g Hz until stopped; --once sends one message", rate)
-            due = max(due + 1 / rate, time.monotonic())  # a stall is not followed by a burst
-            sim.spin(due - time.monotonic())
+            due = max(due + 1 / rate, time.perf_counter())  # no burst after a stall
+            sim.spin(due - time.perf_counter())
             if sim.ended and count is None:
                 return
 
