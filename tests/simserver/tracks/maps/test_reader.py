@@ -21,6 +21,7 @@ from simserver.tracks.options import TrackOptions
 from tests.paths import shared_track
 from tests.track_shapes import circle, ring_image, wall_lines, write_line, write_map
 
+NO_LINE = TrackOptions(centerline="none")
 PIXELS = OccupancyMap(1.0, (0, 0, 0), b"")
 
 
@@ -69,20 +70,20 @@ def test_a_diagonal_of_single_pixels_has_no_gaps():
         (np.maximum(ring_image(), 130), {"occupied_thresh": 0.45}),
         (np.where(ring_image(), 0, 100).astype("u1"), {"mode": "raw"}),
         (ring_image().astype("u2") * 257, {}),
-        (ring_image().astype("u2") * 257, {"image": "ring.pgm"}),
+        (ring_image().astype("i4") * 257, {"image": "ring.pgm"}),
         (np.dstack([ring_image(), ring_image(), np.full((200, 200), 255, "u1")]), {}),
         *((Image.fromarray(ring_image()).convert(mode), {}) for mode in ("1", "P", "LA", "RGBA")),
     ],
 )
 def test_every_kind_of_image_gives_the_same_walls(tmp_path, pixels, keys):
-    walls = load_track(write_map(tmp_path, pixels, **keys)).walls
+    walls = load_track(write_map(tmp_path, pixels, **keys), options=NO_LINE).walls
     assert np.array_equal(
         walls, walls_round(ring_image() == 0, OccupancyMap(0.1, (-10, -10, 0), b""))
     )
 
 
 def test_grey_and_transparent_pixels_are_unknown(tmp_path):
-    pixels = np.array([[(0, 255), (0, 0), (205, 255), (254, 255)]], dtype=np.uint8)
+    pixels = np.array([[(0, 255), (0, 254), (205, 255), (254, 255)]], dtype=np.uint8)
     png = load_track(write_map(tmp_path, pixels)).map.png
     assert np.asarray(Image.open(io.BytesIO(png))).tolist() == [[0, 205, 205, 254]]
 
