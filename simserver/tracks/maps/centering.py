@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from protocol.geometry.centerline import Centerline
 from protocol.wire.codec import Array
 from simserver.tracks.maps.loops import Loop
+from simserver.tracks.maps.outline import distances
 
 _POINTS_A_WIDTH = 16
 _MOST_POINTS = 20_000
@@ -34,15 +35,15 @@ def centerline_of(
     wall_tree = KDTree(walls)
     middle = rough.resampled(spacing).points
     # At a wide opening the middle swings far out, so there the line may ignore it.
-    trust = np.minimum(_OPENING * half_width / wall_tree.query(middle)[0], 1) ** 10
+    trust = np.minimum(_OPENING * half_width / distances(wall_tree, middle), 1) ** 10
     line = _smoothed(middle, np.maximum(trust, 1e-4) / stiffness, wall_tree, half_width)
     solids = np.vstack([walls, clutter])
-    if len(clutter) and KDTree(clutter).query(line.points)[0].min() < _AMPLE_ROOM:
+    if len(clutter) and distances(KDTree(clutter), line.points).min() < _AMPLE_ROOM:
         tree = KDTree(solids)
         path = _round_clutter(line.resampled(spacing), wall_tree, tree)
         detour = path.resampled(spacing).points
         dodging = _smoothed(detour, np.full(len(detour), 1 / stiffness), tree, _AMPLE_ROOM)
-        room = tree.query(dodging.points)[0] - cell / 2
+        room = distances(tree, dodging.points) - cell / 2
         if room.min() < _CAR_ROOM:
             return _with_widths(line.resampled(spacing), walls, cell), dodging.points[room.argmin()]
         line = dodging
@@ -55,12 +56,12 @@ def _smoothed(points: Array, weights: Array, solids: KDTree, ample: float) -> Ce
     ahead = sparse.eye_array(count, k=1) + sparse.eye_array(count, k=1 - count)
     bend = ahead + ahead.T - 2 * sparse.eye_array(count)
     bending = bend.T @ bend
-    room = np.minimum(solids.query(points)[0], ample)
+    room = distances(solids, points, ample)
     needed = np.maximum(_KEPT_ROOM * room, 0.95 * np.minimum(room, _TIGHT_ROOM))
     for _ in range(20):
         system = sparse.csc_array(bending + sparse.diags_array(weights))
         smooth = sparse.linalg.spsolve(system, weights[:, None] * points)
-        cramped = solids.query(smooth)[0] < needed
+        cramped = distances(solids, smooth) < needed
         if not cramped.any():
             break
         weights[ndimage.maximum_filter1d(cramped, 3, mode="wrap")] *= 2
@@ -69,10 +70,10 @@ def _smoothed(points: Array, weights: Array, solids: KDTree, ample: float) -> Ce
 
 def _round_clutter(line: Centerline, walls: KDTree, solids: KDTree) -> Centerline:
     """The cheapest path over a lattice across the corridor: roomy first, then straight."""
-    room = walls.query(line.points)[0]
+    room = distances(walls, line.points)
     offsets = np.linspace(-1, 1, _OFFSETS) * np.percentile(room, 75)
     places = line.points[:, None] + offsets[:, None] * line.normals[:, None]
-    clearance = solids.query(places, distance_upper_bound=_AMPLE_ROOM)[0].clip(max=_AMPLE_ROOM)
+    clearance = distances(solids, places, _AMPLE_ROOM)
     cost = 10 * (1 - clearance / _AMPLE_ROOM) ** 2 + 0.3 * (offsets / offsets[-1]) ** 2
     cost += 1000 * np.maximum(1 - clearance / _TIGHT_ROOM, 0) ** 2
     cost[np.abs(offsets) > room[:, None]] = 1e6
@@ -99,6 +100,6 @@ def _round_clutter(line: Centerline, walls: KDTree, solids: KDTree) -> Centerlin
 def _with_widths(line: Centerline, solids: Array, cell: float) -> Centerline:
     """Each width is the distance to the nearest solid on that side, so no gap can widen it."""
     inside = shapely.contains_xy(shapely.Polygon(line.points), *solids.T)
-    left, right = (KDTree(solids[side]).query(line.points)[0] for side in (inside, ~inside))
+    left, right = (distances(KDTree(solids[side]), line.points) for side in (inside, ~inside))
     left, right = (np.clip(width - cell / 2, 0, line.length) for width in (left, right))
     return Centerline(line.points, True, left, right)

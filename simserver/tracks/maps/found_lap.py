@@ -86,7 +86,7 @@ def bounding_unknown(search: Search, lap: Loop, grid: OccupancyMap) -> Array:
     # Grey that touches black is only the soft edge of a wall that is already there.
     edge = outline.points[search.is_wall & (outline.solidity > 0) & (outline.solidity < 1)]
     mask = np.zeros(pixels.shape, dtype=bool)
-    distance, nearest = KDTree(lap.points).query(edge)
+    distance, nearest = map(np.asarray, KDTree(lap.points).query(edge))
     near = distance < _REACH * np.maximum(lap.room[nearest], lap.half_width)
     if not near.any():
         return mask

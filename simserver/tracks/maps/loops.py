@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 
 from protocol.wire.codec import Array
 from simserver.tracks.maps.evidence import Evidence, doorways, meets_itself
-from simserver.tracks.maps.outline import OUTSIDE, Outline, joined
+from simserver.tracks.maps.outline import OUTSIDE, Outline, distances, joined
 
 # Gaps in walls are closed up to each of these widths in turn, m. A model car is 0.31 m wide.
 NARROWEST_GAP = 0.4
@@ -139,7 +139,7 @@ class _Mesh:
         s = np.linspace(0, length, min(round(length / self.spacing), _MOST_POINTS), endpoint=False)
         middle = np.interp(s, knot_s, knots)
         points = np.column_stack([middle.real, middle.imag])
-        room = self.tree.query(points)[0]
+        room = distances(self.tree, points)
         # Each triangle has one side along a wall, opposite the corner that is alone of its kind.
         on_inner = is_inner[ring].sum(axis=1) == 2
         along = ring, (is_inner[ring] != on_inner[:, None]).argmax(axis=1)

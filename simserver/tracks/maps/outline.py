@@ -80,6 +80,11 @@ def joined(blob: Array, pairs: Array) -> Array:
     return groups
 
 
+def distances(tree: KDTree, places: Array, limit: float = np.inf) -> Array:
+    """From each place to the tree's nearest point, or `limit` if that is less."""
+    return np.asarray(np.minimum(tree.query(places, distance_upper_bound=limit)[0], limit))
+
+
 def _cropped(pixels: Array, resolution: float) -> tuple[Array, Array, int]:
     """The drawn part of a map, its corner in pixels, and the pixels along each cell's side."""
     drawn = pixels != pixels[0, 0]

@@ -3,12 +3,14 @@
 from itertools import product
 
 import numpy as np
+import shapely
 from PIL import Image, ImageDraw, ImageFont
 
 from protocol.geometry.centerline import Centerline
 from protocol.geometry.surface import ribbon, wall_chains
 from protocol.wire.codec import Array
 from protocol.wire.track import OccupancyMap, Track
+from simserver.tracks.assemble import segments_of
 from simserver.tracks.drawing import Canvas, draw_start, whole_view
 from simserver.tracks.maps.occupancy import OCCUPIED, UNKNOWN, pixels_at, pixels_of, to_cells
 from simserver.tracks.maps.search import Search, search_map
@@ -70,11 +72,13 @@ def _key(track: Track, search: Search) -> list[tuple[str, str]]:
 
 
 def _grey_walls(track: Track, grid: OccupancyMap, pixels: Array) -> Array:
-    """The wall segments that have no black pixel near them."""
-    middles = (track.walls[:, :2] + track.walls[:, 2:]) / 2
+    """The pieces of wall that have no black pixel near them."""
+    whole = np.asarray(shapely.linestrings(track.walls.reshape(-1, 2, 2)))
+    pieces = segments_of(shapely.segmentize(whole, 4 * grid.resolution))
+    middles = (pieces[:, :2] + pieces[:, 2:]) / 2
     offsets = grid.resolution * np.array(list(product((-0.9, 0, 0.9), repeat=2)))
     near = [pixels_at(pixels, grid, middles + offset) == OCCUPIED for offset in offsets]
-    walls: Array = track.walls[~np.any(near, axis=0)]
+    walls: Array = pieces[~np.any(near, axis=0)]
     return walls
 
 
