@@ -109,17 +109,17 @@ class _Source:
 
         unknown = self._options.unknown
         first = search = search_map(self._as_meant, grid, start, unknown == "wall")
-        if search.lap is not None:
-            self.pixels = self._as_meant
-        elif unknown != "wall":
-            search = search_across_grey(self._as_meant, grid, start) or first
+        if unknown != "wall":
+            search = search_across_grey(first, grid, start) or first
         if search.lap is None:
             self._warnings.append(why_no_lap(first))
             return None
         track = found_track(name, search, search.lap, race_line, self._options)
         self._warnings += track.warnings
         if search is not first:
-            self._warnings.append("the lap crosses grey ground, since the white has no loop")
+            self._warnings.append("the lap crosses grey ground; --unknown wall forbids that")
+        else:
+            self.pixels = self._as_meant
         if unknown is None and (grey := bounding_unknown(search, search.lap, grid)).any():
             self.walls = self._walls_round(grey | (self.pixels == OCCUPIED))
             self._warnings.append(

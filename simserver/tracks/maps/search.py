@@ -21,6 +21,7 @@ _AT_START = 1000.0  # a start that the user gives decides it
 _RIVAL = 0.25  # of the best score, for another loop to be worth a warning
 _WITHIN = 0.35  # of an outer loop's score, for a loop inside its inner wall to be the track
 _PLAIN = 0.45  # the score for each metre of a well-walled lap; a clean map gives 0.8
+_MUCH_LONGER = 2.5  # than a lap on free ground, which then only went round some furniture
 _MOST_OTHERS = 4
 
 
@@ -60,13 +61,16 @@ def search_map(
     return Search(pixels, outline, is_wall, is_clutter, lap, others)
 
 
-def search_across_grey(pixels: Array, grid: OccupancyMap, start: Place | None) -> Search | None:
-    """A lap that crosses unknown ground, if black walls make it plain that it is one."""
-    if not np.any(pixels == UNKNOWN):
+def search_across_grey(first: Search, grid: OccupancyMap, start: Place | None) -> Search | None:
+    """A lap that crosses unknown ground, if black walls show it plainly and `first` missed it."""
+    unknown = first.pixels == UNKNOWN
+    if not unknown.any() or (first.lap and first.lap.holds(np.array([start or (0, 0)]))[0]):
         return None
-    search = search_map(np.where(pixels == UNKNOWN, np.uint8(FREE), pixels), grid, start)
-    is_plain = search.lap is not None and search.lap.score > _PLAIN * search.lap.length
-    return search if is_plain else None
+    search = search_map(np.where(unknown, np.uint8(FREE), first.pixels), grid, start)
+    if search.lap is None or search.lap.score < _PLAIN * search.lap.length:
+        return None
+    is_better = first.lap is None or search.lap.length > _MUCH_LONGER * first.lap.length
+    return search if is_better else None
 
 
 def _choose(

@@ -143,6 +143,14 @@ def test_unmapped_floor_across_the_track_is_crossed_unless_it_is_a_wall(tmp_path
     assert load(path, unknown="wall").length is None
 
 
+def test_a_ring_round_a_table_does_not_hide_a_lap_that_crosses_grey(tmp_path):
+    track = (-2.5, 0.5, 7.5, 3.5, BLACK), (5, -1, 6, 0.5, GREY), (9, -1, 9.1, 5, BLACK)
+    side_room = (9, -1, 14, 0, BLACK), (13, -1, 14, 5, BLACK), (9, 4, 14, 5, BLACK)
+    path = hall(tmp_path, *track, *side_room, (10.4, 1.4, 11.6, 2.6, BLACK))
+    assert load(path, unknown="wall").length < 10
+    assert load(path).length == pytest.approx(2 * (10 + 3) + 2 * np.pi * 0.75, rel=0.03)
+
+
 def test_a_short_cut_is_reported_and_not_taken(tmp_path):
     track = load(hall(tmp_path, *TWO_ISLANDS))
     assert track.length == ROUND_THE_ISLAND
