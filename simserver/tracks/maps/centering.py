@@ -36,11 +36,14 @@ def centerline_of(
     middle = rough.resampled(spacing).points
     # At a wide opening the middle swings far out, so there the line may ignore it.
     trust = np.minimum(_OPENING * half_width / distances(wall_tree, middle), 1) ** 10
-    line = _smoothed(middle, np.maximum(trust, 1e-4) / stiffness, wall_tree, half_width)
+    weights = np.maximum(trust, 1e-4) / stiffness
+    line = _smoothed(middle, weights, wall_tree, half_width)
     solids = np.vstack([walls, clutter])
     if len(clutter) and distances(KDTree(clutter), line.points).min() < _AMPLE_ROOM:
         tree = KDTree(solids)
-        path = _round_clutter(line.resampled(spacing), wall_tree, tree)
+        # Smoothing shortens a hairpin, so the detour starts from a line that has had less of it.
+        guide = _smoothed(middle, 5 * weights, wall_tree, half_width)
+        path = _round_clutter(guide.resampled(spacing), wall_tree, tree)
         detour = path.resampled(spacing).points
         dodging = _smoothed(detour, np.full(len(detour), 1 / stiffness), tree, _AMPLE_ROOM)
         room = distances(tree, dodging.points) - cell / 2

@@ -58,15 +58,7 @@ def outline_of(pixels: Array, grid: OccupancyMap) -> Outline:
     while len(sample) > _MOST_POINTS:
         spacing *= 1.3
         sample = _one_per_square(points, spacing)
-    # Dense speckle would chain up into walls, so with more specks, dots must be closer.
-    specks = _lone_specks(points, blob, _LONE + cell)
-    free_area = np.count_nonzero(~blocked) * cell**2
-    gap = min(_DOTTED_GAP, 0.25 * math.sqrt(free_area / max(specks, 1)))
-    pairs = sample[KDTree(points[sample]).query_pairs(gap + cell, output_type="ndarray")]
-    # Patches of unknown floor are common and stop no car, so they join a wall only if very close.
-    is_close = np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T) < _LONE + cell
-    has_black = np.bincount(blob, occupied) > 0
-    pairs = pairs[is_close | has_black[blob[pairs]].all(axis=1)]
+    pairs = _dots_of_one_wall(points, blob, occupied, sample, cell, np.count_nonzero(~blocked))
     size = max(_CLUTTER_SIZE, 4 * cell)
     small, clutter = (_is_small(points, blob, links, size) for links in (pairs[:0], pairs))
     return Outline(points, blob, solidity, occupied, small, clutter, cell, spacing, sample)
@@ -116,11 +108,26 @@ def _one_per_square(points: Array, side: float) -> Array:
     return np.unique(squares[:, 0] * 2**31 + squares[:, 1], return_index=True)[1]
 
 
-def _lone_specks(points: Array, blob: Array, reach: float) -> int:
+def _dots_of_one_wall(
+    points: Array, blob: Array, occupied: Array, sample: Array, cell: float, free_cells: int
+) -> Array:
+    """Pairs of points that are so close that their blobs are taken for parts of one wall."""
+    has_black = np.bincount(blob, occupied) > 0
     cells = np.bincount(blob)[blob]
     tiny = cells <= _SPECK_CELLS
-    near = KDTree(points).query_ball_point(points[tiny], reach, return_length=True)
-    return len(np.unique(blob[tiny][near <= cells[tiny]]))
+    near = KDTree(points).query_ball_point(points[tiny], _LONE + cell, return_length=True)
+    specks = np.unique(blob[tiny][near <= cells[tiny]])
+
+    def gap(widest: float, speck_count: int) -> float:
+        # Dense speckle would chain up into walls, so stay well under the specks' mean spacing.
+        return cell + min(widest, 0.25 * cell * math.sqrt(free_cells / max(speck_count, 1)))
+
+    black_gap = gap(_DOTTED_GAP, np.count_nonzero(has_black[specks]))
+    pairs = sample[KDTree(points[sample]).query_pairs(black_gap, output_type="ndarray")]
+    # Patches of unknown floor are common and stop no car, so they join a wall only if very close.
+    is_close = np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T) < gap(_LONE, len(specks))
+    close: Array = pairs[is_close | has_black[blob[pairs]].all(axis=1)]
+    return close
 
 
 def _is_small(points: Array, blob: Array, pairs: Array, size: float) -> Array:

@@ -1,5 +1,6 @@
 """A picture of a map, with what the search for its lap saw."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -25,8 +26,9 @@ def draw_map(track: Track, size: tuple[int, int]) -> Image.Image:
     assert track.map is not None
     pixels, line = pixels_of(track.map), Centerline.of(track)
     search = search_map(pixels, track.map, track.start[:2] if line else None)
-    outline = search.outline
-    clutter = outline.points[search.is_clutter]
+    if line and search.lap is None:  # the line came from a file, or crosses unknown ground
+        search = replace(search, others=[])
+    clutter = search.outline.points[search.is_clutter]
     grey_walls = _grey_walls(track, track.map, pixels)
 
     key = _key(track, search)

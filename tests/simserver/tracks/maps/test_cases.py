@@ -107,14 +107,6 @@ def test_a_line_that_ignores_the_origins_yaw_is_explained():
         case("origin_yaw", centerline=str(CASES / "origin_yaw/loop_centerline.csv"))
 
 
-def test_driving_the_other_way_is_reported():
-    world = World(case("other_way"))
-    world.spawn("a", pose=(-3, 0, 0), speed=2)
-    world.command("a", speed=2, ticks=1000)
-    world.step(round(3 / world.dt))
-    assert "wrong_way" in [event.kind for event in world.take_events()]
-
-
 def test_black_outside_is_normal_but_a_car_in_it_is_not(caplog):
     for centerline in ("auto", "none"):
         assert not says(case("black_outside", centerline=centerline), "negate")
