@@ -47,7 +47,7 @@ def test_a_python_example_runs(code, serve, monkeypatch, tmp_path):
     exec(code, {"__name__": "__main__"})
     if "connect(" in code:
         assert server.world.tick or server.client_topics.last
-        assert not server.desk.refused
+        assert not server.router.refused
 
 
 @pytest.mark.parametrize(
