@@ -191,18 +191,18 @@ def _arrivals(sim: Simulation, subscription: Subscription) -> Iterator[Received 
     with contextlib.suppress(ServerEnded):
         while (received := subscription.receive(_REPORT_EVERY)) or not sim.ended:
             if received is None:
-                sim.call("ping")  # a server that was killed says no farewell
+                sim.call("ping")  # a server that was killed cannot say that it has ended
             yield received
 
 
 def _payloads(sim: Simulation, patterns: list[str], just_one: bool) -> Iterator[tuple[str, bytes]]:
-    """A present value comes first where the next might be a long time coming."""
+    """Begin with the current value of each topic that rarely changes."""
     subscription = _subscribe(sim, patterns)
     for name in patterns:
         if name in _TOLD_ON_CHANGE or (just_one and topics.lookup(name)):
             try:
                 yield name, sim.get_payload(name)
-            except RequestError:  # it has no present value, or its car is yet to come
+            except RequestError:  # it has no current value, or its car does not exist yet
                 continue
     for received in filter(None, _arrivals(sim, subscription)):
         yield received.topic, received.payload

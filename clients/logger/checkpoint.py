@@ -1,4 +1,4 @@
-"""All that a recording needs in order to stand alone from some tick on."""
+"""A checkpoint: the track, the cars and a snapshot, from which a recording can be verified."""
 
 import logging
 from dataclasses import dataclass
@@ -19,13 +19,13 @@ class Checkpoint:
     messages: list[Received]
 
     def precedes(self, received: Received) -> bool:
-        """Whether this message was surely published after the checkpoint was taken."""
+        """Whether this message was certainly published after the checkpoint was taken."""
         if received.topic == topics.INPUTS:
             return received.stamp.n > self.inputs_n
         return _moment(received.stamp) > _moment(self.stamp)
 
     def supersedes(self, received: Received) -> bool:
-        """Whether a recording that begins here has no use for this message."""
+        """Whether a recording that begins here does not need this message."""
         if received.topic == topics.INPUTS:
             return not self.precedes(received)
         is_older = _moment(received.stamp) < _moment(self.stamp)
@@ -33,7 +33,7 @@ class Checkpoint:
 
 
 def take_checkpoint(sim: Simulation, number: int) -> Checkpoint:
-    """The subscription must be live already, so that it brings whatever changes meanwhile."""
+    """Subscribe before calling this, so that no change during these requests is missed."""
     scene = [topics.INFO, topics.CARS, *([topics.RACE] if sim.server.race else [])]
     messages = [_received(topic, sim.get_payload(topic)) for topic in scene]
     try:

@@ -28,7 +28,7 @@ _force_option = click.option("--force", is_flag=True, help="Overwrite what is th
 
 
 class _TopicsCommand(click.Command):
-    """It reads `--topics A B` as `--topics A --topics B`, which click alone cannot."""
+    """Reads `--topics A B` as `--topics A --topics B`, because click does not."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         spread: list[str] = []
@@ -41,7 +41,7 @@ class _TopicsCommand(click.Command):
 
 
 def recording_path(text: str) -> Path:
-    """The path itself, or a new name in it if it is written as a folder: `.` or `runs/`."""
+    """The path to record to. A folder, such as `.` or `runs/`, gives a new file in it."""
     is_folder = text in (".", "..") or text.endswith(("/", os.sep))
     return dated_path(Path(text), "run", ".mcap") if is_folder else Path(text)
 

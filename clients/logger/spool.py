@@ -1,4 +1,4 @@
-"""A file that is written in the background, so that a slow disk never stops us from listening."""
+"""A file that is written in the background, so that a slow disk never delays receiving."""
 
 import threading
 from collections.abc import Callable
@@ -13,11 +13,13 @@ _WAKES_WHEN_HURRIED = 10
 
 
 class Spool:
-    """`write` never waits, so the caller must keep an eye on `backlog`."""
+    """`write` never waits, so the caller must watch `backlog`."""
 
     def __init__(self, path: Path, force: bool) -> None:
         self._path = path
-        replace = force or (path.exists() and not path.is_file())  # a pipe has nothing to lose
+        replace = force or (
+            path.exists() and not path.is_file()
+        )  # a pipe has no content to overwrite
         try:
             self._file = path.open("wb" if replace else "xb", buffering=0)
         except FileExistsError:
@@ -32,7 +34,7 @@ class Spool:
 
     @property
     def backlog(self) -> int:
-        """Bytes that the disk has yet to take."""
+        """Bytes that are not yet written."""
         return self._accepted - self._written
 
     def write(self, block: bytes) -> None:
@@ -44,7 +46,7 @@ class Spool:
         return self._accepted
 
     def flush(self) -> None:
-        """Nothing is held back, so this only reports a failure."""
+        """There is no buffer to flush, so this only reports an earlier failure."""
         if self._error is not None:
             raise UserError(
                 f"cannot write {self._path}: {self._error.strerror}; its first "
@@ -52,7 +54,7 @@ class Spool:
             )
 
     def close(self, hurried: Callable[[], bool]) -> None:
-        """Wait for the disk: as long as it takes, or half a second once `hurried`."""
+        """Wait until all is written, but only half a second more once `hurried` returns True."""
         self._blocks.put(b"")
         wakes = 0
         while self._thread.is_alive() and wakes < _WAKES_WHEN_HURRIED:

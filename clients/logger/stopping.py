@@ -1,11 +1,11 @@
-"""Stopping on a signal without tearing a half-written record."""
+"""Stopping on a signal without leaving a half-written record."""
 
 import contextlib
 from collections.abc import Iterator
 
 
 class Stop:
-    """A signal only sets `requested`, except inside `waiting`, which it interrupts."""
+    """A signal sets `requested`. Inside `waiting`, it also raises KeyboardInterrupt."""
 
     def __init__(self) -> None:
         self.requested = False
@@ -13,7 +13,7 @@ class Stop:
 
     @contextlib.contextmanager
     def waiting(self) -> Iterator[None]:
-        """Around whatever may take long and writes nothing."""
+        """Use it around code that may take long and does not write to the file."""
         try:
             self._is_waiting = True
             if self.requested:

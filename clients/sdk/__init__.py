@@ -2,8 +2,9 @@
 
 from clients.sdk.cars import Car, Fleet
 from clients.sdk.errors import KeyRefused, ServerEnded, ServerRestarted, ServerUnavailable
+from clients.sdk.received import Received
 from clients.sdk.simulation import Simulation, connect
-from clients.sdk.subscription import Received, Subscription
+from clients.sdk.subscription import Subscription
 from protocol.errors import RequestError, UserError
 
 __all__ = [

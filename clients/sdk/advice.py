@@ -1,6 +1,7 @@
 """Warnings about common mistakes in a controller. A connection gives each kind once."""
 
 import logging
+from collections.abc import Callable
 
 import numpy as np
 
@@ -40,12 +41,14 @@ class Advice:
                 "often, run the server with --lockstep, or raise its command_timeout",
             )
 
-    def check_undriven(self, reply: Stepped) -> None:
+    def check_undriven(self, reply: Stepped, may_drive: Callable[[], bool]) -> None:
+        if "undriven" in self._given:
+            return
         if reply.columns is not None:
             is_stale = bool(reply.columns["stale"].any())
         else:
             is_stale = any(state.stale for state in (reply.cars or {}).values())
-        if is_stale:
+        if is_stale and may_drive():
             self.warn(
                 "undriven",
                 "this program has sent no command, so its car brakes and stays at rest; "

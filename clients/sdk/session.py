@@ -14,9 +14,10 @@ from typing_extensions import Self
 from clients.sdk.abandoned import Holdings
 from clients.sdk.errors import ServerEnded
 from clients.sdk.link import Link
+from clients.sdk.received import Received
 from clients.sdk.sockets import Dialer
 from clients.sdk.stepper import Stepper
-from clients.sdk.subscription import Received, Subscription
+from clients.sdk.subscription import Subscription
 from protocol.errors import RequestError
 from protocol.wire import topics
 from protocol.wire.codec import decode, unpack

@@ -8,9 +8,11 @@ from clients.sdk.advice import Advice
 from clients.sdk.errors import ServerEnded
 from clients.sdk.link import Link
 from protocol.errors import RequestError, UserError
+from protocol.wire import topics
 from protocol.wire.codec import Array, decode
 from protocol.wire.commands import Command
-from protocol.wire.replies import Stamped, Stepped
+from protocol.wire.race import RaceState
+from protocol.wire.replies import Got, Stamped, Stepped
 
 
 class Stepper:
@@ -61,7 +63,7 @@ class Stepper:
         if has_new_command:
             self._check_timing(reply, ticks * self._link.welcome.dt)
         elif not self.advice.has_driven:
-            self.advice.check_undriven(reply)
+            self.advice.check_undriven(reply, self._may_drive)
         return reply
 
     @contextlib.contextmanager
@@ -89,6 +91,13 @@ class Stepper:
         # Calls take turns, so the pending step is an earlier one that was given up.
         self._link.call({"op": "cancel_step"})
         return self._link.call(request, self._on_wait)
+
+    def _may_drive(self) -> bool:
+        """False in a race that is not running, when a driver has reason to send nothing."""
+        if not self._link.welcome.race:
+            return True
+        got = decode(self._link.call({"op": "get", "topic": topics.RACE}), Got)
+        return decode(bytes(got.message), RaceState).phase == "running"
 
     def _submit(self, fields: dict[str, Any]) -> None:
         self._sent, self._is_timed = not self._link.welcome.lockstep, False

@@ -6,8 +6,6 @@ import secrets
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import msgspec
@@ -17,6 +15,7 @@ from typing_extensions import Self
 from clients.sdk.errors import ServerUnavailable
 from clients.sdk.heartbeat import Heartbeat
 from clients.sdk.link import Link
+from clients.sdk.received import Received
 from protocol.errors import RequestError, UserError, quoted
 from protocol.wire import topics
 from protocol.wire.address import Address
@@ -32,24 +31,6 @@ _NEVER_MS = 2**30  # -1 also means never, but then ZeroMQ drops what is unread
 _STALL = 0.5  # s without reading, after which newer messages may be waiting at the server
 _LONGEST_DRAIN = 0.05  # s; a server can publish faster than we read
 _MAX_TOPICS = 500_000  # remembered; without a limit, cars that come and go would fill memory
-
-
-@dataclass
-class Received:
-    """One message. It unpacks as `topic, message`, and is decoded only when that is needed."""
-
-    topic: str
-    payload: bytes  # msgpack, as published
-    stamp: Message  # `episode`, `tick`, `time` (simulated s) and `n`
-    missed: int  # messages of this topic lost just before this one
-
-    @cached_property
-    def message(self) -> Any:
-        """A typed message from `protocol.wire`, or a dict if a client sent it."""
-        return topics.decode_message(self.topic, self.payload)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.topic, self.message))
 
 
 class Subscription:

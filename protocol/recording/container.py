@@ -30,7 +30,7 @@ class Cut(Exception):
 
 
 class Damaged(Exception):
-    """The bytes are not what any writer wrote."""
+    """The file's bytes are corrupt."""
 
 
 def frames(file: BinaryIO, offset: int) -> Iterator[tuple[int, int, bytes]]:

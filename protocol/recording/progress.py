@@ -11,7 +11,7 @@ from protocol.recording.records import Record
 
 @contextmanager
 def progress_bar(doing: str, total: int) -> Iterator[Callable[[int], None]]:
-    """It gives a function that takes how much is done. Only a terminal is shown the bar."""
+    """Yields a function to call with the amount done. The bar is shown only on a terminal."""
     if not sys.stderr.isatty():
         yield lambda _done: None
         return

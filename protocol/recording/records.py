@@ -13,7 +13,7 @@ from protocol.wire.stamp import Message
 FORMAT = 1
 METADATA = "car-simserver"  # the name of the MCAP metadata record that states the format
 ENCODING = "msgpack"
-NS = 1_000_000_000  # in a second
+NS = 1_000_000_000  # nanoseconds in a second
 LARGEST_CHUNK = 256 * MIB  # unpacked; the largest track that a server takes still fits
 
 OWN = "/recording/"
@@ -53,7 +53,7 @@ class Record:
     """One recorded message, decoded only if that is asked for."""
 
     topic: str
-    log_time: int  # simulated ns, which go on rising over a reset
+    log_time: int  # simulated ns; it keeps rising after a reset
     payload: bytes  # as published
 
     @cached_property

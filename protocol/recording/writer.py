@@ -15,11 +15,11 @@ from protocol.recording.records import (
 )
 from protocol.wire.stamp import Stamp
 
-MOST_TOPICS = 65_500  # MCAP numbers channels with 16 bits; the rest are kept for the essential
+MOST_TOPICS = 65_500  # MCAP numbers channels with 16 bits; the rest are for essential topics
 
 
 class Timeline:
-    """Log time: simulated time, which after a reset or a restore carries on from where it was."""
+    """Log time: simulated time that keeps rising after a reset or a restore."""
 
     def __init__(self, start: Stamp) -> None:
         self._episode = start.episode

@@ -12,9 +12,9 @@ from protocol.wire import topics
 from protocol.wire.stamp import StampTuple
 
 _MARK_EVERY = NS // 10  # at most; a mark is also the start of a chunk
-_RUN_UP = NS // 4  # read before the goal of a seek, so that slow sensors have a value there
+_RUN_UP = NS // 4  # a seek reads this far before its goal, so slow sensors have a value
 _SCENE = (topics.INFO, topics.CARS)
-_PASSING = (topics.EVENTS, topics.INPUTS)  # these tell what happened, not how things stand
+_PASSING = (topics.EVENTS, topics.INPUTS)  # these have no current value
 _RATES = (1.0, 100_000.0)  # Hz; beyond any server's
 
 
@@ -36,7 +36,7 @@ class Tape:
         self.opening: dict[str, Record] = {}  # the values at the first tick that was published
         self._end = 0
         self._next: Record | None = None
-        # An event or an input may bear an older stamp, so the last of the others is kept too.
+        # An event or an input may have an old stamp, so also keep the last other record.
         self._clocks: dict[bool, Record] = {}
         self._survey()
         if topics.INFO not in self.opening:
@@ -56,7 +56,7 @@ class Tape:
 
     @property
     def next_position(self) -> int:
-        """Of the next record; nothing happens before it."""
+        """The position of the next record. Nothing happens before it."""
         return self.length if self._next is None else self._position_of(self._next.log_time)
 
     def rewind(self) -> None:
@@ -65,7 +65,7 @@ class Tape:
         self.latest = dict(self.opening)
 
     def seek(self, position: int) -> None:
-        """Go to where all of that tick has been played."""
+        """Move to the end of that tick."""
         self.position = min(position, self.length)
         goal = self._start + self.position / self.rate * NS
         before = bisect.bisect_left(self._marks, goal - _RUN_UP, key=lambda mark: mark.log_time)
@@ -78,7 +78,7 @@ class Tape:
             self.latest = dict(self.opening)
 
     def due(self) -> Iterator[Record]:
-        """The records to publish, up to the position. It may be left unfinished."""
+        """The records to publish, up to the position. The caller may stop early."""
         until = self._start + (self.position + 0.5) / self.rate * NS
         while (record := self._next) is not None and record.log_time <= until:
             self._next = next(self._records, None)
@@ -89,7 +89,7 @@ class Tape:
                 yield record
 
     def _survey(self) -> None:
-        """Read it all once, so that a damaged file is refused now rather than in mid-play."""
+        """Index the whole file, so that damage is reported now and not during playback."""
         scene: dict[str, int] = {}
         offset, first_tick = 0, None
         with reading(self._recording, "indexing") as records:
@@ -111,7 +111,7 @@ class Tape:
                     self.opening[topic] = record
 
     def _read_from(self, mark: _Mark) -> None:
-        # The file may have grown since the survey; `length` keeps us within what was there.
+        # The file may have grown since it was indexed. We play only up to `length`.
         self._records = self._recording.starting_at(mark.offset)
         self._next = next(self._records, None)
         if self._next is None:

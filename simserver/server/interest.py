@@ -21,7 +21,7 @@ class Interest:
                 self._kind_starts[name] = (*self._kind_starts.get(name, ()), kind)
 
     def cars(self, kind: str, rows: Iterable[int]) -> list[tuple[int, str]]:
-        """The row and topic of those among `rows` whose topic of this kind is wanted."""
+        """The row and topic of each car in `rows` whose topic of this kind has a subscriber."""
         if not (self._all_cars or self._name_starts or self._kind_starts):
             return []
         return [

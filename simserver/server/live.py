@@ -13,14 +13,13 @@ from protocol.wire.messages import ClientInfo, Diagnostics, Settings
 from protocol.wire.stamp import StampTuple
 from simserver.kernels.warm_up import warm_up
 from simserver.scenario import Scenario, empty_world, populate
-from simserver.server.barrier import Barrier
 from simserver.server.broadcast import Broadcast
 from simserver.server.fair_play import FairPlay
 from simserver.server.handlers import Handlers
 from simserver.server.meter import Meter
 from simserver.server.owners import Owners
 from simserver.server.pacing import Pacer
-from simserver.server.race_control import DELAY_ALLOWANCE, STEP_TIMEOUT, RaceControl
+from simserver.server.race_control import RaceControl, barrier_for
 from simserver.server.race_handlers import RaceHandlers
 from simserver.server.reservations import Reservations
 from simserver.server.router import refusal, shutting_down
@@ -41,7 +40,7 @@ class Server(Service):
         self.world = world
         world.journal = []
         self.owners = Owners(world)
-        self.barrier = _barrier(self.owners, scenario, world.dt)
+        self.barrier = barrier_for(self.owners, scenario, world.dt)
         self.pacer = Pacer(world.dt, scenario.speed_factor)
         self.steps = Steps(world, self.owners, self.barrier, self.router)
         feed = SensorFeed(world, self.topics, self.owners, self.barrier, self.steps)
@@ -245,10 +244,3 @@ class Server(Service):
             speed=self.pacer.speed,
             paused=self.world.tick >= self.barrier.pause_at,
         )
-
-
-def _barrier(owners: Owners, scenario: Scenario, dt: float) -> Barrier:
-    if scenario.race is None:
-        return Barrier(owners, scenario.lockstep, scenario.wait_for, scenario.step_timeout)
-    timeout = scenario.step_timeout or STEP_TIMEOUT
-    return Barrier(owners, scenario.lockstep, scenario.wait_for, timeout, DELAY_ALLOWANCE * dt)

@@ -1,4 +1,4 @@
-"""How the last second went, for /diagnostics."""
+"""The tick rate and tick cost of the last second, for /diagnostics."""
 
 import time
 

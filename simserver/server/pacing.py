@@ -3,7 +3,7 @@
 import math
 
 _LATE = 0.005  # s; a tick that begins later than this is an overrun
-_MAX_CATCH_UP = 0.1  # s; a longer stall is written off rather than followed by a sprint
+_MAX_CATCH_UP = 0.1  # s; after a longer stall, the missed ticks are not made up
 
 
 class Pacer:
@@ -21,7 +21,7 @@ class Pacer:
         self.restart()
 
     def restart(self) -> None:
-        """The world has rightly stood still, so nothing is owed."""
+        """The world was stopped on purpose, so there are no ticks to catch up on."""
         self._deadline: float | None = None
 
     def wait(self, now: float) -> float:

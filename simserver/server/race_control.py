@@ -6,6 +6,7 @@ The rules themselves are in `simserver.race`, and this reaches them only through
 import math
 
 from protocol.wire import inputs
+from simserver.scenario import Scenario
 from simserver.server.barrier import Barrier
 from simserver.server.owners import Owners
 from simserver.server.reservations import Reservations
@@ -13,6 +14,14 @@ from simserver.world import World
 
 STEP_TIMEOUT = 5.0  # wall-clock s, unless the scenario gives its own
 DELAY_ALLOWANCE = 10.0  # wall-clock s for each simulated second; see `Barrier`
+
+
+def barrier_for(owners: Owners, scenario: Scenario, dt: float) -> Barrier:
+    """In a race, lockstep never waits for a driver without limit."""
+    if scenario.race is None:
+        return Barrier(owners, scenario.lockstep, scenario.wait_for, scenario.step_timeout)
+    timeout = scenario.step_timeout or STEP_TIMEOUT
+    return Barrier(owners, scenario.lockstep, scenario.wait_for, timeout, DELAY_ALLOWANCE * dt)
 
 
 class RaceControl:

@@ -1,4 +1,4 @@
-"""Sampling the sensors that somebody wants, once, for topics and for step replies alike."""
+"""Sampling the sensors that are in use. One sample serves both a topic and a step reply."""
 
 import math
 from dataclasses import dataclass

@@ -75,7 +75,7 @@ def _server_text(server: ServerKeys, members: dict[str, Member]) -> str:
 
 
 def _write_private(path: Path, text: str) -> None:
-    """Whole or not at all, and never readable by others."""
+    """Write the file atomically, so that other users can never read it."""
     partial = path.with_name(path.name + ".partial")
     descriptor = os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
     with os.fdopen(descriptor, "w") as file:

@@ -14,7 +14,7 @@ _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 @contextlib.contextmanager
 def staged(out: Path, force: bool) -> Iterator[Path]:
-    """Give a folder to make and fill. Its files move to `out` only if all goes well."""
+    """Yield a temporary folder to fill. Its files move to `out` only if no error is raised."""
     try:
         is_new = not out.exists()
         if not (is_new or out.is_dir()):
@@ -41,7 +41,7 @@ def staged(out: Path, force: bool) -> Iterator[Path]:
 
 
 def file_stems(names: Iterable[str]) -> Iterator[str]:
-    """A different name for each, that is safe on any system, even one that ignores case."""
+    """A file name for each topic. They differ even on a system that ignores case."""
     times_used: dict[str, int] = {}
     for name in names:
         stem = re.sub(r"[^A-Za-z0-9_-]", "_", name.removeprefix("/"))

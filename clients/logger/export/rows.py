@@ -107,12 +107,12 @@ class Flattener:
 
 
 def _of_command(cells: Row) -> Row:
-    """The stamp has an `episode` too, and a command that was taken has the same or none."""
+    """Drop the command's `episode`: it can only equal the stamp's, which has that column."""
     return {name: cell for name, cell in cells.items() if name != "episode"}
 
 
 def _geometry(track: Track) -> dict[str, list[Row]]:
-    """No cell could hold these, so each has a table with a row for each point or segment."""
+    """These are too large for a cell, so each gets a table, with a row per point or segment."""
     parts: dict[str, dict[str, Any]] = {
         "walls": dict(zip(_SEGMENT, track.walls.reshape(-1, 4).T, strict=True)),
         "paint": dict(zip(_SEGMENT, track.paint.reshape(-1, 4).T, strict=True)),
@@ -152,7 +152,7 @@ def _listed(column: Array) -> list[Any]:
 
 
 def _fields(message: Any) -> Row:
-    """Without the stamp, which every row begins with."""
+    """A message's fields without the stamp, which is already at the start of each row."""
     if isinstance(message, dict):
         return {k: v for k, v in message.items() if k not in Message.__struct_fields__}
     fields = msgspec.structs.asdict(message)
@@ -177,7 +177,7 @@ def _flat(fields: dict[Any, Any], prefix: str = "", depth: int = 1) -> Row:
 
 
 def _extend(row: Row, more: Row) -> Row:
-    """A client may use any key, so one that is taken gets a trailing underscore."""
+    """A client's key that clashes with an existing column gets a trailing underscore."""
     if row.keys().isdisjoint(more):
         row.update(more)
         return row

@@ -68,7 +68,7 @@ class Table:
             yield rows
 
     def _fitted(self, row: Row) -> Row:
-        """Note the row's columns. Those that there is no room for go together into one cell."""
+        """Record the row's columns. Columns past the limit are put together in one cell."""
         fitted: Row = {}
         extra: Row = {}
         for column, cell in row.items():

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 def export_tables(
     recording: Recording, folder: Path, kind: str, patterns: Sequence[str] = ("*",)
 ) -> int:
-    """Make the folder, write a file for each table, and give how many there are."""
+    """Make the folder, write a file for each table, and return the number of tables."""
 
     @functools.cache
     def is_chosen(topic: str) -> bool:

@@ -21,10 +21,10 @@ from protocol.recording.records import NS
 from protocol.wire.codec import Array
 from protocol.wire.track import Track
 
-_JUMP = 1.0  # m beyond what its speed explains, past which a car was moved rather than driven
+_JUMP = 1.0  # m; a car that moves this much further than its speed allows was teleported
 _CONE_COLORS = {"blue": "tab:blue", "yellow": "gold", "unknown": "grey"}
 _STYLE: dict[Any, Any] = {
-    "text.parse_math": False,  # a dollar sign in a name stays one
+    "text.parse_math": False,  # a dollar sign in a name is plain text
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
@@ -57,7 +57,7 @@ def make_figure(stints: list[Stint], track: Track | None, title: str) -> Figure:
 
 
 def _colors(stints: list[Stint]) -> list[Any]:
-    """The viewer's, darkened for white paper; or, to tell one car's laps apart, matplotlib's."""
+    """The viewer's colours, darkened for white paper. One car's laps get matplotlib's colours."""
     if len({stint.car for stint in stints}) < len(stints):
         return [f"C{number}" for number in range(len(stints))]
     return [tuple(part / 300 for part in car_color(stint.car)[:3]) for stint in stints]
@@ -149,7 +149,7 @@ def _draw_gg(axes: Axes, stints: list[Stint]) -> None:
     for stint, color in zip(stints, _colors(stints), strict=True):
         ay, ax = stint.columns["ay"] / GRAVITY, stint.columns["ax"] / GRAVITY
         axes.plot(ay, ax, ".", markersize=2, alpha=0.5, color=color)
-    # A crash's hundreds of g must not squeeze the driving into a dot.
+    # A crash gives hundreds of g, which must not set the scale of the diagram.
     total = np.concatenate([np.hypot(each.columns["ax"], each.columns["ay"]) for each in stints])
     reach = float(np.clip(1.15 * np.percentile(np.nan_to_num(total), 99.5) / GRAVITY, 0.6, 6.0))
     for radius in np.arange(0.5, reach, 0.5):

@@ -27,7 +27,7 @@ class Stint:
 
 
 def choose_stints(cars: dict[str, Columns], wanted: Sequence[int]) -> list[Stint]:
-    """The laps wanted; or else one car's laps, or the best of each of several cars."""
+    """The laps that were asked for. By default, one car's laps, or each car's best lap."""
     laps = {name: _laps(name, columns) for name, columns in cars.items()}
     if wanted:
         every = [stint for stints in laps.values() for stint in stints]

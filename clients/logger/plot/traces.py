@@ -1,4 +1,4 @@
-"""The few cars' motion that a plot needs, thinned so that any recording fits in memory."""
+"""The motion of the plotted cars, downsampled so that any recording fits in memory."""
 
 import logging
 import math
@@ -54,14 +54,14 @@ class _Samples:
 
 
 def _sound(table: Columns) -> Columns:
-    """Without the samples that no server could have sent, which would wreck the axes."""
+    """Drop samples with impossible values, which would ruin the scale of the axes."""
     needed = np.abs([table[field] for field in ("x", "y", "vx", "vy", "ax", "ay", "steer", "laps")])
     kept = (needed < _LARGEST).all(axis=0) & ~(np.abs(table["s"]) > _LARGEST)
     return {field: values[kept] for field, values in table.items()}
 
 
 class Traces:
-    """Of the cars named, or else of the first few."""
+    """The samples of the named cars, or by default of the first few cars."""
 
     def __init__(self, records: Iterable[Record], cars: Sequence[str]) -> None:
         self.track: Track | None = None
@@ -117,7 +117,7 @@ class Traces:
         return topic == topics.STATE or (name in self._states and kind in ("state", "telemetry"))
 
     def _read_the_skipped(self) -> None:
-        """A car may leave on the very tick that ends its lap."""
+        """A car may be removed on the same tick that ends its lap."""
         while self._skipped:
             self._read(self._skipped.popitem()[1])
 

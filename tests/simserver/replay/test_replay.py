@@ -1,8 +1,10 @@
+import csv
 import threading
 
 import msgpack
 import pytest
 
+from clients.logger.export.tables import export_tables
 from protocol.errors import UserError
 from protocol.recording import Recording
 from simserver.replay.player import Player
@@ -165,3 +167,27 @@ def test_what_cannot_be_played_is_refused_before_it_listens(replay, tmp_path):
     ):
         with pytest.raises(UserError, match=cause):
             replay(**options)
+
+
+def test_a_race_is_replayed_and_exported(serve, replay, wire, tmp_path):
+    rules = {"countdown": 0.2, "time_limit": 0.3}
+    server = serve(track="oval", lockstep=True, race=rules, cars=[{"name": "a"}])
+    with recording(server, tmp_path / "race.mcap"):
+        driver = wire(server)
+        driver.call("claim")
+        driver.call("step", ticks=60)
+    client = wire(replay(tmp_path / "race.mcap"))
+    assert client.welcome["race"]
+    phases = []
+    for time in (0.1, 0.6, 0.3):
+        client.call("seek", time=time)
+        phases.append(client.get("/race")["phase"])
+    assert phases == ["countdown", "finished", "running"]
+    export_tables(Recording(tmp_path / "race.mcap"), tmp_path / "out", "csv", ["/race"])
+    with (tmp_path / "out/race.csv").open(newline="") as file:
+        last = list(csv.DictReader(file))[-1]
+    assert (last["phase"], last["standing.car"], last["standing.status"]) == (
+        "finished",
+        "a",
+        "dnf",
+    )

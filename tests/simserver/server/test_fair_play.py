@@ -252,6 +252,14 @@ def test_the_sdk_drives_on_sensors(race, folder):
         assert standings["a"].penalty == 10
 
 
+def test_a_driver_that_waits_for_the_green_light_is_not_warned(race, folder, caplog):
+    with connect(race({"countdown": 1}, wait_for=1).address, key=folder / "a.key") as sim:
+        sim.claim()
+        assert sim.step(90).cars["a"].stale and not caplog.messages
+        sim.step(20)
+        assert "no command" in caplog.text
+
+
 def test_a_restarted_driver_gets_its_car_back_and_the_recording_has_the_result(
     race, folder, tmp_path
 ):
