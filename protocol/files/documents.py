@@ -21,14 +21,16 @@ MOST_YAML = 2 * MIB  # characters, enough for 20,000 cones
 _MOST_YAML_VALUES = 300_000  # with every alias written out
 _MOST_DEPTH = 32
 _JSON_VALUES_A_POINT = 10
+_REMEDY = "thin it out, or raise track_points under [limits]"
 _TYPOGRAPHY = str.maketrans("“”„‘’−–\u00a0", '"""\'\'-- ')
 
 
 class Node:
     """A value in a document. It knows its place, so that an error can name it."""
 
-    def __init__(self, path: Path, value: Any, place: str = "") -> None:
+    def __init__(self, path: Path, value: Any, most: int, place: str = "") -> None:
         self.path, self.value, self.place = path, value, place
+        self._most = most  # items in one list
 
     def __contains__(self, key: str) -> bool:
         return isinstance(self.value, dict) and self.value.get(key) not in (None, "", "null", "~")
@@ -36,7 +38,7 @@ class Node:
     def __getitem__(self, key: str) -> "Node":
         if key not in self:
             raise self.error(f"has no {quoted(key)}")
-        return Node(self.path, self.value[key], f"{self.place}.{key[:40]}".lstrip("."))
+        return Node(self.path, self.value[key], self._most, f"{self.place}.{key[:40]}".lstrip("."))
 
     def error(self, problem: str) -> UserError:
         return file_error(self.path, f"{f'`{self.place}`' if self.place else 'it'} {problem}")
@@ -47,7 +49,12 @@ class Node:
             return self[key].items() if key in self else []
         if not isinstance(self.value, list):
             raise self.error("must be a list")
-        return [Node(self.path, each, f"{self.place}[{i}]") for i, each in enumerate(self.value)]
+        if len(self.value) > self._most:
+            raise self.error(f"has more than the limit of {self._most:,} points; {_REMEDY}")
+        return [
+            Node(self.path, each, self._most, f"{self.place}[{i}]")
+            for i, each in enumerate(self.value)
+        ]
 
     def number(self) -> float:
         value = self.value
@@ -87,9 +94,9 @@ def parse_json(path: Path, text: str, limits: Limits) -> Node:
     most = _JSON_VALUES_A_POINT * limits.track_points + 100_000
     if sum(map(text.count, ",[{")) > most:
         cause = f"it has more than the limit of {most:,} values"
-        raise file_error(path, f"{cause}; thin it out, or raise track_points under [limits]")
+        raise file_error(path, f"{cause}; {_REMEDY}")
     try:
-        return Node(path, json.loads(text))
+        return Node(path, json.loads(text), limits.track_points)
     except json.JSONDecodeError as error:
         cause = f"not valid JSON at column {error.colno}: {error.msg}"
         raise file_error(path, cause, error.lineno) from None
@@ -108,7 +115,7 @@ def parse_yaml(path: Path, text: str) -> Node:
     text = re.sub(r"\A%YAML:.*", "", text.translate(_TYPOGRAPHY))  # OpenCV's own first line
     events = yaml.parse(text.expandtabs(2), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     try:
-        return Node(path, _YamlBuilder(path, events).document())
+        return Node(path, _YamlBuilder(path, events).document(), _MOST_YAML_VALUES)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         cause = f"not valid YAML: {getattr(error, 'problem', None) or 'a control character'}"

@@ -26,7 +26,8 @@ def size_of(points: Array) -> float:
 
 def reversals_in(points: Array) -> Array:
     """For each point but the two ends, whether the line doubles back there."""
-    return np.abs(_turns(points)) > _REVERSAL
+    doubles_back: Array = np.abs(_turns(points)) > _REVERSAL
+    return doubles_back
 
 
 def is_noisy(points: Array) -> bool:

@@ -19,10 +19,10 @@ def name_columns(table: Table, count: int) -> None:
     if count == 7 and _is_distance(_column(table, "x")):
         table.assume(["s", "x", "y"])  # TUM's race line
         return
-    points = _column(table, "x") + 1j * _column(table, "y")
     if count < 2 or count > 20:
         raise _unknown(table, count)
-    rest = table.numbers(*names[2:], optional=True)[0].T
+    rest = table.numbers(*table.columns, optional=True)[0].T[2:]
+    points = _column(table, "x") + 1j * _column(table, "y")
     if _is_counter(points.real) and _comes_back(points.imag + 1j * rest[0]):
         table.assume(["s", "x", "y"])
         guess = "its first column counts up, and that the next two are x and y"

@@ -47,6 +47,8 @@ class Table:
         self.path = path
         self.warnings: list[str] = []
         self._keys = keys
+        self._parsed: dict[int, Array] = {}  # by column, so that none is parsed twice
+        self._row_lines: Array = np.empty(0, int)
         self._spellings = spellings
         self._most_rows = most_rows
         self._decimal_marks: set[str] = set()
@@ -98,6 +100,9 @@ class Table:
     def numbers(self, *names: str, optional: bool = False) -> tuple[Array, Array]:
         """These columns as (rows, names) floats, and each row's line. Optional cells may be NaN."""
         columns = [(name, self.columns[name]) for name in names]
+        known = [self._parsed[column] for _, column in columns if column in self._parsed]
+        if len(known) == len(columns) and (optional or np.isfinite(known).all()):
+            return np.column_stack(known), self._row_lines
         # Without a header, most of the first rows show how many cells a row has.
         lengths = (len(cells) for _, cells in islice(self._rows(), _SAMPLE))
         width = len(self._header) or median_high(lengths)
@@ -116,7 +121,9 @@ class Table:
         if self._doubtful and len(self._decimal_marks) > 1:
             cause = "is ambiguous in a table with both points and commas; use one decimal mark"
             raise self.error(f"{quoted(self._doubtful[0])} {cause}", self._doubtful[1])
-        return np.array(values).reshape(-1, len(names)), np.array(lines)
+        rows, self._row_lines = np.array(values).reshape(-1, len(names)), np.array(lines)
+        self._parsed |= {column: rows[:, i].copy() for i, (_, column) in enumerate(columns)}
+        return rows, self._row_lines
 
     def _number(self, cell: str, name: str, line: int) -> float:
         plain = cell if cell.isascii() else cell.translate(_LOOKALIKES)

@@ -58,7 +58,7 @@ def foreign_format(text: str) -> str | None:
     head = text[:_HEAD]
     if re.match(r"\s*<[?!\w]", head):
         root = xml_root(head)
-        return _XML_ROOTS.get(root, f"XML with the root element <{root[:40]}>")
+        return _XML_ROOTS.get(root, f"XML with the root element <{root[:40]}>" if root else "XML")
     for pattern, name in _TEXTS.items():
         if re.search(pattern, head):
             return name

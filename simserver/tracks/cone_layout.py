@@ -109,7 +109,9 @@ def _ordered_lane(left: Array, right: Array, closed: bool) -> Centerline | None:
             3 * np.abs(steps).max(), np.abs(steps).sum() / 3
         )
         edges.append(Centerline(points, closed and joins))
-    lane = road_between(*edges, _SMOOTHING) if edges[0].closed == edges[1].closed else None
+    if edges[0].closed != edges[1].closed:
+        return None
+    lane = road_between(edges[0], edges[1], _SMOOTHING)
     return reversed_line(lane) if lane and side_of(*edges) > 0 else lane
 
 

@@ -51,7 +51,7 @@ def _line_strings(root: Node) -> Iterator[Node]:
 @track_reader("gpx", matches=lambda text: xml_root(text) == "gpx", title="GPX")
 def read_gpx(path: Path, text: str, limits: Limits) -> Line:
     check_count(path, text.count("<trkpt") + text.count("<rtept"), limits)
-    lines, points = [], []
+    lines, points = [], list[list[float]]()
     for element in elements(path, text, limits, {"trk", "rte", "trkpt", "rtept"}):
         if element.name in ("trk", "rte"):  # a track's segments are one drive, with pauses
             lines.append(np.array(points).reshape(-1, 2))
@@ -73,14 +73,16 @@ def read_kml(path: Path, text: str, limits: Limits) -> Line:
             lines.append(np.array(timed).reshape(-1, 2))
             timed = []
         elif element.parent != "Point":
-            check_count(path, element.text.count(",") // 3, limits)
-            lines.append(_coordinates(path, element))
+            lines.append(_coordinates(path, element, limits))
     return line_among(path, lines, limits)
 
 
-def _coordinates(path: Path, element: Element) -> Array:
+def _coordinates(path: Path, element: Element, limits: Limits) -> Array:
     """From `lon,lat` or `lon,lat,alt`, split by spaces; or from triples with commas throughout."""
-    groups = [group.split(",") for group in re.sub(r"\s*,\s*", ",", element.text).split()]
+    check_count(path, element.text.count(",") // 3, limits)
+    words = " ".join(element.text.split()).replace(", ", ",").replace(" ,", ",").split()
+    check_count(path, len(words), limits)
+    groups = [word.split(",") for word in words]
     if len(groups) == 1 and len(cells := [cell for cell in groups[0] if cell]) > 3:
         values = np.array([_number(path, cell, element) for cell in cells])
         # Longitudes are all alike, so the first value comes round again after two or three.

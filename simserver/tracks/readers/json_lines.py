@@ -67,6 +67,5 @@ def _distances(centre: Centerline, edge: Centerline) -> Array:
     s, d = edge.project(centre.points)
     # Where a track crosses itself, the nearest point may be on the other road.
     beside = np.abs(np.cos(edge.pose_at(s)[2] - centre.heading)) > 0.5
-    if not beside.any():
-        return np.abs(d)
-    return np.interp(centre.s, centre.s[beside], np.abs(d)[beside])
+    beside |= not beside.any()
+    return np.asarray(np.interp(centre.s, centre.s[beside], np.abs(d)[beside]))

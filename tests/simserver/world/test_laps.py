@@ -9,7 +9,7 @@ import shapely
 from protocol.errors import RequestError
 from simserver import World
 from simserver.tracks import load_track
-from tests.paths import shared_track
+from tests.paths import ROOT, shared_track
 
 RADIUS, WHEELBASE = 50.0, 2.8
 STEER = math.atan(WHEELBASE / RADIUS)  # the rear axle then runs on a circle of RADIUS
@@ -227,3 +227,11 @@ def test_a_short_cut_is_reported_once_and_only_during_a_lap(circle):
         world.spawn("a", "textbook", pose=pose_at(angle), speed=20)
         coast(world, 6)
         assert kinds(world) == expected
+
+
+def test_a_maps_line_says_which_way_is_wrong():
+    world = World(ROOT / "tests/simserver/tracks/maps/cases/other_way/loop.yaml")
+    world.spawn("a", pose=[-3, 0, 0], speed=2)
+    world.command("a", speed=2, ticks=200)
+    world.step(200)
+    assert kinds(world) == ["wrong_way"]
