@@ -91,10 +91,11 @@ def _handling(vehicle: str | None, track: "Track") -> "Handling":
 
     from protocol.geometry.racing.handling import Handling
     from protocol.wire.cars import read_vehicle
-    from simserver.physics import resolve
+    from simserver.physics import parts_of, resolve
 
     preset, params = read_vehicle(vehicle)
-    return Handling(asdict(resolve(preset or track.vehicle, params)))
+    resolved = resolve(preset or track.vehicle, params)
+    return Handling(asdict(resolved), parts_of(resolved).traits)
 
 
 def _optimised(

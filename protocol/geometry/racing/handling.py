@@ -15,6 +15,7 @@ __all__ = ["Handling"]
 _BELOW_CRITICAL = 0.75  # share of the speed at which an oversteering car becomes unstable
 _MAX_GRIP = 0.97  # share of a brush tyre's peak force; the rest needs much more slip
 _LARGEST_STEER = 0.7  # rad; with more, a car pivots instead of following a line
+_LARGEST_COMMAND = 1.5  # rad
 _OVERSTEER_GRIP = 0.7  # share of the grip that is safe with soft rear tyres
 _BRUSH_SLIP = 1.7  # times the slip of a linear tyre, for a brush tyre near its limit
 _TRAIL_BRAKING = 0.55  # a light front axle only runs wide, but a light rear axle spins the car
@@ -83,7 +84,8 @@ class Handling:
 
     def resistance(self, speed: Any) -> Any:
         """m/s² that air and rolling resistance take."""
-        return (self.params["rolling_resistance"] + self.params["drag"] * speed) * speed / self.mass
+        force = (self.params["rolling_resistance"] + self.params["drag"] * speed) * speed
+        return force / self.mass + self.params.get("rolling_friction", 0.0) * GRAVITY
 
     def cornering_drag(self, cornering: Any) -> Any:
         """m/s² that the tyres' slip angles take, while cornering at `cornering` m/s²."""
@@ -116,9 +118,13 @@ class Handling:
         return math.atan(self.wheelbase * curvature) + front - rear
 
     def steer_command(self, angle: Any) -> Any:
-        """The `steer` command that turns the wheels to `angle` rad, despite gain and offset."""
-        within_lock = np.minimum(np.maximum(angle, -self._lock), self._lock)
-        return (within_lock - self._steer_offset) / self._steer_gain
+        """The `steer` command that turns the wheels to `angle` rad, despite a biased linkage."""
+        gain, offset, curve, asymmetry = self._linkage
+        wanted = np.minimum(np.maximum(angle, -self._lock), self._lock) - offset
+        # This solves wanted = gain·u + curve·u·|u| + asymmetry·u² for u.
+        discriminant = gain * gain + 4 * (curve * abs(wanted) + asymmetry * wanted)
+        command = 2 * wanted / (gain + np.sqrt(np.maximum(discriminant, 0)))
+        return np.minimum(np.maximum(command, -_LARGEST_COMMAND), _LARGEST_COMMAND)
 
     def sideslip(self, curvature: float, speed: float) -> float:
         """rad from the heading to the velocity, in a steady bend."""
@@ -131,8 +137,8 @@ class Handling:
     def _read_actuators(self, params: dict[str, Any]) -> None:
         # A server of the first release sends none of the parameters that have defaults here.
         self._lock: float = params["max_steer"]
-        self._steer_gain: float = params.get("steer_gain", 1.0)
-        self._steer_offset: float = params.get("steer_offset", 0.0)
+        terms = "steer_offset", "steer_curve", "steer_asymmetry"
+        self._linkage = params.get("steer_gain", 1.0), *(params.get(term, 0.0) for term in terms)
         self.max_braking: float = params["brake_force"] / self.mass  # m/s², given enough grip
         self.max_steer = min(self._lock, _LARGEST_STEER)  # rad
         self.steer_rate: float = params.get("max_steer_rate") or math.inf  # rad/s

@@ -22,14 +22,16 @@ from protocol.geometry.racing.speed_profile import (
 )
 from protocol.wire.codec import Array
 
-_LOCK_USED = 0.88  # share of the tightest curvature; the rest is for corrections
+# Shares of the tightest curvature: the usual, which leaves some for corrections, and the most
+_LOCK_USED, _MOST_LOCK = 0.88, 0.98
 _FREED = 41  # stations around a bound in which a wanted line is not copied
-# The cost of entering the margin, touching an edge, and passing the lock, in that order
-_SHAPE_PENALTIES = (2.0, 2.0, 40.0, 40.0, 80.0)
+# The cost of entering the margin on each side, using the steering's reserve, touching each edge,
+# and passing the lock
+_SHAPE_PENALTIES = (2.0, 2.0, 8.0, 40.0, 40.0, 200.0)
 _FIXED_PULL = 30.0
 _GRIP_PENALTY = 30.0
 _JERK_TIME = 0.25  # times √(length/g): the time in which a change of cornering counts in full
-_DAMPING = 0.3
+_DAMPING, _OFFSET_DAMPING = 0.3, 0.02  # for shares of the grip, and for offsets
 
 
 class _Shape:
@@ -41,7 +43,7 @@ class _Shape:
         self._centres = {by: np.roll(road.centre, -by) / road.step for by in range(-1, 3)}
         self._normals = {by: np.roll(road.normal, -by) for by in range(-1, 3)}
         self._bounds = np.array([road.left, road.right, *road.limits]) / road.step
-        self._tightest = _LOCK_USED * road.step / car.turning_radius
+        self._tightest = road.step / car.turning_radius
         # In a bend, the outer front corner runs this much wider than the side, for each unit of κ.
         self._swing = car.length * (car.length / 4 + car.cg_to_rear) / 2 / road.step**2
         self._counted = np.ones(len(road))
@@ -62,8 +64,9 @@ class _Shape:
         size = np.sqrt(curvature**2 + (0.02 * self._tightest) ** 2)  # |κ|, but smooth
         leftmost = offset + self._swing * (size - curvature) / 2
         rightmost = offset - self._swing * (size + curvature) / 2
-        edges = [leftmost - left, right - rightmost, leftmost - left_limit, right_limit - rightmost]
-        return [*edges, size / self._tightest - 1]
+        lock = size / self._tightest
+        wanted = [leftmost - left, right - rightmost, lock - _LOCK_USED]
+        return [*wanted, leftmost - left_limit, right_limit - rightmost, lock - _MOST_LOCK]
 
 
 def is_drivable(road: Road, car: Handling, offsets: Array) -> bool:
@@ -146,6 +149,7 @@ def min_time(road: Road, car: Handling, grip: Array | float, limits: Array | flo
         jerk = jerk_time * change * v**3 / available
         slope = np.angle(segments[1] / road.normal * 1j)
         damped = [_DAMPING * cornering, _DAMPING * speeding_up / available, inputs[5], slope]
+        damped.append(_OFFSET_DAMPING * inputs[1])
         constraints += shape.constraints(inputs[1], curvature)
         return Terms(span * mean_speed / v, [jerk], constraints, damped)
 

@@ -8,7 +8,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from scipy.spatial import KDTree
 
 from protocol.geometry.centerline import Centerline
@@ -29,6 +29,7 @@ _MAX_MARGIN = 0.65  # of the room beside a car in the middle of a narrow road
 _LEAST_MARGIN = 0.35  # share of the margin that is kept even in the tightest corner
 _LEAST_ROOM = 0.03  # car widths to each side of the middle of a pinch
 _MAX_INSIDE = 0.75  # share of a bend's radius
+_WIDEST_NEARBY = 7  # car lengths over which the largest width counts, if there are walls
 _GRID_COLUMNS = 31
 # Costs of a way past solids, against 1 for being a road's width from the centre line
 _SHORTFALL_COST, _SLOPE_COST = 300.0, 1.0
@@ -72,15 +73,20 @@ class Road:
 
         s, d = line.project(as_pairs(self.centre), near_s)
         left, right = (_finite(width, car) for width in line.widths_at(s))
-        self.left_edge, self.right_edge = left - d, -right - d
+        self.left_edge, self.right_edge = edges = left - d, -right - d
         self.width: Array = left + right
         spare = max(float(np.median(self.width)) - car.width, 0) / 2
         self.margin = min(margin * car.width, _MAX_MARGIN * spare if shrink_margin else spare)  # m
         way = self._way_through(-d, car.width / 2 + self.margin)
         # The offsets between which the car's centre keeps the margin
-        self.left, self.right = self._bounds(way, car.width / 2 + self.margin)
+        self.left, self.right = self._bounds(way, edges, car.width / 2 + self.margin)
+        if len(walls):
+            # A map's widths are distances to the nearest speck, so there may be more room.
+            size = _WIDEST_NEARBY * _STATIONS_PER_LENGTH
+            left, right = (maximum_filter1d(each, size, mode="wrap") for each in (left, right))
+            edges = left - d, -right - d
         # The offsets past which the car all but touches
-        self.limits = self._bounds(way, car.width / 2 + _LEAST_MARGIN * self.margin)
+        self.limits = self._bounds(way, edges, car.width / 2 + _LEAST_MARGIN * self.margin)
 
     def __len__(self) -> int:
         return len(self.centre)
@@ -169,9 +175,9 @@ class Road:
             columns.append(choice[columns[-1]])
         return np.asarray(grid[columns[::-1], stations][overlap:-overlap])
 
-    def _bounds(self, way: Array, radius: float) -> tuple[Array, Array]:
+    def _bounds(self, way: Array, edges: tuple[Array, Array], radius: float) -> tuple[Array, Array]:
         """How far a disc can go to the left and to the right of `way`, as offsets."""
-        left, right = self.left_edge - radius, self.right_edge + radius
+        left, right = edges[0] - radius, edges[1] + radius
         radius += self._solid_radius
         reach = np.maximum(left - way, way - right).clip(0) + radius
         found = self._solids.query_ball_point(

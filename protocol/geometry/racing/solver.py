@@ -14,8 +14,10 @@ from scipy.linalg import solveh_banded
 from protocol.wire.codec import Array
 
 _DIFFERENCE = 1e-7  # the step of a finite difference; variables are of order 1
-_MAX_ITERATIONS = 60
-_CENTRING = 0.25  # the share of the duality gap that each step aims for
+_MAX_ITERATIONS = 80
+_FIRST_BARRIER = 0.05  # share of the largest penalty that the start incurs
+_CENTRING = 0.3  # the share of the barrier that is left after a full step
+_MAX_MOVE = 2.0  # of any variable in one step, because the model is only linear
 _TO_THE_BOUND = 0.95  # the share of the way to a bound that one step may go
 
 
@@ -51,10 +53,10 @@ def solve(problem: Problem, start: Array, barriers: tuple[float, float]) -> Arra
         if barrier < barriers[1] or not np.isfinite(merit):
             break
         if iteration == 0:
-            # Each constraint is split as excess − slack, and both stay positive.
-            slack = np.maximum(-constraints, 0) + 0.1
-            dual = np.minimum(barrier / slack, penalty / 2)
-            excess = barrier / (penalty - dual)
+            # From a start that breaks constraints, a low barrier would allow only tiny steps.
+            barrier = max(barrier, _FIRST_BARRIER * float(np.max(penalty * constraints)))
+            slack, excess = _split(constraints, barrier / penalty)
+            dual = barrier / slack
 
         spare = penalty - dual
         compliance = slack / dual + excess / spare
@@ -69,11 +71,19 @@ def solve(problem: Problem, start: Array, barriers: tuple[float, float]) -> Arra
         excess_move = (barrier + excess * dual_move) / spare - excess
 
         length = min(_step_length(slack, slack_move), _step_length(excess, excess_move))
+        length = min(length, _MAX_MOVE / max(float(np.abs(move).max()), _MAX_MOVE))
         variables = variables + length * move
         slack, excess = slack + length * slack_move, excess + length * excess_move
         dual = dual + np.clip(length * dual_move, -_TO_THE_BOUND * dual, _TO_THE_BOUND * spare)
-        barrier = _CENTRING * float(np.mean(dual * slack))
+        # A short step means that the point is badly centred, so the barrier then falls less.
+        barrier *= 1 - (1 - _CENTRING) * length
     return best.reshape(start.shape)
+
+
+def _split(constraints: Array, scale: Array) -> tuple[Array, Array]:
+    """Each constraint as excess − slack, with both positive, at the least cost with the barrier."""
+    root = np.hypot(constraints / 2, scale)
+    return scale + root - constraints / 2, scale + root + constraints / 2
 
 
 def _step_length(room: Array, move: Array) -> float:
