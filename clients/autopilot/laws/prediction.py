@@ -9,12 +9,15 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
+import numpy as np
 from msgspec.structs import replace
 
 from protocol.geometry.racing.handling import Handling
+from protocol.wire.codec import Array
 from protocol.wire.messages import CarState
 
 _MAX_LEAD = 3.0  # the most by which a steering step is enlarged to beat the lag
+_RESPONSE = 2  # control periods that the tyres take to respond
 _STEP = 0.5  # of the model, in the car's control periods
 
 
@@ -98,3 +101,28 @@ class Predictor:
             (momentum * r_r - vy_r * spin) / determinant,
             (vy_vy * spin - coupling * momentum) / determinant,
         )
+
+
+class SentArcs:
+    """The predictor for a driver with only sensors: dead reckoning along the arcs it asked for."""
+
+    def __init__(self, car: Handling) -> None:
+        self._delay = car.steer_delay + car.steer_lag + _RESPONSE * car.period
+        self._sent: deque[tuple[float, float]] = deque()  # time and curvature
+
+    def record(self, time: float, curvature: float) -> None:
+        self._sent.append((time, curvature))
+
+    def as_seen_later(self, points: Array, speed: float, measured: float, now: float) -> Array:
+        """Points in the car's frame at the time `measured`, moved into the frame that the car
+        will have when a command that is sent now takes effect."""
+        since = measured - self._delay
+        while len(self._sent) > 1 and self._sent[1][0] <= since:
+            self._sent.popleft()
+        position, yaw, end = 0j, 0.0, now
+        for time, curvature in reversed(self._sent):
+            distance = speed * (end - max(time, since))
+            turn = cmath.rect(1, curvature * distance / 2)
+            position, yaw = (position * turn + distance) * turn, yaw + curvature * distance
+            end = time
+        return np.asarray((points - position) * cmath.rect(1, -yaw), points.dtype)
