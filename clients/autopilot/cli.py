@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from clients.sdk import ServerEnded, Simulation, UserError
+from clients.sdk import Car, ServerEnded, Simulation, UserError
 from clients.sdk.options import ServerOptions, server_options
 
 if TYPE_CHECKING:
     from protocol.wire.codec import Array
+
+_OWN_CAR = ""
 
 
 @click.command()
@@ -20,15 +22,22 @@ if TYPE_CHECKING:
 @click.option(
     "--controller",
     metavar="NAME|MODULE:CLASS",
-    help="pure_pursuit, stanley, mpc, follow_gap, traffic, or your own.  [default: pure_pursuit; "
-    "follow_gap with no centre line; traffic for over 12 cars]",
+    help="pure_pursuit, stanley, mpc, follow_gap, follow_cones, traffic, or your own.  [default: "
+    "pure_pursuit; follow_gap with no centre line; traffic for over 12 cars]",
 )
 @click.option(
     "--line", metavar="center|optimal|min_curvature|FILE", help="What to follow.  [default: center]"
 )
 @click.option("--laps", type=click.IntRange(min=1), help="Stop after so many timed laps.")
 @click.option("--cars", type=click.IntRange(min=1), help="Drive so many cars.")
-@click.option("--claim", multiple=True, metavar="CAR", help="Drive a car that a scenario placed.")
+@click.option(
+    "--claim",
+    multiple=True,
+    is_flag=False,
+    flag_value=_OWN_CAR,
+    metavar="[CAR]",
+    help="Drive a car that a scenario placed. Without CAR, the one that is kept for your key.",
+)
 @click.option("--longitudinal", metavar="MODEL", help="A built-in model, or a server's plug-in.")
 @click.option("--lateral", metavar="MODEL", help="A built-in model, or a server's plug-in.")
 @click.option("--param", "params", multiple=True, metavar="KEY=VALUE", help="Change the vehicle.")
@@ -79,14 +88,26 @@ def _run(
             raise UserError(f"{controller} follows no --line; pure_pursuit, stanley and mpc do")
     points = _read_line(line or "center")
 
-    with server.connect(spawn["name"] or next(iter(claim), "autopilot")) as sim:
+    with server.connect(spawn["name"] or next(filter(None, claim), "autopilot")) as sim:
+        asks_for_a_car = any(value for flag, value in spawn.items() if flag != "name")
+        if not claim and not asks_for_a_car and sim.server.role == "driver" and sim.server.race:
+            claim = (_OWN_CAR,)  # in a race, a driver cannot spawn
         track = sim.world_info().track
-        count = len(claim) or spawn["cars"] or 1
-        has_line = line not in (None, "center")
-        kind = kind or loading.load_controller(loading.default_controller(track, has_line, count))
-        config = DriverConfig(kind, loading.settings_for(kind, tuning), points)
-        loading.check_track(config, track, laps)
-        _take_cars(sim, claim, sensors=kind.sensors, **spawn)
+        if sim.server.visibility == "sensors":
+            if kind:
+                loading.check_sensors_only(kind)
+            _take_cars(sim, claim, sensors={}, **spawn)
+            fitted = Car(sim, next(iter(sim.owned))).info.sensors
+            kind = kind or loading.load_controller(loading.controller_for_sensors(fitted))
+            config = DriverConfig(kind, loading.settings_for(kind, tuning))
+        else:
+            count, has_line = len(claim) or spawn["cars"] or 1, line not in (None, "center")
+            kind = kind or loading.load_controller(
+                loading.default_controller(track, has_line, count)
+            )
+            config = DriverConfig(kind, loading.settings_for(kind, tuning), points)
+            loading.check_track(config, track, laps)
+            _take_cars(sim, claim, sensors=kind.sensors, **spawn)
         done.update(dict.fromkeys(sim.owned, 0))
         for car, time in session.drive(sim, config, track):
             done[car] += 1
@@ -98,7 +119,7 @@ def _run(
 
 def _take_cars(sim: Simulation, claim: tuple[str, ...], cars: int | None, **spawn: Any) -> None:
     for car in claim:
-        sim.claim(car)
+        sim.claim(car or None)
     if not claim:
         sim.spawn(count=None if cars == 1 else cars, **spawn)
 

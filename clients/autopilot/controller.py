@@ -23,13 +23,14 @@ PLAN_COLOR = (80, 220, 160)
 
 
 class BaseController:
-    """A controller is made again whenever the world is reset."""
+    """What all controllers share. A new one is made whenever the world is reset."""
 
     class Settings(Strict, frozen=True):
         """What `--set` may change."""
 
-    sensors: ClassVar[dict[str, dict[str, Any]]] = {}  # as in a spawn request
-    extra: ClassVar[tuple[str, str] | None] = None  # a module that it needs, and the extra with it
+    sensors: ClassVar[dict[str, dict[str, Any]]] = {}  # those that it needs, as in a spawn request
+    # An optional module that it needs, and the name of the package's extra that installs it
+    extra: ClassVar[tuple[str, str] | None] = None
 
     def __init__(self, car: Handling, track: Track, settings: Any, period: float) -> None:
         self.car = car
@@ -47,22 +48,22 @@ class BaseController:
 
 
 class LineFollower(BaseController):
-    """Steers along a plan. Speed, traffic and recovery are seen to by the autopilot."""
+    """Steers along a plan. The autopilot handles speed, traffic, recovery and the actuators."""
 
     class Settings(BaseController.Settings, frozen=True):
-        grip: Share = 0.7  # of the tyres' grip that the speed plan uses
+        grip: Share = 0.7  # the share of the tyres' grip that the speed profile uses
         max_speed: Positive | None = None  # m/s
         margin: NotNegative = 0.55  # car widths kept from the track's edges
         headway: Positive = 0.6  # s behind the car ahead
-        overtake: bool = True  # moving cars; those that stand still are always passed
+        overtake: bool = True  # whether to pass moving cars; stopped ones are always passed
 
     def steer(self, state: CarState, plan: Plan) -> float:
-        """The steering angle, rad."""
+        """The angle that the front wheels should have, rad."""
         raise NotImplementedError
 
 
 class Controller(BaseController):
-    """Drives one car, all by itself."""
+    """Drives one car. Its commands go to the car unchanged."""
 
     def control(self, state: SteppedState) -> Command | None:
         """The next command, or None once its work is done."""

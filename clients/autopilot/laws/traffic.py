@@ -64,7 +64,8 @@ class Traffic(FleetController):
 
     def _crowding(self, v: Array, delta_v: Array, s: Array) -> Array:
         """(s*/s)²"""
-        dynamic = v * self.settings.headway + v * delta_v / (2 * math.sqrt(self._a * self._b))
+        headway = self.settings.headway + self.car.drive_latency
+        dynamic = v * headway + v * delta_v / (2 * math.sqrt(self._a * self._b))
         s_star = self.settings.gap * self.car.length + np.maximum(dynamic, 0)
         return np.asarray((s_star / np.maximum(s, 1e-3)) ** 2)
 

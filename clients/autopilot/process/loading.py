@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,10 @@ BUILT_IN = {
     "stanley": "clients.autopilot.laws.stanley:Stanley",
     "mpc": "clients.autopilot.laws.mpc:Mpc",
     "follow_gap": "clients.autopilot.laws.follow_gap:FollowGap",
+    "follow_cones": "clients.autopilot.laws.follow_cones:FollowCones",
     "traffic": "clients.autopilot.laws.traffic:Traffic",
 }
-_MAX_RACERS = 12  # each has a planner of its own, so more would not keep up in real time
+_MAX_RACERS = 12  # each has its own planner, so more cannot keep up in real time
 
 
 def default_controller(track: Track, has_line: bool, cars: int) -> str:
@@ -78,14 +80,38 @@ def settings_for(kind: type[BaseController], given: dict[str, Any]) -> Any:
 
 def check_track(config: DriverConfig, track: Track, laps: int | None) -> None:
     """Refuse what cannot be done on this track."""
-    lineless = track.centerline is None and isinstance(config.line, str)
-    if lineless and issubclass(config.controller, LineFollower):
+    has_no_line = track.centerline is None and isinstance(config.line, str)
+    if has_no_line and issubclass(config.controller, LineFollower):
         raise UserError(
             f"the track {track.name} has no centre line to follow; use --controller follow_gap, "
             "give a --line file, or serve a track such as `circuit`"
         )
-    if laps and not track.closed:
+    if laps and not track.closed and not track.timed_sections:
         raise UserError(
             f"the track {track.name} has no closed centre line, so no laps are timed on it; "
             "leave out --laps, and give the server a --duration"
+        )
+    if laps and not track.closed and laps > len(track.timed_sections):
+        most = len(track.timed_sections)
+        raise UserError(f"a run of {track.name} is timed {most} times, so --laps is at most {most}")
+
+
+def controller_for_sensors(sensors: Collection[str]) -> str:
+    """The default where a race hides the ground truth."""
+    if "cones" in sensors and "odom" in sensors:
+        return "follow_cones"
+    if "scan" in sensors:
+        return "follow_gap"
+    raise UserError(
+        "this race shows drivers only their sensors, and no built-in controller can drive with "
+        "this car's; give it `scan`, or `cones` and `odom`, or use a --controller of your own"
+    )
+
+
+def check_sensors_only(controller: type[BaseController]) -> None:
+    """Refuse a controller that needs the ground truth, in a race that hides it."""
+    if not issubclass(controller, Controller):
+        raise UserError(
+            f"{controller.__name__} needs the car's true pose, but this race shows drivers only "
+            "their sensors; use follow_gap, follow_cones, or a Controller of your own"
         )

@@ -1,25 +1,17 @@
 """Whether a race's rules hold the cars. A held car is not stuck, so no controller may run then."""
 
 from clients.sdk import Simulation
-from protocol.errors import RequestError
+from protocol.wire import topics
 from protocol.wire.race import RaceState
 from protocol.wire.stamp import Message
 
 _READ_PERIOD = 0.5  # simulated s between reads of /race, once the cars are away
 
 
-def read_race(sim: Simulation) -> RaceState | None:
-    """The present state of the race, or None if the scenario has none."""
-    try:
-        return sim.get_as("/race", RaceState)
-    except RequestError:
-        return None
-
-
 class RaceStatus:
     def __init__(self, sim: Simulation) -> None:
         self._sim = sim
-        self._race = read_race(sim)
+        self._race = sim.get_as(topics.RACE, RaceState) if sim.server.race else None
 
     @property
     def cars_meet(self) -> bool:
@@ -37,9 +29,7 @@ class RaceStatus:
             return set()
         is_recent = race.episode == now.episode and 0 <= now.time - race.time < _READ_PERIOD
         if race.phase != "running" or not is_recent:
-            race = self._race = read_race(self._sim)
-        if race is None:
-            return set()
+            race = self._race = self._sim.get_as(topics.RACE, RaceState)
         if race.phase != "running":
             return set(self._sim.owned)
         return {each.car for each in race.standings if each.status != "running"} & set(

@@ -56,7 +56,10 @@ _FIELDS = [field.name for field in fields(Bodies)]
 
 def body_properties(params: dict[str, Any], ghost: bool) -> tuple[float, float, float]:
     """A car's length, width and braking, for `cars_as_bodies`. A ghost has no length."""
-    braking = min(params["brake_force"] / params["mass"], params["friction"] * GRAVITY)
+    friction = max(
+        params.get(f"friction_{axle}") or params["friction"] for axle in ("front", "rear")
+    )
+    braking = min(params["brake_force"] / params["mass"], friction * GRAVITY)
     return 0.0 if ghost else params["length"], params["width"], max(braking, 1e-3)
 
 

@@ -109,16 +109,20 @@ class Lanes:
     def commands(self, cars: WorldState, speed: Array) -> dict[str, Array]:
         """Pure pursuit of each car's lane, at no more than the bends and crossings allow."""
         car, road = self._car, self._road
-        place, v = cars.x + 1j * cars.y, np.maximum(cars.vx, 0)
+        # Steer for where each car will be when a late actuator obeys.
+        latency, v = car.steer_delay + car.steer_lag, np.maximum(cars.vx, 0)
+        yaw = cars.yaw + cars.yaw_rate * latency
+        place = cars.x + 1j * cars.y + v * latency * np.exp(0.5j * (cars.yaw + yaw))
         local = road.local(place, self._stations)
         astray = np.abs(local.imag - self._offsets[self.lane, self._stations])
         reach = np.maximum(
-            1.5 * car.wheelbase + 0.3 * v, np.sqrt(astray) * (v / 1.2 + np.sqrt(car.length))
+            1.5 * car.wheelbase + (0.3 + latency) * v,
+            np.sqrt(astray) * (v / 1.2 + np.sqrt(car.length)),
         )
         ahead, share = np.divmod(self._stations + (local.real + reach) / road.step, 1)
         first = self._points[self.lane, ahead.astype(int) % len(road)]
         second = self._points[self.lane, (ahead.astype(int) + 1) % len(road)]
-        course = cars.yaw + np.arctan2(cars.vy, np.maximum(v, car.walking_pace))
+        course = yaw + np.arctan2(cars.vy, np.maximum(v, car.walking_pace))
         goal = (first + share * (second - first) - place) * np.exp(-1j * course)
         curvature = 2 * goal.imag / np.maximum(np.abs(goal) ** 2, 1e-9)
         steer = np.arctan(car.wheelbase * curvature) + car.understeer * curvature * v * v
@@ -128,7 +132,8 @@ class Lanes:
             limit = np.minimum(limit, self._crossings.speed_limits(self._stations, v, self._bodies))
         speed = np.minimum(speed, np.maximum(limit, v - 0.1 * car.braking))
         self._recover(cars, steer, speed)
-        return {"steer": np.clip(steer, -car.max_steer, car.max_steer), "speed": speed}
+        steer = car.steer_command(np.clip(steer, -car.max_steer, car.max_steer))
+        return {"steer": steer, "speed": speed}
 
     def markers(self) -> list[Marker]:
         thinned = self._points[:, :: len(self._road) // 1500 + 1]

@@ -36,7 +36,7 @@ class OpenGround:
         self.speed_limits = np.full(count, self._max_speed)
 
     def commands(self, cars: WorldState, speed: Array) -> dict[str, Array]:
-        return {"speed": speed}
+        return {"steer": np.full(len(speed), self._car.steer_command(0.0)), "speed": speed}
 
     def markers(self) -> list[Marker]:
         return []
