@@ -41,7 +41,7 @@ def draw_track(
     line, ground, chains = _scenery(track)
     canvas = Canvas(size, view or whole_view(track, cars, size), _GRASS if ground else _ASPHALT)
     if not ground and not chains:
-        _draw_ruling(canvas)
+        _draw_grid_lines(canvas)
     for ring, color in ground:
         canvas.polygon(ring, color)
     canvas.lines(track.paint.reshape(-1, 2, 2), _PAINT, 0.12)
@@ -136,8 +136,8 @@ class Canvas:
         return pixels
 
 
-def _draw_ruling(canvas: Canvas) -> None:
-    """Faint squares on bare ground, so that motion shows."""
+def _draw_grid_lines(canvas: Canvas) -> None:
+    """Faint grid lines on empty ground, so that a car's motion can be seen."""
     (left, bottom), (right, top) = canvas.low, canvas.high
     step = 10 ** np.ceil(np.log10(max(right - left, top - bottom) / 40))
     rules = [((x, bottom), (x, top)) for x in np.arange(left // step * step, right, step)]

@@ -14,7 +14,7 @@ from simserver.tracks.assemble import segments_of
 
 OCCUPIED, UNKNOWN, FREE = 0, 205, 254
 _TILE = 512  # pixels contoured at a time, since contouring takes 30 bytes for each
-_TOLERANCE = 0.2  # pixels; so little that the two sides of a thin wall never cross
+_TOLERANCE = 0.2  # pixels; small enough that the two sides of a thin wall never cross
 _LEVEL = 0.4999  # just under a half, so that pixels which touch at a corner form one wall
 
 
@@ -86,7 +86,7 @@ def edge_count(occupied: Array) -> int:
 
 
 def walls_round(occupied: Array, grid: OccupancyMap) -> Array:
-    """Rings through the middles of the occupied pixels' outer sides. Row 0 is the lowest."""
+    """(n, 4) wall segments along the outlines of the occupied pixels. Row 0 is the lowest."""
     import contourpy
 
     padded = np.pad(occupied, 1)
@@ -106,7 +106,7 @@ def walls_round(occupied: Array, grid: OccupancyMap) -> Array:
 
 
 def _without_stairs(rings: Array) -> Array:
-    """Slanted walls through the middles of their one-pixel steps, on which a car would snag."""
+    """Straighten slanted walls, because a car would catch on their one-pixel steps."""
     coordinates, ring = shapely.get_coordinates(rings, return_index=True)
     unrepeated = np.diff(ring, append=-1) == 0
     points, ring = coordinates[unrepeated] @ [1, 1j], ring[unrepeated]

@@ -58,7 +58,7 @@ def outline_of(pixels: Array, grid: OccupancyMap) -> Outline:
     while len(sample) > _MOST_POINTS:
         spacing *= 1.3
         sample = _one_per_square(points, spacing)
-    pairs = _dots_of_one_wall(points, blob, occupied, sample, cell, np.count_nonzero(~blocked))
+    pairs = _dots_of_one_wall(points, blob, occupied, sample, cell, int(np.sum(~blocked)))
     size = max(_CLUTTER_SIZE, 4 * cell)
     small, clutter = (_is_small(points, blob, links, size) for links in (pairs[:0], pairs))
     return Outline(points, blob, solidity, occupied, small, clutter, cell, spacing, sample)
@@ -122,7 +122,7 @@ def _dots_of_one_wall(
         # Dense speckle would chain up into walls, so stay well under the specks' mean spacing.
         return cell + min(widest, 0.25 * cell * math.sqrt(free_cells / max(speck_count, 1)))
 
-    black_gap = gap(_DOTTED_GAP, np.count_nonzero(has_black[specks]))
+    black_gap = gap(_DOTTED_GAP, int(has_black[specks].sum()))
     pairs = sample[KDTree(points[sample]).query_pairs(black_gap, output_type="ndarray")]
     # Patches of unknown floor are common and stop no car, so they join a wall only if very close.
     is_close = np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T) < gap(_LONE, len(specks))

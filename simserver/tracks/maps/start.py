@@ -1,4 +1,4 @@
-"""Where to start on a map that has no centre line. The ground off a track is often white too."""
+"""Where to start on a map with no centre line. The ground outside a track may be free too."""
 
 import math
 from typing import NamedTuple
@@ -12,9 +12,9 @@ from simserver.tracks.footprints import free_runs
 from simserver.tracks.maps.occupancy import coarsened, to_cells, to_world
 
 _MOST_CELLS = 4_000_000  # larger maps are searched at a coarser grain
-_LEAST_ROOM = 0.25  # m round a spot that a model car could use
-_OUTDOORS = 0.1  # what ground that runs off the map's edge counts for
-_GOOD_ROOM = 0.7  # of the room along the middle of the ground
+_LEAST_ROOM = 0.25  # m of free ground that a model car needs round it
+_OUTDOORS = 0.1  # the weight of ground that reaches the image's edge, which is likely outside
+_GOOD_ROOM = 0.7  # a start needs this share of the usual room along the corridor's middle
 
 
 class Start(NamedTuple):
@@ -58,7 +58,7 @@ def find_start(free: Array, grid: OccupancyMap, walls: Array) -> Start:
 
 
 def _along_corridor(walls: Array, x: float, y: float, reach: float) -> float:
-    """The direction of the longest clear run through a place: eastward, unless that is short."""
+    """The direction of the longest clear line through a place, towards +x if there is room."""
     ends = walls.reshape(-1, 2, 2) - (x, y)
     near = walls[np.all((ends.min(axis=1) < reach) & (ends.max(axis=1) > -reach), axis=1)]
     yaws = np.radians(np.arange(0, 360, 3))

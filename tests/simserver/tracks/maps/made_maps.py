@@ -84,6 +84,10 @@ class MadeMap:
         return write_map(folder, image, **keys)
 
 
+def says(track, words):
+    return any(words in warning for warning in track.warnings)
+
+
 def pairs(points):
     return np.column_stack([np.real(points), np.imag(points)])
 

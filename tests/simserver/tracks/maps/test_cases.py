@@ -12,6 +12,7 @@ from protocol.files.race_line import read_race_line
 from simserver import World
 from simserver.tracks import load_track
 from simserver.tracks.options import TrackOptions
+from tests.simserver.tracks.maps.made_maps import says
 
 CASES = Path(__file__).parent / "cases"
 LAP = pytest.approx(31.7, rel=0.03)
@@ -19,10 +20,6 @@ LAP = pytest.approx(31.7, rel=0.03)
 
 def case(name, **options):
     return load_track(CASES / name / "loop.yaml", options=TrackOptions(**options))
-
-
-def says(track, words):
-    return any(words in warning for warning in track.warnings)
 
 
 def clean_lap_time(track, *driver):
@@ -105,6 +102,14 @@ def test_a_line_that_ignores_the_origins_yaw_is_explained():
     assert says(case("origin_yaw"), "fits with yaw 0")
     with pytest.raises(UserError, match="fits with yaw 0"):
         case("origin_yaw", centerline=str(CASES / "origin_yaw/loop_centerline.csv"))
+
+
+def test_driving_the_other_way_is_reported():
+    world = World(case("other_way"))
+    world.spawn("a", pose=(-3, 0, 0), speed=2)
+    world.command("a", speed=2, ticks=1000)
+    world.step(round(3 / world.dt))
+    assert "wrong_way" in [event.kind for event in world.take_events()]
 
 
 def test_black_outside_is_normal_but_a_car_in_it_is_not(caplog):

@@ -13,7 +13,7 @@ from simserver.tracks.maps import picture
 from simserver.tracks.options import TrackOptions
 from tests.paths import shared_track
 from tests.simserver.tracks.maps import made_maps as kinds
-from tests.simserver.tracks.maps.made_maps import BLACK, DAMAGE, GREY, WHITE, MadeMap
+from tests.simserver.tracks.maps.made_maps import BLACK, DAMAGE, GREY, WHITE, MadeMap, says
 from tests.track_shapes import wall_lines, write_map
 
 RAW = [kinds.hollow_divider, kinds.side_rooms, kinds.leaks, kinds.grey_walls, kinds.clutter]
@@ -22,10 +22,6 @@ MIXES = [RAW, [kinds.leaks, kinds.floor_beyond, kinds.dotted_walls, kinds.grey_r
 
 def load(path, **options):
     return load_track(path, options=TrackOptions(**options))
-
-
-def says(track, words):
-    return any(words in warning for warning in track.warnings)
 
 
 def damaged(seed, damage):
