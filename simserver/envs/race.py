@@ -20,7 +20,7 @@ from protocol.wire.limits import Limits
 from protocol.wire.messages import WorldState
 from protocol.wire.track import Track
 from simserver.envs.settings import Count, RaceSettings, interface_of
-from simserver.envs.starts import Starts
+from simserver.envs.starts import Starts, randomized
 from simserver.plugins.loading import load
 from simserver.tracks.drawing import draw_track
 from simserver.tracks.options import TRACK_KEYS
@@ -266,6 +266,9 @@ def _world(
         world.apply(inputs.AddObstacle(obstacle))
     models = {"longitudinal": settings.longitudinal, "lateral": settings.lateral}
     world.spawn(vehicle=settings.vehicle, params=settings.params, count=cars, **models)
+    vehicle = world.cars.configs[0].vehicle
+    if (with_room := randomized(vehicle, settings)) != vehicle:
+        world.cars.change_vehicle(world.names, with_room)
     return world
 
 

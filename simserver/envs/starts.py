@@ -1,6 +1,5 @@
 """How an episode begins: where, how fast, and with which vehicle."""
 
-import msgspec
 import numpy as np
 
 from protocol.errors import RequestError, UserError, unknown
@@ -16,47 +15,34 @@ _MOST_SLOTS = 4096
 _TURN = 0.3  # rad times width / length; it keeps the corners within a grid slot's margin
 
 
+def randomized(vehicle: physics.Vehicle, settings: RaceSettings) -> physics.Vehicle:
+    """The vehicle whose cars can take any values of the ranges."""
+    single = [n for n in physics.varying_names(vehicle) if np.ndim(getattr(vehicle, n)) == 0]
+    for name, (low, high) in settings.randomize.items():
+        if name not in single:
+            raise UserError(f"randomize: {unknown('numeric parameter', name, single)}")
+        if low > high:
+            raise UserError(f"randomize: give the range of {name} as (low, high)")
+    try:
+        return physics.with_room_for(vehicle, settings.randomize)
+    except RequestError as error:
+        raise UserError(f"randomize: {error}") from None
+
+
 class Variants:
-    """Vehicles spread evenly over the ranges, each worked out when it is first drawn.
+    """The parameter columns of vehicles that are spread evenly over the ranges."""
 
-    Working one out costs as much as stepping hundreds of cars, so they are kept and drawn again.
-    """
-
-    def __init__(self, preset: str, vehicle: physics.Vehicle, settings: RaceSettings) -> None:
-        self._preset, self._base = preset, msgspec.structs.asdict(vehicle)
-        numeric = [name for name, value in self._base.items() if type(value) in (float, type(None))]
+    def __init__(self, vehicle: physics.Vehicle, settings: RaceSettings, dt: float) -> None:
+        self._vehicle = vehicle
         shuffle = np.random.default_rng(0).permutation
-        self.values: dict[str, Array] = {}  # a Latin hypercube
-        for name, (low, high) in sorted(settings.randomize.items()):
-            if name not in numeric:
-                raise UserError(f"randomize: {unknown('numeric parameter', name, numeric)}")
-            if low > high:
-                raise UserError(f"randomize: give the range of {name} as (low, high)")
-            for end in (low, high):
-                self._vehicle({name: end})
-            self.values[name] = shuffle(np.linspace(low, high, _VARIANTS))
-        self._own = own = physics.parts_of(vehicle).declaration
-        self.places = np.r_[: physics.Car.size, -(own.size if own else 0) : 0]  # in the table
-        self._columns = np.empty((len(self.places), _VARIANTS))
-        self._ready = np.zeros(_VARIANTS, bool)
+        self.values: dict[str, Array] = {  # a Latin hypercube
+            name: shuffle(np.linspace(low, high, _VARIANTS))
+            for name, (low, high) in sorted(settings.randomize.items())
+        }
+        self.places, self.columns = physics.parameter_columns(vehicle, dt, self.values)
 
     def largest(self, name: str) -> float:
-        return float(np.max(self.values.get(name, self._base[name])))
-
-    def columns(self, picks: Array) -> Array:
-        for pick in np.unique(picks[~self._ready[picks]]).tolist():
-            changes = {name: float(values[pick]) for name, values in self.values.items()}
-            vehicle = self._vehicle(changes)
-            own = self._own.new_columns(vehicle) if self._own else np.empty(0)
-            self._columns[:, pick] = np.concatenate([physics.blank_row(vehicle), own])
-            self._ready[pick] = True
-        return self._columns[:, picks]
-
-    def _vehicle(self, changes: dict[str, float]) -> physics.Vehicle:
-        try:
-            return physics.resolve(self._preset, self._base | changes)
-        except RequestError as error:
-            raise UserError(f"randomize: {error}") from None
+        return float(np.max(self.values.get(name, getattr(self._vehicle, name))))
 
 
 class Starts:
@@ -64,7 +50,7 @@ class Starts:
         count, config = len(world.cars), world.cars.configs[0]
         self.streams = Streams(count)
         self._world = world
-        self._variants = Variants(config.preset, config.vehicle, settings)
+        self._variants = Variants(config.vehicle, settings, world.dt)
         self._picks = np.zeros(count, np.intp)
         self._speeds = np.broadcast_to(settings.start_speed, 2)
         self._anywhere = settings.start == "random" or (not settings.start and world.track.closed)
@@ -85,9 +71,8 @@ class Starts:
         place, order, turn, pace, variant = self.streams.uniform(rows, 5)
         if self._variants.values:
             picks = self._picks[rows] = (variant * _VARIANTS).astype(np.intp)
-            self._world.cars.table[np.ix_(self._variants.places, rows)] = self._variants.columns(
-                picks
-            )
+            columns = self._variants.columns[:, picks]
+            self._world.cars.table[np.ix_(self._variants.places, rows)] = columns
         slots = (place * len(self._slots) * self._anywhere).astype(np.intp)
         if self._world.cars_meet:  # together, in any order
             slots = (slots[0] + np.argsort(order)) % len(self._slots)

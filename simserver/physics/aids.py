@@ -10,7 +10,8 @@ from simserver.kernels.jit import Table, inlined
 from simserver.kernels.maths import clamp, maximum, minimum, select, sincos
 from simserver.physics.actuators import holds_speed
 from simserver.physics.car import GRAVITY, Car, car_at
-from simserver.physics.motion import TINY, axle_grips
+from simserver.physics.motion import TINY, axle_frictions, axle_grips, downforce
+from simserver.physics.wheels import peak_friction
 
 _MARGIN = 0.98  # of the grip that the aids use
 # The most of an axle's grip that is kept for cornering. The front must still brake at full lock.
@@ -22,6 +23,12 @@ _WALKING = 1.0  # m/s; below it, slip angles say little
 _MOST_YAW = 1.3
 _YAW_ALLOWED = 2.0
 _YAW_PER_SLIDE = 1.4
+
+
+@inlined
+def _pressing(car: Car) -> float:
+    """The load on all tyres for each kilogram, in m/s². Without downforce it is g."""
+    return GRAVITY + downforce(car) / car.mass
 
 
 @inlined
@@ -41,7 +48,8 @@ def _limited(
     dt: float,
 ) -> tuple[float, float]:
     """An axle's drive and brake, held to its spare grip and eased if it already slips too much."""
-    allowed_slip = 3.0 * car.friction * car.mass * GRAVITY / car.slip_stiffness * abs(along)
+    allowed_slip = 3.0 * peak_friction(car) * car.mass * _pressing(car) / car.slip_stiffness
+    allowed_slip *= abs(along)
     gain = car.wheel_mass * (1.0 / maximum(_RECOVERY, dt))
     spin = maximum(math.copysign(1.0, drive) * (surface_speed - along) - allowed_slip, 0.0)
     skid = maximum(math.copysign(1.0, along) * (along - surface_speed) - allowed_slip, 0.0)
@@ -67,7 +75,8 @@ def _steadying(car: Car, left_rear: float, sliding_rear: float, dt: float) -> fl
     A path can bend at μg/v at most, so any faster yaw only swings the tail out. Once the tail
     slides, less is allowed, which brings it back. The handbrake asks for a slide, and gets it.
     """
-    grip = car.grip * car.friction * GRAVITY  # m/s²
+    front, rear = axle_frictions(car)
+    grip = minimum(front, rear) * _pressing(car)  # m/s²
     swung_out = select(left_rear * car.yaw_rate < 0.0, sliding_rear, 0.0)
     share = clamp(_YAW_ALLOWED - _YAW_PER_SLIDE * swung_out, 0.0, _MOST_YAW)
     allowed = share * grip / maximum(abs(car.speed), _WALKING)
@@ -95,13 +104,19 @@ def aids(table: Table, start: int, stop: int, dt: float) -> None:
         drive_front, brake_front = drive * car.front_drive, brake * car.brake_bias
         spare = _spare(grip_front, sliding_front, _KEPT_FRONT)
         car.drive_front, car.brake_front = _limited(
-            car, drive_front, brake_front, spare, car.surface_speed_front, along, dt
+            car,
+            drive_front,
+            brake_front + car.resistance_front,
+            spare,
+            car.surface_speed_front,
+            along,
+            dt,
         )
         spare = _spare(grip_rear, sliding_rear, _KEPT_REAR)
         car.drive_rear, brake_rear = _limited(
             car,
             drive - drive_front,
-            brake - brake_front,
+            brake - brake_front + car.resistance_rear,
             spare,
             car.surface_speed_rear,
             car.speed,

@@ -30,7 +30,11 @@ class StateColumns(
     cmd_handbrake: float
     cmd_gear: float  # AUTO_GEAR, or a whole number from -1 to 99
     cmd_speed: float  # m/s; NaN when the command works the pedals
-    grip: float  # of the ground, as a factor on friction; the world writes it
+
+    # The ground's factors on friction, for the whole car and for each axle. The world writes them.
+    grip: float
+    grip_front: float = 1.0
+    grip_rear: float = 1.0
 
     # Motion of the centre of gravity. Contact changes pose and velocity between ticks.
     x: float  # m
@@ -50,7 +54,10 @@ class StateColumns(
     throttle: float
     brake: float
     handbrake: float
-    wanted_force: float  # N of drive that the speed controller asks for
+    wanted_force: float  # N of drive that the speed loop asks for
+    # N of engine braking and rolling friction. They act as a brake does.
+    resistance_front: float = 0.0
+    resistance_rear: float = 0.0
 
     # From the engine
     gear: float
@@ -72,7 +79,7 @@ class StateColumns(
     yaw_acceleration: float  # rad/s²; the mean over the tick
     forward_share: float  # vx / speed, which is 1 except on `two_wheel`
     cornering_drag: float  # N
-    load_front: float  # N; the rest of the weight is on the rear
+    load_front: float  # N; the rest of the weight and the downforce is on the rear
     surface_speed_front: float  # m/s: ω·R
     surface_speed_rear: float
     force_x_front: float  # N, in the wheel's frame; the mean over the tick
@@ -101,6 +108,10 @@ class Car(StateColumns):
     drag: float
     rolling_resistance: float
     friction: float
+    friction_front: float
+    friction_rear: float
+    downforce: float
+    downforce_balance: float
     cornering_stiffness_front: float
     cornering_stiffness_rear: float
     slip_stiffness: float
@@ -115,6 +126,7 @@ class Car(StateColumns):
     slides: float  # 0 or 1, for these three traits of its models
     combined_slip: float
     speed_along_path: float
+    effects_start: float  # the first column of its `Effects`, which is negative; 0 without them
     wheel_mass: float  # kg: I_wheel / R²
     front_drive: float  # the front axle's share of the drive
     side_lag: float  # s per m/s: the tyres' sideways time constant is this times the speed

@@ -18,7 +18,7 @@ from simserver.kernels.maths import clamp, minimum, sincos
 from simserver.physics.ackermann import rolling_turn
 from simserver.physics.aids import aids
 from simserver.physics.brush import BRUSH
-from simserver.physics.car import GRAVITY, Car, car_at
+from simserver.physics.car import Car, car_at
 from simserver.physics.engine import engine
 from simserver.physics.motion import (
     TINY,
@@ -26,6 +26,7 @@ from simserver.physics.motion import (
     displace,
     front_load,
     implicitness,
+    rear_load,
     set_velocity,
     without_rounding,
 )
@@ -98,7 +99,7 @@ def _slips(car: Car, front: Axle, rear: Axle, change: Motion, speeds: Pair) -> t
     grip_front, grip_rear = axle_grips(car)
     return (
         _slip(car, front, change, speeds[0], car.load_front, grip_front),
-        _slip(car, rear, change, speeds[1], car.mass * GRAVITY - car.load_front, grip_rear),
+        _slip(car, rear, change, speeds[1], rear_load(car), grip_rear),
     )
 
 

@@ -3,7 +3,6 @@
 Its columns are the last ones of the table, so a world without such cars does not pay for them.
 """
 
-import dis
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -13,12 +12,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from protocol.errors import quoted
-from protocol.wire.codec import Array
 from protocol.wire.extensible import MOST_ADDED, is_field_name
 from simserver.kernels.fingerprint import source_digest
 from simserver.kernels.jit import Kernel
 from simserver.kernels.rows import Row, layout_of
-from simserver.kernels.user_code import UserCode
+from simserver.kernels.user_code import UserCode, lines_with
 from simserver.physics.car import Car
 from simserver.registry import Origin, PluginError, check_arguments
 
@@ -81,14 +79,6 @@ class Declaration:
         spans = {name: span for name, span in Car.spans.items() if name not in own} | self.spans
         return layout_of("car", Car.index | own | swapped, spans, writable=False)
 
-    def new_columns(self, vehicle: object) -> Array:
-        """The last `size` columns of a new car."""
-        columns = np.zeros(self.size)
-        params = {name: getattr(vehicle, name) for name in self.params}
-        for name, value in (self.states | params).items():
-            columns[self.own.columns_of(name)] = value
-        return columns
-
     def user_code(self, argument_types: list[Any]) -> Any:
         """The function, for use in kernels. The first call fixes its helpers and constants."""
         self._code = self._code or UserCode(self.function, argument_types)
@@ -114,14 +104,8 @@ class Declaration:
     def _line_of(self, field: str | None) -> int | None:
         """The last line that sets the field, or that returns if `field` is "return"."""
         code = getattr(self.function, "__wrapped__", self.function).__code__
-        offsets = [
-            each.offset
-            for each in dis.get_instructions(code)
-            if (each.opname == "STORE_ATTR" and each.argval == field)
-            or (each.opname.startswith("RETURN_") and field == "return")
-        ]
-        lines = [n for start, end, n in code.co_lines() if any(start <= at < end for at in offsets)]
-        return max(filter(None, lines), default=None)
+        step = ("RETURN_",) if field == "return" else ("STORE_ATTR", field)
+        return max(lines_with(code, *step), default=None) if field else None
 
     def _checked(self, what: str, given: Mapping[str, Any], taken: set[str]) -> dict[str, Value]:
         if not isinstance(given, Mapping) or len(given) > MOST_ADDED:

@@ -128,7 +128,8 @@ def _stage(declaration: Declaration, substeps: int) -> Stage:
             equations(as_car(car), as_rate(rate))
         except Exception:
             rate.x = math.nan
-        rate.vx = select(car._held > 0.0, 0.0, rate.vx)
+        resistance = math.copysign(car.resistance_front + car.resistance_rear, state[0])
+        rate.vx = select(car._held > 0.0, 0.0, rate.vx - resistance * (1.0 / car.mass))
         return read(rate)  # type: ignore[no-any-return]
 
     @inlined
@@ -137,8 +138,10 @@ def _stage(declaration: Declaration, substeps: int) -> Stage:
         vx, brake, handbrake = car.vx, car.brake, car.handbrake
         car.vx = math.copysign(abs(vx) + _CREEP, vx)  # at zero, friction has no direction
         braked = derivative(car, read(own_at(car)), 0.5)[0]
-        car.brake = car.handbrake = 0.0
+        resistances = car.resistance_front, car.resistance_rear
+        car.brake = car.handbrake = car.resistance_front = car.resistance_rear = 0.0
         free = derivative(car, read(own_at(car)), 0.5)[0]
+        car.resistance_front, car.resistance_rear = resistances
         car._held = (braked != free) & (abs(vx + free * dt) <= abs(braked - free) * dt)
         car.vx, car.brake, car.handbrake = select(car._held > 0.0, 0.0, vx), brake, handbrake
 
@@ -171,7 +174,8 @@ def _stage(declaration: Declaration, substeps: int) -> Stage:
             _begin_tick(row_at(table, i))
         for i in range(start, stop):
             car: Any = row_at(table, i)
-            if (car.brake + car.handbrake > 0.0) & (abs(car.vx) < _HARDEST_STOP * dt):
+            braking = car.brake + car.handbrake + car.resistance_front + car.resistance_rear
+            if (braking > 0.0) & (abs(car.vx) < _HARDEST_STOP * dt):
                 hold_with_brakes(car, dt)
         for step in range(substeps):
             for i in range(start, stop):

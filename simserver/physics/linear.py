@@ -82,13 +82,16 @@ def _telemetry(car: SimpleNamespace) -> dict[str, float]:
     front = (v * car.steer - sideways - car.yaw_rate * car.cg_to_front) / floored(v)
     rear = (car.yaw_rate * car.cg_to_rear - sideways) / floored(v)
 
-    def force(linear: float, load: float) -> float:
-        return math.copysign(min(abs(linear), car.grip * car.friction * load), linear)
+    grip_front = car.grip_front * car.friction_front * car.load_front
+    grip_rear = car.grip_rear * car.friction_rear * car.load_rear
+
+    def force(linear: float, grip: float) -> float:
+        return math.copysign(min(abs(linear), car.grip * grip), linear)
 
     return axles("slip_angle", front, rear) | axles(
         "force_y",
-        force(car.cornering_stiffness_front * front, car.load_front),
-        force(car.cornering_stiffness_rear * rear, car.load_rear),
+        force(car.cornering_stiffness_front * front, grip_front),
+        force(car.cornering_stiffness_rear * rear, grip_rear),
     )
 
 

@@ -5,11 +5,17 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 from protocol.wire.traits import Trait
+from simserver.physics.actuator_effects import (
+    actuators_with_effects,
+    receive_commands,
+    restore_commands,
+)
 from simserver.physics.actuators import actuators
 from simserver.physics.declaration import Declaration
+from simserver.physics.effects import EFFECT_PARAMETERS
 from simserver.physics.parts import LATERAL_MODELS, LONGITUDINAL_MODELS, TYRES, Model, Tyre
 from simserver.physics.parts import Stage as Stage
-from simserver.physics.vehicle import DEFAULT_TYRE, Vehicle
+from simserver.physics.vehicle import DEFAULT_TYRE, DEFAULTS, Vehicle
 
 log = logging.getLogger(__name__)
 
@@ -19,10 +25,12 @@ class Parts:
     longitudinal: Model
     lateral: Model
     tyre: Tyre
+    has_effects: bool = False  # whether any parameter of `EFFECT_PARAMETERS` is in use
 
     @cached_property
-    def names(self) -> tuple[str, str, str]:
-        return self.longitudinal.name, self.lateral.name, self.tyre.name
+    def names(self) -> tuple[str, str, str, bool]:
+        """What tells one set of parts from another. Rows are sorted by it."""
+        return self.longitudinal.name, self.lateral.name, self.tyre.name, self.has_effects
 
     @cached_property
     def models(self) -> tuple[Model, ...]:
@@ -36,7 +44,17 @@ class Parts:
     @cached_property
     def stages(self) -> tuple[Stage, ...]:
         """The kernels of one tick, in order. The first call compiles those of a plug-in."""
-        return actuators, *(stage for model in self.models for stage in model.stages(self.tyre))
+        of_models = (stage for model in self.models for stage in model.stages(self.tyre))
+        return *self.actuators, *of_models, *self.last_stages
+
+    @property
+    def actuators(self) -> tuple[Stage, ...]:
+        """The stages before those of the models."""
+        return (receive_commands, actuators_with_effects) if self.has_effects else (actuators,)
+
+    @property
+    def last_stages(self) -> tuple[Stage, ...]:
+        return (restore_commands,) if self.has_effects else ()
 
     @cached_property
     def declaration(self) -> Declaration | None:
@@ -45,7 +63,7 @@ class Parts:
 
 
 @cache
-def _parts(longitudinal: Model, lateral: Model, tyre: Tyre) -> Parts:
+def _parts(longitudinal: Model, lateral: Model, tyre: Tyre, has_effects: bool) -> Parts:
     if not lateral.uses_tyre and tyre.name != DEFAULT_TYRE:
         users = " or ".join(name for name, model in LATERAL_MODELS.items() if model.uses_tyre)
         log.warning(
@@ -54,17 +72,19 @@ def _parts(longitudinal: Model, lateral: Model, tyre: Tyre) -> Parts:
             tyre.name,
             users,
         )
-    return Parts(longitudinal, lateral, tyre)
+    return Parts(longitudinal, lateral, tyre, has_effects)
 
 
-def parts_named(longitudinal: str, lateral: str, tyre: str = DEFAULT_TYRE) -> Parts:
-    return _parts(
-        LONGITUDINAL_MODELS.named(longitudinal), LATERAL_MODELS.named(lateral), TYRES.named(tyre)
-    )
+def parts_named(
+    longitudinal: str, lateral: str, tyre: str = DEFAULT_TYRE, has_effects: bool = False
+) -> Parts:
+    models = LONGITUDINAL_MODELS.named(longitudinal), LATERAL_MODELS.named(lateral)
+    return _parts(*models, TYRES.named(tyre), has_effects)
 
 
 def parts_of(vehicle: Vehicle) -> Parts:
-    return parts_named(vehicle.longitudinal, vehicle.lateral, vehicle.tyre)
+    has_effects = any(getattr(vehicle, name) != DEFAULTS[name] for name in EFFECT_PARAMETERS)
+    return parts_named(vehicle.longitudinal, vehicle.lateral, vehicle.tyre, has_effects)
 
 
 def model_pairs() -> list[tuple[str, str]]:

@@ -9,17 +9,41 @@ _ROUNDING = 1e-10  # m/s or rad/s
 
 
 @inlined
+def downforce(car: Car) -> float:
+    return car.downforce * car.speed * car.speed
+
+
+@inlined
+def total_load(car: Car) -> float:
+    return car.mass * GRAVITY + downforce(car)
+
+
+@inlined
 def front_load(car: Car, acceleration: float) -> float:
-    """Rung 2: W_front = M(g·c − a·h)/L. The rest of the weight is on the rear axle."""
+    """Load transfer: W_front = M·(g·c − a·h)/L, plus the front axle's share of the downforce."""
     moment = GRAVITY * car.cg_to_rear - acceleration * car.cg_height
-    return car.mass * clamp(moment * (1.0 / (car.cg_to_front + car.cg_to_rear)), 0.0, GRAVITY)
+    weight = car.mass * (moment * (1.0 / (car.cg_to_front + car.cg_to_rear)))
+    return clamp(weight + car.downforce_balance * downforce(car), 0.0, total_load(car))
+
+
+@inlined
+def rear_load(car: Car) -> float:
+    # A crash can take the downforce away before `load_front` is worked out again.
+    return maximum(total_load(car) - car.load_front, 0.0)
+
+
+@inlined
+def axle_frictions(car: Car) -> tuple[float, float]:
+    """μ of the front and the rear tyres, on the ground that is under them."""
+    front, rear = car.grip_front * car.friction_front, car.grip_rear * car.friction_rear
+    return car.grip * front, car.grip * rear
 
 
 @inlined
 def axle_grips(car: Car) -> tuple[float, float]:
     """μW of the front and the rear axle, in N."""
-    friction = car.grip * car.friction
-    return friction * car.load_front, friction * (car.mass * GRAVITY - car.load_front)
+    front, rear = axle_frictions(car)
+    return front * car.load_front, rear * rear_load(car)
 
 
 @inlined

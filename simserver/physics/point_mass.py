@@ -6,7 +6,13 @@ from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import clamp, maximum, minimum, select
 from simserver.physics.actuators import asked_gear, open_throttle
 from simserver.physics.car import GRAVITY, Car, car_at
-from simserver.physics.motion import driven_and_braked, front_load, without_rounding
+from simserver.physics.motion import (
+    axle_frictions,
+    downforce,
+    driven_and_braked,
+    front_load,
+    without_rounding,
+)
 from simserver.physics.parts import LONGITUDINAL_MODELS, add_model
 
 
@@ -15,9 +21,13 @@ def roll(car: Car, mass: float, dt: float) -> None:
     """Advance the speed of a car whose wheels do not slip."""
     v = car.speed
     # These models have no friction limit of their own, but poor ground gives them one.
-    traction = select(car.grip < 1.0, car.grip * car.friction * car.mass * GRAVITY, math.inf)
+    front, rear = axle_frictions(car)
+    grip = rear * car.mass * GRAVITY + rear * downforce(car) + (front - rear) * car.load_front
+    poor_ground = car.grip * minimum(car.grip_front, car.grip_rear) < 1.0
+    traction = select(poor_ground, maximum(grip, 0.0), math.inf)
     drive = clamp(car.drive_force, -traction, traction)
     brake = maximum(car.brake * car.brake_force, car.handbrake * car.handbrake_force)
+    brake = minimum(brake + car.resistance_front + car.resistance_rear, traction)
 
     # Drag is taken as C_drag·|v|·v_end, which is second order and cannot overshoot. Rolling
     # resistance is split between v and v_end, evenly unless that would overshoot.
@@ -27,7 +37,7 @@ def roll(car: Car, mass: float, dt: float) -> None:
     inverse_mass = 1.0 / (inertia + on_end)  # m/s per N
     coasting = v - (on_start + on_end) * v * inverse_mass
     end = driven_and_braked(
-        coasting, drive * inverse_mass, minimum(brake, traction) * inverse_mass, 0.0, car.cut_speed
+        coasting, drive * inverse_mass, brake * inverse_mass, 0.0, car.cut_speed
     )
 
     car.end_speed = car.rolling_speed = without_rounding(end)

@@ -22,7 +22,7 @@ def telemetry(table: Array, row: int, parts: Parts | None = None) -> dict[str, A
     values = table[:, row].tolist()
     car = SimpleNamespace(**{name: values[Car.columns_of(name)] for name in Car.index})
     parts = parts or parts_named(LONGITUDINAL[int(car.longitudinal)], LATERAL[int(car.lateral)])
-    car.load_rear = car.mass * GRAVITY - car.load_front
+    car.load_rear = max(car.mass * GRAVITY + car.downforce * car.speed**2 - car.load_front, 0.0)
 
     known: dict[str, Any] = dict.fromkeys(_FIELDS)
     known.update(throttle=car.throttle, brake=car.brake, handbrake=car.handbrake)

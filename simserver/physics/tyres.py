@@ -17,6 +17,7 @@ from simserver.physics.declaration import FAULT, Declaration
 from simserver.physics.motion import TINY, halt
 from simserver.physics.parts import TYRES, Compliance, Slip, Tyre
 from simserver.physics.vehicle import RESERVED_NAMES
+from simserver.registry import check_name_is_given
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -47,6 +48,7 @@ def tyre(name: str, *, params: Mapping[str, Any] | None = None) -> Callable[[F],
     The function returns an axle's force along and across the wheel, in N. Each has the sign of its
     slip. `params` gives each of its own parameters with a default.
     """
+    check_name_is_given(name)
 
     def register(function: F) -> F:
         given = {} if params is None else params

@@ -15,6 +15,7 @@ from protocol.wire.codec import convert, plain
 from protocol.wire.values import Finite, Strict
 from simserver.physics.car import MAX_GEARS, TORQUE_POINTS
 from simserver.physics.declaration import Declaration
+from simserver.physics.effects import Effects
 from simserver.physics.parts import LATERAL_MODELS, LONGITUDINAL_MODELS, TYRES
 
 PRESETS = ("textbook", "sports", "bmw320i", "f1tenth", "formula_student")
@@ -28,7 +29,15 @@ Resistance = Annotated[float, Meta(ge=0, le=1e6)]
 Stiffness = Annotated[float, Meta(ge=0.001, le=1e9)]
 Ratio = Annotated[float, Meta(ge=0.01, le=1000)]
 TorquePoint = tuple[Annotated[float, Meta(ge=0, le=1e6)], Annotated[float, Meta(ge=0, le=1e6)]]
+Friction = Annotated[float, Meta(ge=0.001, le=10)]
+Delay = Annotated[float, Meta(ge=0, le=0.5)]  # s
+Lag = Annotated[float, Meta(ge=0, le=10)]  # s, a first-order time constant
+Gain = Annotated[float, Meta(ge=0.001, le=100)]
+Bend = Annotated[float, Meta(ge=-100, le=100)]  # rad per rad²
+Deadband = Annotated[float, Meta(ge=0, le=0.9)]  # a share of the pedal's travel
+Exponent = Annotated[float, Meta(ge=0.1, le=10)]
 FASTEST = 1000.0  # m/s; no engine drives a car past this
+SPEED_LAG = 0.1  # s
 
 
 class Vehicle(Strict, frozen=True, kw_only=True, cache_hash=True):
@@ -57,7 +66,7 @@ class Vehicle(Strict, frozen=True, kw_only=True, cache_hash=True):
     drag: Resistance  # N per (m/s)²
     rolling_resistance: Resistance  # N per m/s
 
-    friction: Annotated[float, Meta(ge=0.001, le=10)]
+    friction: Friction
     cornering_stiffness_front: Stiffness  # N/rad, of the axle
     cornering_stiffness_rear: Stiffness
     slip_stiffness: Stiffness  # N per unit of slip ratio, of each axle
@@ -76,6 +85,31 @@ class Vehicle(Strict, frozen=True, kw_only=True, cache_hash=True):
     traction_control: bool
     tyre: str = DEFAULT_TYRE
 
+    friction_front: Friction | None = None  # None: `friction`
+    friction_rear: Friction | None = None
+    downforce: Resistance = 0.0  # N per (m/s)²
+    downforce_balance: Annotated[float, Meta(ge=0, le=1)] = 0.5  # the front axle's share
+
+    # Actuator effects. The defaults turn them off.
+    steer_delay: Delay = 0.0
+    drive_delay: Delay = 0.0
+    steer_lag: Lag = 0.0
+    drive_lag: Lag = 0.0
+    speed_lag: Lag = SPEED_LAG
+    speed_gain: Gain = 1.0  # the speed loop aims at this times the command
+    # For a command u, the wheel angle is gain·u + curve·u·|u| + asymmetry·u² + offset.
+    steer_gain: Gain = 1.0
+    steer_offset: Annotated[float, Meta(ge=-1.5, le=1.5)] = 0.0  # rad
+    steer_curve: Bend = 0.0
+    steer_asymmetry: Bend = 0.0
+    # For a command u, a pedal gives ((u − deadband)/(1 − deadband))^curve.
+    throttle_deadband: Deadband = 0.0
+    throttle_curve: Exponent = 1.0
+    brake_deadband: Deadband = 0.0
+    brake_curve: Exponent = 1.0
+    engine_brake: Force = 0.0  # with the throttle shut
+    rolling_friction: Annotated[float, Meta(ge=0, le=1)] = 0.0  # N for each N of load
+
     def __post_init__(self) -> None:
         if any(low <= high for low, high in pairwise(self.gear_ratios)):
             raise ValueError("`gear_ratios` must fall from each gear to the next")
@@ -89,12 +123,18 @@ class Vehicle(Strict, frozen=True, kw_only=True, cache_hash=True):
         return self.cg_to_front + self.cg_to_rear
 
 
+DEFAULTS = {
+    each.name: each.default for each in msgspec.structs.fields(Vehicle) if not each.required
+}
+
 # A plug-in's own parameters and states cannot have these names.
 RESERVED_NAMES = {
     *Vehicle.__struct_fields__,
     *("wheelbase", "base", "episode", "tick", "time", "n"),
     *("x", "y", "yaw", "vx", "vy", "yaw_rate", "ax", "ay", "grip", "load_front"),
     *("steer", "throttle", "brake", "handbrake", "gear", "drive_force"),
+    "past_commands",
+    *Effects.index,
 }
 
 
@@ -132,6 +172,20 @@ def resolve(
     except RequestError as error:
         raise RequestError("bad_request", f"vehicle parameters: {error}") from None
     return msgspec.structs.replace(vehicle, torque_curve=_thinned(vehicle.torque_curve))
+
+
+def replace(vehicle: Vehicle, params: dict[str, Any]) -> Vehicle:
+    """The vehicle with some parameters changed, and checked as `resolve` does.
+
+    If the model or tyre changes, the parameters of the old plug-in are dropped.
+    """
+    values = msgspec.structs.asdict(vehicle)
+    for kind, registry in (("lateral", LATERAL_MODELS), ("tyre", TYRES)):
+        declaration = registry[values[kind]].declaration
+        if declaration and params.get(kind, values[kind]) != values[kind]:
+            for name in declaration.params.keys() - Vehicle.__struct_fields__:
+                values.pop(name, None)
+    return resolve(PRESETS[0], values | params, params.get("longitudinal"), params.get("lateral"))
 
 
 class _Parts(msgspec.Struct):

@@ -7,7 +7,7 @@ force T/R, and the inertia becomes the mass I_wheel/R².
 from typing import NamedTuple
 
 from simserver.kernels.jit import inlined
-from simserver.kernels.maths import select
+from simserver.kernels.maths import maximum, select
 from simserver.physics.car import GRAVITY, Car
 from simserver.physics.motion import driven_and_braked, implicitness, without_rounding
 
@@ -49,9 +49,15 @@ def wheels_of(car: Car, dt: float) -> tuple[Wheels, Wheels]:
 
 
 @inlined
+def peak_friction(car: Car) -> float:
+    return maximum(car.friction_front, car.friction_rear)
+
+
+@inlined
 def first_guess(car: Car, last_force: float, dt: float) -> float:
     """A front force to start from. It is zero near rest, or two braked axles would push forever."""
-    return select(abs(car.speed) < _STOPPING_TICKS * car.friction * GRAVITY * dt, 0.0, last_force)
+    near_rest = abs(car.speed) < _STOPPING_TICKS * peak_friction(car) * GRAVITY * dt
+    return select(near_rest, 0.0, last_force)
 
 
 @inlined

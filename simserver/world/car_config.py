@@ -7,7 +7,6 @@ from functools import cached_property
 import msgspec
 
 from protocol.errors import quoted
-from protocol.wire.codec import Array
 from protocol.wire.sensors import Sensor, Sensors
 from simserver import physics
 from simserver.physics.parts import LATERAL_MODELS, TYRES
@@ -23,9 +22,10 @@ class CarConfig:
     vehicle: physics.Vehicle
     sensors: Sensors
     ghost: bool
+    dt: float  # s; a delay is a whole number of ticks
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return CarConfig, (self.preset, self.vehicle, self.sensors, self.ghost)
+        return CarConfig, (self.preset, self.vehicle, self.sensors, self.ghost, self.dt)
 
     @cached_property
     def models(self) -> tuple[str, str]:
@@ -46,10 +46,9 @@ class CarConfig:
         return self.sensors.scan.beams if self.sensors.scan else 0
 
     @cached_property
-    def own_columns(self) -> Array | None:
-        """The last columns of a new car, if its model or tyre has columns of its own."""
-        declaration = self.parts.declaration
-        return declaration.new_columns(self.vehicle) if declaration else None
+    def tail(self) -> physics.Tail:
+        """Its columns at the table's end: those of actuator effects and of a plug-in."""
+        return physics.tail_of(self.vehicle, self.dt)
 
     @cached_property
     def plugins(self) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """The table of cars, and which row is whose."""
 
+import dataclasses
 import hashlib
 import itertools
 from collections.abc import Callable, Iterable
@@ -32,7 +33,7 @@ class Cars:
         self.configs: list[CarConfig] = []
         self.rows: dict[str, int] = {}
         self.beams = 0
-        self._own_size = 0  # columns at the table's end, for plug-ins
+        self._own_size = 0  # columns at the table's end, for actuator effects and plug-ins
         self._sorted = True
         self._derived: dict[Callable[[Cars], Any], Any] = {}
 
@@ -75,16 +76,16 @@ class Cars:
     def value(self, row: int, field: str) -> Any:
         """A car's name, or one of its states or parameters. Its model's own are among them."""
         config = self.configs[row]
-        own = config.parts.declaration
+        own = config.tail.index
         if field == "name":
             return self.names[row]
-        if own and field in own.index:
-            return self.table[own.own.columns_of(field), row].tolist()
+        if field in own:
+            return self.table[own[field], row].tolist()
         if field in COLUMN and field not in ("longitudinal", "lateral"):
             return self.table[WorldCar.columns_of(field), row].tolist()
         if hasattr(config.vehicle, field):
             return getattr(config.vehicle, field)
-        known = ["name", *COLUMN, *config.vehicle.__struct_fields__, *(own.index if own else ())]
+        known = ["name", *COLUMN, *config.vehicle.__struct_fields__, *own]
         raise AttributeError(unknown("field of `car`", field, known))
 
     def restart_own_states(self, rows: Array) -> None:
@@ -102,15 +103,13 @@ class Cars:
     def add(self, names: list[str], config: CarConfig) -> Array:
         """Append cars at rest at the origin, and give their rows."""
         start, stop = len(self), len(self) + len(names)
-        own = config.own_columns
-        self._resize(stop, 0 if own is None else len(own))
-        blank = physics.blank_row(config.vehicle)
+        self._resize(stop, config.tail.size)
+        blank, tail = np.split(physics.new_column(config.vehicle, config.dt), [physics.Car.size])
         self.table[:, start:stop] = 0.0
         for name, value in WorldCar.defaults.items():
             self.table[WorldCar.columns_of(name), start:stop] = value
         self.table[: len(blank), start:stop] = blank[:, None]
-        if own is not None:
-            self.table[-len(own) :, start:stop] = own[:, None]
+        self.table[len(self.table) - len(tail) :, start:stop] = tail[:, None]
         self.table[COLUMN["ghost"], start:stop] = config.ghost
         self.table[COLUMN["name_key"], start:stop] = [_name_key(name) for name in names]
         self.rows.update(zip(names, range(start, stop), strict=True))
@@ -119,6 +118,17 @@ class Cars:
         self.beams += config.beams * len(names)
         self._changed()
         return np.arange(start, stop)
+
+    def change_vehicle(self, names: list[str], vehicle: physics.Vehicle) -> None:
+        """Give cars that share one config other parameters. They keep their state."""
+        rows = self.rows_of(names)
+        old = self.configs[rows[0]]
+        new = dataclasses.replace(old, vehicle=vehicle)
+        self._resize(len(self), new.tail.size)
+        physics.change_vehicle(self.table, rows, old.vehicle, vehicle, old.dt)
+        for row in rows.tolist():
+            self.configs[row] = new
+        self._changed()
 
     def remove(self, names: Iterable[str]) -> None:
         for name in names:

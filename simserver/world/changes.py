@@ -35,7 +35,7 @@ def _spawn(world: WorldData, change: inputs.Spawn) -> list[str]:
     check_plugins(change.plugins)
     preset = world.track.vehicle if spec.vehicle is None else spec.vehicle
     vehicle = physics.resolve(preset, spec.params, spec.longitudinal, spec.lateral)
-    config = CarConfig(preset, vehicle, checked_sensors(spec.sensors), spec.ghost)
+    config = CarConfig(preset, vehicle, checked_sensors(spec.sensors), spec.ghost, world.dt)
     world.cars.check_room(config, spec.count or 1, world.limits)
     names = _new_names(spec, world.cars)
     _ = config.parts.stages  # a plug-in that cannot be compiled is refused now

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import math
+import operator
 from numbers import Real
 from typing import Any
 
@@ -29,6 +30,8 @@ from simserver.world.snapshot import Saved
 
 log = logging.getLogger(__name__)
 
+_SIZE = operator.attrgetter("size")
+
 
 class _Plan:
     """What one tick has to do for the present cars."""
@@ -44,6 +47,14 @@ class _Plan:
             (parts.declaration, slice(start, stop))
             for parts, start, stop in model_runs(cars)
             if parts.declaration
+        ]
+        self.tail_states = [
+            (columns, slice(start, stop))
+            for parts, start, stop in model_runs(cars)
+            if parts.declaration or parts.has_effects
+            # A shorter buffer of past commands is padded with zeros.
+            for tail in [max((each.tail for each in cars.configs[start:stop]), key=_SIZE)]
+            for columns in tail.states.values()
         ]
 
 
@@ -119,8 +130,8 @@ class WorldCore(WorldData):
             values = table[WorldCar.columns_of(name)]
             if (values != WorldCar.defaults[name]).any():
                 digest.update(name.encode() + values.tobytes())
-        for declaration, rows in plan.with_own_columns:
-            digest.update(table[declaration.saved_columns, rows].tobytes())
+        for columns, rows in plan.tail_states:
+            digest.update(table[columns, rows].tobytes())
         if self.race:
             digest.update(self.race.digest())
         return digest.hexdigest()[:32]

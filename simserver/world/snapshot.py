@@ -43,7 +43,7 @@ class SavedConfig(msgspec.Struct, omit_defaults=True):
     ghost: bool
     cars: list[Name]
     plugins: dict[str, str] = {}  # their digests
-    states: dict[str, Array] = {}  # of a plug-in model
+    states: dict[str, Array] = {}  # of actuator effects and of a plug-in model
 
 
 class Saved(msgspec.Struct, omit_defaults=True):
@@ -72,9 +72,9 @@ def save_cars(cars: Cars) -> tuple[list[SavedConfig], dict[str, Array]]:
 def _saved_config(cars: Cars, config: CarConfig, names: list[str]) -> SavedConfig:
     params = msgspec.to_builtins(config.vehicle)
     saved = SavedConfig(config.preset, params, config.sensors, config.ghost, names, config.plugins)
-    if own := config.parts.declaration:
+    if states := config.tail.states:
         rows = cars.rows_of(names)
-        saved.states = {name: cars.table[own.index[name], rows] for name in own.saved}
+        saved.states = {name: cars.table[columns, rows] for name, columns in states.items()}
     return saved
 
 
@@ -129,7 +129,7 @@ def _load_cars(saved: Saved, limits: Limits) -> Cars:
     cars = Cars()
     check_plugins({key: digest for each in saved.kits for key, digest in each.plugins.items()})
     for each in saved.kits:
-        _load_config(cars, each, limits)
+        _load_config(cars, each, limits, 1 / saved.settings.rate)
     columns = {WorldCar.renamed.get(name, name): each for name, each in saved.columns.items()}
     for name in SAVED_COLUMNS:
         if name in columns or name not in WorldCar.defaults:
@@ -141,15 +141,15 @@ def _load_cars(saved: Saved, limits: Limits) -> Cars:
     return cars
 
 
-def _load_config(cars: Cars, saved: SavedConfig, limits: Limits) -> None:
+def _load_config(cars: Cars, saved: SavedConfig, limits: Limits, dt: float) -> None:
     vehicle = physics.resolve(saved.preset, saved.params)
-    config = CarConfig(saved.preset, vehicle, checked_sensors(saved.sensors), saved.ghost)
+    config = CarConfig(saved.preset, vehicle, checked_sensors(saved.sensors), saved.ghost, dt)
     cars.check_room(config, len(saved.cars), limits)
     _ = config.parts.stages  # a plug-in that cannot be compiled is refused now
     rows = cars.add(saved.cars, config)
-    if own := config.parts.declaration:
-        for name in own.saved:
-            cars.table[own.index[name], rows] = _checked(name, saved.states, rows.shape)
+    for name, columns in config.tail.states.items():
+        shape = cars.table[columns, rows].shape
+        cars.table[columns, rows] = _checked(name, saved.states, shape)
 
 
 def _checked(name: str, columns: dict[str, Array], shape: tuple[int, ...]) -> Array:
@@ -161,6 +161,8 @@ def _checked(name: str, columns: dict[str, Array], shape: tuple[int, ...]) -> Ar
     sound = np.abs(values) <= _LARGEST_VALUE
     if name.startswith("cmd_"):
         sound = np.isfinite(values)
+    if name == "past_commands":
+        sound = ~np.isinf(values)  # NaN is a `speed` that was not given
     if name == "expires":
         sound = values >= 0
     if name in _COUNTS:

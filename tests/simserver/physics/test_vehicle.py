@@ -1,3 +1,4 @@
+import functools
 import json
 import math
 import re
@@ -99,10 +100,19 @@ def _changed(name, value):
     if name == "gear_ratios":
         return [0.9 * ratio for ratio in value]
     special = {"drive": "all", "max_speed": 20, "abs": False, "traction_control": False}
+    special |= {"friction_front": 0.9, "friction_rear": 0.9, "speed_lag": 0.5, "downforce": 2}
+    if name not in special and value == 0:
+        return 0.1
     return special[name] if name in special else 0.9 * value
 
 
+@functools.cache
+def _unchanged():
+    return _outcome()
+
+
 def _outcome(**params):
+    params = {"downforce": 1} | params  # or its balance would do nothing
     fleet = Fleet(
         "sports", [("point_mass", "kinematic"), ("slip", "coupled")], speed=30, rate=20, **params
     )
@@ -117,12 +127,13 @@ def _outcome(**params):
     ):
         fleet.drive(0.4, **command)
     fleet.drive(1, gear=-1, throttle=0.3)
-    return fleet.world.hash()
+    fleet.drive(6, speed=3)
+    return [fleet[name].tolist() for name in ("x", "y", "yaw")]
 
 
 @pytest.mark.parametrize("name", [n for n in Vehicle.__struct_fields__[2:] if n != "tyre"])
 def test_pitfall_17_every_parameter_has_an_effect(name):
-    assert _outcome(**{name: _changed(name, getattr(resolve("sports", {}), name))}) != _outcome()
+    assert _outcome(**{name: _changed(name, getattr(resolve("sports", {}), name))}) != _unchanged()
 
 
 def test_the_docs_name_every_parameter():
