@@ -49,7 +49,7 @@ def track_frame(track: Track) -> bytes:
         }
 
     surface = surface_of(track)
-    rings = [] if surface is None else shapely.get_rings(shapely.get_parts(surface))
+    rings: Iterable[Any] = [] if surface is None else shapely.get_rings(shapely.get_parts(surface))
     line: dict[str, Column] | None = None
     if track.centerline is not None:
         line = _points(track.centerline, step / 10, order=2)

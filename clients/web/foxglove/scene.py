@@ -42,7 +42,7 @@ def car_bodies(cars: WorldCars, time: float) -> fox.SceneUpdate:
     for car in cars.cars:
         length, width = (cars.params[car.params][name] for name in ("length", "width"))
         body = _cube(0, 0, 0, (length, width, width / 2), palette.car_color(car.name))
-        label = _text(car.name, _pose(0, 0, 0, 1.2 * width), palette.INK)
+        label = _text(car.name, _pose(0, 0, 0, 1.2 * width), palette.TEXT)
         entities.append(_entity(car.name, car.name, time, cubes=[body], texts=[label]))
     return _replacing_all(entities, time)
 

@@ -1,0 +1,260 @@
+"""The page in a real Chromium. One browser serves all of these tests."""
+
+import base64
+import math
+import re
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import nbformat
+import numpy as np
+import pytest
+from nbclient import NotebookClient
+from playwright.sync_api import expect
+
+from clients.logger.cli import export
+from clients.viewer.palette import car_color
+from protocol.page.encoding import Column, pack_frame
+from simserver import World
+from simserver.world.clip import Clip
+from tests.clients.web.browser import chromium, find_chromium
+from tests.needs import missing
+from tests.paths import ROOT
+from tests.processes import environment
+from tests.recordings import FIXTURE, command, recording, wait_until
+from tests.wire import PATIENCE
+
+MARKUP = '</script><img src=x onerror="document.title=1"><b>مرحبا 你好'
+PHONE = {"viewport": {"width": 360, "height": 640}, "is_mobile": True, "has_touch": True}
+# Ten frames a second are enough here, and leave the processor to the other tests.
+SLOW_FRAMES = "requestAnimationFrame = (f) => setTimeout(() => f(performance.now()), 100)"
+NOTE_DRAWN_TEXT = """{
+    window.drawn = new Set();
+    const pen = CanvasRenderingContext2D.prototype, fillText = pen.fillText;
+    pen.fillText = function (...words) { drawn.add(words[0]); fillText.apply(this, words); };
+}"""
+
+expect.set_options(timeout=PATIENCE * 1000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not find_chromium():
+        missing("Chromium (Debian: chromium)")
+    with chromium() as started:
+        yield started
+
+
+@pytest.fixture
+def visit(browser):
+    """visit(url) gives a page. The test fails if its scripts raise an error."""
+    pages, errors = [], []
+
+    def open_page(url, **options):
+        page = browser.new_page(**{"viewport": {"width": 800, "height": 620}} | options)
+        pages.append(page)
+        page.set_default_timeout(PATIENCE * 1000)
+        page.on("pageerror", lambda error: errors.append(error.stack))
+        page.add_init_script(f"{SLOW_FRAMES};{NOTE_DRAWN_TEXT}")
+        page.goto(url)
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    assert errors == []
+
+
+def shows_markup_as_text(page):
+    wait_until(lambda: page.evaluate("(text) => drawn.has(text)", MARKUP))
+    expect(page.locator("#car-owner")).to_have_text(MARKUP)
+    assert page.locator("img").count() == 0 and page.title() != "1"
+
+
+def middle_pixel(page):
+    script = "(c) => [...c.getContext('2d').getImageData(c.width / 2, c.height / 2, 1, 1).data]"
+    return tuple(page.locator("#view").evaluate(script))
+
+
+def test_keys_and_a_gamepad_drive_a_car(serve, site, wire, visit):
+    server = serve(track="open", rate=20)
+    page, watcher = visit(site(server).url), wire(server)
+
+    def state():
+        return watcher.get("/cars/anna/state")
+
+    page.click("#drive")
+    page.fill("#join-name", "anna")
+    page.keyboard.press("Enter")
+    expect(page.locator("#drive")).to_have_text("Leave")
+    expect(page.locator("#rows .name")).to_have_text(["anna"])
+    page.keyboard.down("ArrowUp")
+    page.keyboard.down("a")
+    wait_until(lambda: state()["vx"] > 1 and state()["yaw_rate"] > 0.05)
+    page.keyboard.up("ArrowUp")
+    page.keyboard.up("a")
+    # The stick to the right, and the left trigger
+    page.evaluate("""navigator.getGamepads = () => [null, {
+        connected: true, axes: [1, 0], buttons: [0, 0, 0, 0, 0, 0, 1, 0].map((value) => ({ value }))
+    }]; 0""")
+    wait_until(lambda: state()["steer"] < -0.1 and state()["vx"] < 0.1)
+    page.click("#drive")
+    wait_until(lambda: not watcher.get("/world/cars")["cars"])
+
+
+def test_a_phone_takes_over_a_car_and_drives_by_touch(serve, site, wire, visit):
+    server = serve(track="open", rate=20, cars=[{"name": "spare"}])
+    page, watcher = visit(site(server).url, **PHONE), wire(server)
+    expect(page.locator("#rows .name")).to_have_text(["spare"])
+    page.tap("#drive")
+    page.select_option("#join-car", "spare")
+    page.tap("#join-start")
+    expect(page.locator("#touch")).to_be_visible()
+    wheel, go = (
+        page.locator(each).bounding_box() for each in ("#wheel", "[data-control=throttle]")
+    )
+    assert go["x"] + go["width"] <= 360 and go["y"] + go["height"] <= 640
+    fingers = [
+        {"x": box["x"] + 9, "y": box["y"] + 40, "id": n} for n, box in enumerate([wheel, go])
+    ]
+    touches = page.context.new_cdp_session(page)
+    touches.send("Input.dispatchTouchEvent", {"type": "touchStart", "touchPoints": fingers})
+    wait_until(lambda: watcher.get("/cars/spare/state")["yaw_rate"] > 0.05)
+
+
+def test_markup_stays_text_live_and_in_the_exported_file(serve, site, wire, visit, tmp_path):
+    server = serve(track="open", lockstep=True)
+    log, out = tmp_path / "&lt;b&gt; 'run'.mcap", tmp_path / "run.html"
+    with recording(server, log):
+        client = wire(server, name=MARKUP)
+        client.call("spawn", name="blue")
+        client.call("publish", topic="/markers/bad", message={"markers": "no list"})
+        marker = {"kind": "text", "points": [[0, 3]], "text": MARKUP, "car": "blue"}
+        client.call("publish", topic="/markers/note", message={"markers": [marker]})
+        client.call("step", ticks=20)
+        page = visit(site(server).url)
+        shows_markup_as_text(page)
+        expect(page.locator("#clients bdi").filter(has_text=MARKUP)).to_have_count(1)
+    command(export, log, out, "--format", "html")
+    page.goto(out.as_uri())
+    shows_markup_as_text(page)
+    assert page.title() == page.inner_text("#title") == log.stem
+
+
+def test_the_page_comes_back_after_either_process_restarts(serve, site, wire, visit, free_port):
+    server = serve(track="open", lockstep=True, port=free_port, cars=[{"name": "first"}])
+    served = site(server)
+    page = visit(served.url)
+    expect(page.locator("#rows .name")).to_have_text(["first"])
+    server.end()
+    expect(page.locator("#trouble")).to_contain_text("The server has gone")
+    server = serve(track="indoor", lockstep=True, port=free_port, cars=[{"name": "second"}])
+    expect(page.locator("#rows .name")).to_have_text(["second"])
+    served.end()
+    expect(page.locator("#badge")).to_have_text("OFFLINE")
+    wire(server).call("spawn", name="third")
+    site(server, port=served.port)
+    expect(page.locator("#rows .name")).to_have_count(2)
+    expect(page.locator("#badge")).to_have_text("LIVE")
+
+
+def test_a_replay_is_wound_from_the_page(start, site, wire, visit):
+    replay = start("simserver", "replay", FIXTURE, "--port", 0, "--loop")
+    replay.address = replay.line_with("ready tcp://").split()[1]
+    page, watcher = visit(site(replay).url), wire(replay)
+    page.click("#play[aria-label=Pause]")
+    expect(page.locator("#play")).to_have_attribute("aria-label", "Play")
+    page.fill("#scrubber", "0.5")
+    wait_until(lambda: watcher.get("/diagnostics")["playback"]["position"] == 0.5)
+    expect(page.locator("#drive")).to_be_hidden()
+
+
+def straight_run(path, acceleration):
+    """For 10 s, `team7` speeds up evenly, far from the origin. `brief` exists from 4 s to 6 s."""
+    world = World("open", rate=20)
+    pose = np.array([500_000, 5_000_000, 0.0])
+    world.spawn("team7", pose=pose)
+    clip = Clip(world, path.stem)
+    for tick in range(1, 201):
+        world.step()
+        time = tick / 20
+        world.teleport(
+            "team7", pose + np.array([acceleration * time**2 / 2, 0, 0]), acceleration * time
+        )
+        world.take_events()
+        if tick == 80:
+            world.spawn("brief", pose=pose + np.array([0, 20, 0]))
+        if tick == 120:
+            world.despawn("brief")
+        if tick == 160:
+            world.emit("lap", "team7", lap=1, lap_time=61.5)
+        clip.capture()
+    clip.save(path)
+    return path
+
+
+def test_an_exported_file_plays_from_disk_and_is_scrubbed(visit, tmp_path):
+    page = visit(straight_run(tmp_path / "run.html", 2.0).as_uri(), offline=True)
+    expect(page.locator("#position")).not_to_have_text(re.compile(r"^(0:00\.0)?$"))
+    page.keyboard.press("Space")
+    expect(page.locator("#play")).to_have_attribute("aria-label", "Play")
+    bar = page.locator("#scrubber").bounding_box()
+    page.mouse.click(bar["x"] + bar["width"] / 2, bar["y"] + bar["height"] / 2)
+    expect(page.locator("#position")).to_have_text("0:05.0")
+    expect(page.locator("#speed")).to_have_text("36")  # 2 m/s² × 5 s
+    expect(page.locator("#rows .row:not(.away)")).to_have_count(2)
+    page.select_option("#add-plot", "x")
+    expect(page.locator(".plot b").last).to_have_text("500025")
+
+    page.click("#ticks i")
+    expect(page.locator("#position")).to_have_text("0:07.0")
+    assert sorted(page.locator("#rows .name").all_inner_texts()) == ["brief", "team7"]
+    expect(page.locator("#rows .away .name")).to_have_text(["brief"])
+    page.fill("#scrubber", "8.5")
+    expect(page.locator("#events")).to_have_text("team7: lap 1 in 1:01.500")
+
+    # The followed car is in the middle, in the colour that the pyglet viewer gives it.
+    page.click("#rows >> text=team7")
+    wait_until(lambda: math.dist(middle_pixel(page), car_color("team7")) < 2)
+
+    page.set_input_files("#ghost-file", straight_run(tmp_path / "other.html", 2.1))
+    wait_until(lambda: page.evaluate("drawn.has('team7 (ghost)')"))
+    page.select_option("#rate", "8")
+    page.click("#play")
+    expect(page.locator("#position")).to_have_text("0:10.0")
+
+
+def test_the_page_decodes_what_python_encodes(serve, site, visit):
+    values = np.random.default_rng(1).normal(0, 1, 50) * 10.0 ** np.arange(-2, 3).repeat(10)
+    values[[0, 7, 8]] = math.nan, math.inf, -math.inf
+    frame = pack_frame("any", each=[Column(values + 5e6, 0.01, order) for order in (0, 1, 2)])
+    decoded = visit(site(serve(track="open", lockstep=True)).url).evaluate(
+        """async (text) => {
+            const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+            const frames = (await import("/frames.js")).splitFrames(bytes.buffer);
+            return frames[1]().each.map((column) => [...column]);
+        }""",
+        base64.b64encode(frame + frame).decode(),
+    )
+    expected = np.where(np.isfinite(values), values + 5e6, math.nan)
+    np.testing.assert_allclose(decoded, [expected] * 3, rtol=0, atol=0.0051)
+
+
+def test_the_example_notebook_runs_and_its_outputs_show(visit, tmp_path):
+    shutil.copy(FIXTURE, tmp_path / "race.mcap")
+    notebook = nbformat.read(ROOT / "examples" / "notebook.ipynb", 4)
+    client = NotebookClient(notebook, timeout=2 * PATIENCE, startup_timeout=2 * PATIENCE)
+    # Playwright's event loop has this thread.
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(client.execute, cwd=tmp_path, env=environment()).result()
+    outputs = [
+        each.data["text/html"] for cell in notebook.cells for each in cell.get("outputs", [])
+    ]
+    (tmp_path / "cells.html").write_text('<meta charset="utf-8">' + "".join(outputs), "utf-8")
+    page = visit((tmp_path / "cells.html").as_uri())
+    world, clip, recorded = (page.frame_locator("iframe").nth(index) for index in range(3))
+    expect(world.locator("#rows .name")).to_have_text(["red"])
+    expect(world.locator("#transport")).to_be_hidden()
+    expect(clip.locator("#duration")).to_have_text("0:15.0")
+    expect(clip.locator("#ticks i[title*=hit]")).to_have_count(0)
+    expect(recorded.locator("#title")).to_have_text("race")
