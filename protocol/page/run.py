@@ -2,48 +2,33 @@
 
 import math
 import zlib
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from protocol.errors import RequestError, UserError
 from protocol.page import frames
 from protocol.page.encoding import Column, pack_frame
-from protocol.page.samples import Sample, Samples, thinned
+from protocol.page.samples import Samples, thinned
+from protocol.page.series import FIELDS, TIME_STEP, Detail, motion_of, pictures_of, readings_of
 from protocol.wire import topics
-from protocol.wire.codec import Array, decode, pack, unpack
+from protocol.wire.codec import Array, decode, pack
 from protocol.wire.limits import MIB
-from protocol.wire.messages import STATE_COLUMNS, Event, WorldCars, WorldInfo, WorldState
-
-
-class _Detail(NamedTuple):
-    """Seconds between the samples that are kept, and the most beams of a scan."""
-
-    states: float
-    readings: float
-    pictures: float  # scans, seen cones, markers and standings
-    beams: int
-
+from protocol.wire.messages import Event, WorldCars, WorldInfo, WorldState
 
 # The finest of these that fits in TARGET_BYTES is used, or else the last.
 _DETAILS = (
-    _Detail(0.05, 0.05, 0.1, 360),
-    _Detail(0.05, 0.1, 0.2, 180),
-    _Detail(0.1, 0.2, 0.4, 120),
-    _Detail(0.1, 0.4, 1.0, 90),
-    _Detail(0.2, 1.0, 3.0, 60),
-    _Detail(0.2, 2.0, 20.0, 60),
+    Detail(0.05, 0.05, 0.1, 360),
+    Detail(0.05, 0.1, 0.2, 180),
+    Detail(0.1, 0.2, 0.4, 120),
+    Detail(0.1, 0.4, 1.0, 90),
+    Detail(0.2, 1.0, 3.0, 60),
+    Detail(0.2, 2.0, 20.0, 60),
 )
 TARGET_BYTES = 600_000  # compressed; as text, with the page round it, this stays under 1 MB
 _TARGET_LENGTH = 3600.0  # s, summed over the cars; a longer run may be larger in proportion
 
-_FIELDS = tuple(name for name in STATE_COLUMNS if name != "id")
-_STEPS = {"yaw": 2e-3, "steer": 2e-3, "lap_start": 1e-4, "last_lap": 1e-4, "best_lap": 1e-4}
-_SMOOTH = ("x", "y", "s", "yaw")
-_PLOT_STEPS = 200  # a plotted value has at least this many steps over its range
 _MOST_EVENTS = 2000  # of each kind
-_TIME_STEP = 1e-4  # s
 
 
 class Run:
@@ -122,7 +107,7 @@ class Run:
         (time, payload), self._last_state = self._last_state, None
         state = decode(payload, WorldState)
         numbers = np.array([self._number_of_id.get(each, -1) for each in state.id.tolist()], int)
-        values = np.array([getattr(state, name) for name in _FIELDS], np.float64).T[numbers >= 0]
+        values = np.array([getattr(state, name) for name in FIELDS], np.float64).T[numbers >= 0]
         sample = state.time, numbers[numbers >= 0], values
         self._states.add(topics.STATE, time, sample, values.nbytes)
 
@@ -136,25 +121,29 @@ class Run:
         else:
             self._last_messages[topic] = time, payload
 
-    def _pack(self, detail: _Detail) -> bytes:
+    def _pack(self, detail: Detail) -> bytes:
         states = thinned(self._states.by_key[topics.STATE], detail.states)
         timed, readings = list(self._scenery), dict[str, list[object]]()
         for topic, kept in self._messages.by_key.items():
             if topic in self._last_messages:
                 kept = [*kept, (*self._last_messages[topic], 0)]
-            timed += _pictures(topic, kept, detail)
-            if of_car := topics.split_car_topic(topic):
-                series = _readings(of_car[1], thinned(kept, detail.readings))
-                readings.setdefault(of_car[0], []).append(series)
+            try:
+                timed += pictures_of(topic, kept, detail)
+                if of_car := topics.split_car_topic(topic):
+                    series = readings_of(of_car[1], thinned(kept, detail.readings))
+                    readings.setdefault(of_car[0], []).append(series)
+            except (RequestError, LookupError, ValueError) as error:
+                if topics.lookup(topic):  # on other topics a client may publish anything
+                    raise UserError(f"{topic} of {self.title} is damaged: {error}") from None
         events = sorted(
             (each for listed in self._events.values() for each in listed), key=lambda each: each[0]
         )
-        motion = _motion(states, [car["length"] for car in self._cars.values()])
+        motion = motion_of(states, [car["length"] for car in self._cars.values()])
         head = pack_frame(
             "run",
             title=self.title,
-            times=Column([time for time, _, _ in states], _TIME_STEP, 2),
-            clock=Column([clock for _, (clock, _, _), _ in states], _TIME_STEP, 2),
+            times=Column([time for time, _, _ in states], TIME_STEP, 2),
+            clock=Column([clock for _, (clock, _, _), _ in states], TIME_STEP, 2),
             cars=[
                 car | motion[car["id"]] | {"readings": readings.get(name, [])}
                 for name, car in self._cars.items()
@@ -169,84 +158,3 @@ def _is_shown(topic: str) -> bool:
     if of_car := topics.split_car_topic(topic):
         return of_car[1] != "state"  # /world/state has the same values
     return topic == frames.RACE or topic.startswith(topics.MARKERS)
-
-
-def _motion(
-    states: list[Sample[tuple[float, Array, Array]]], lengths: list[float]
-) -> list[dict[str, Any]]:
-    """For each car, its `first` sample and its `columns`, which are NaN while it is away."""
-    numbers = np.concatenate([numbers for _, (_, numbers, _), _ in states])
-    values = np.concatenate([values for _, (_, _, values), _ in states])
-    samples = np.repeat(np.arange(len(states)), [len(each[1][1]) for each in states])
-    order = np.argsort(numbers, kind="stable")
-    bounds = np.searchsorted(numbers[order], np.arange(len(lengths) + 1))
-    motion = []
-    for number, length in enumerate(lengths):
-        rows = order[bounds[number] : bounds[number + 1]]
-        first, end = (samples[rows[0]], samples[rows[-1]] + 1) if len(rows) else (0, 0)
-        table = np.full((len(_FIELDS), end - first), np.nan)
-        table[:, samples[rows] - first] = values[rows].T
-        steps = _STEPS | dict.fromkeys(("x", "y", "s"), 0.01 if length > 2 else 0.002)
-        columns = {
-            name: Column(column, steps.get(name) or _plot_step(column), 1 + (name in _SMOOTH))
-            for name, column in zip(_FIELDS, table, strict=True)
-        }
-        motion.append({"first": first, "columns": columns})
-    return motion
-
-
-def _readings(kind: str, samples: list[Sample[bytes]]) -> dict[str, Any]:
-    rows = [frames.readings(kind, payload) for _, payload, _ in samples]
-    names = dict.fromkeys(name for row in rows for name in row)
-    columns = {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}
-    return {
-        "times": Column([time for time, _, _ in samples], _TIME_STEP, 2),
-        "columns": {name: Column(values, _plot_step(values)) for name, values in columns.items()},
-    }
-
-
-def _plot_step(values: Array) -> float:
-    """A power of ten, so that round values stay exact."""
-    known = values[np.isfinite(values)]
-    spread = float(known.max()) - float(known.min()) if len(known) else 0.0
-    return 10.0 ** math.floor(math.log10(min(max(spread / _PLOT_STEPS, 1e-6), 1e290)))
-
-
-def _pictures(
-    topic: str, samples: list[Sample[bytes]], detail: _Detail
-) -> Iterator[tuple[str, float, bytes]]:
-    """The frames that one topic's messages are drawn as, each with a key and a time."""
-    if of_car := topics.split_car_topic(topic):
-        car, kind = of_car
-        if kind in frames.DRAWN_SENSORS:
-            for time, payload, _ in thinned(samples, detail.pictures):
-                frame = frames.sensor_frame(car, kind, payload, round(time, 4), detail.beams)
-                yield topic, time, frame
-    elif topic == frames.RACE:
-        for time, payload, _ in _with_phase_changes(samples, detail.pictures):
-            yield topic, time, frames.race_frame(payload)
-    else:
-        shown = None
-        for time, payload, _ in _lasting(samples, detail.pictures):
-            try:
-                frame = frames.markers_frame(topic, payload)
-            except RequestError:  # any client may publish anything there
-                continue
-            if frame != shown:
-                yield topic, time, (shown := frame)
-
-
-def _lasting(samples: list[Sample[bytes]], period: float) -> Iterable[Sample[bytes]]:
-    """One sample in each period, and every sample that stays on show for longer than that."""
-    ends = [time for time, _, _ in samples[1:]] + [math.inf]
-    lasting = [each for each, end in zip(samples, ends, strict=True) if end - each[0] > period]
-    return sorted({*thinned(samples, period), *lasting})
-
-
-def _with_phase_changes(samples: list[Sample[bytes]], period: float) -> Iterable[Sample[bytes]]:
-    """Standings can be thinned, but the start lights must change on time."""
-    phases = [unpack(payload).get("phase") for _, payload, _ in samples]
-    changes = [
-        each for each, now, was in zip(samples[1:], phases[1:], phases, strict=False) if now != was
-    ]
-    return sorted({*_lasting(samples, period), *changes})

@@ -104,19 +104,22 @@ export function drawMarker(pen, camera, marker, car, rem) {
 }
 
 /**
- * A label above each car. One that would cover an earlier one is left out.
- * @param {Pen} pen @param {Camera} camera @param {[Car, string][]} labels @param {number} rem
+ * A label above each car, or below a ghost. One that would cover an earlier one is left out.
+ * @param {Pen} pen @param {Camera} camera @param {Car[]} cars @param {Car[]} ghosts @param {number} rem
  */
-export function drawNames(pen, camera, labels, rem) {
+export function drawNames(pen, camera, cars, ghosts, rem) {
   pen.font = `600 ${0.9 * rem}px ${FONT}`;
   [pen.textAlign, pen.textBaseline] = ["left", "middle"];
   const height = 1.45 * rem;
   /** @type {{x: number, y: number, width: number}[]} */
   const placed = [];
-  for (const [car, text] of labels) {
+  for (const car of [...cars, ...ghosts]) {
+    const isGhost = ghosts.includes(car);
+    const text = isGhost ? `${car.name} (ghost)` : car.name;
+    const clearance = Math.max(0.55 * car.length * camera.scale, 9) + 4;
     const width = pen.measureText(text).width + 1.9 * rem;
     const x = camera.screenX(car.state.x) - width / 2;
-    const y = camera.screenY(car.state.y) - Math.max(0.55 * car.length * camera.scale, 9) - height - 4;
+    const y = camera.screenY(car.state.y) + (isGhost ? clearance : -clearance - height);
     if (placed.some((each) => Math.abs(each.y - y) < height && each.x < x + width && x < each.x + each.width)) continue;
     placed.push({ x, y, width });
     pen.fillStyle = PANEL;

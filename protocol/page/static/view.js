@@ -107,11 +107,7 @@ export class View {
     drawCars(pen, camera, density, visible, 1);
     texts.forEach(mark);
     setText(this.#description, texts.slice(0, 100).map((each) => each.text).join("\n")); // for screen readers
-    if (!layers.names) return;
-    /** @type {[Car, string][]} */
-    const labels = marked.map((car) => [car, car.name]);
-    for (const car of ghosts.length <= MOST_LABELS ? ghosts : []) labels.push([car, `${car.name} (ghost)`]);
-    drawNames(pen, camera, labels, this.#rem);
+    if (layers.names) drawNames(pen, camera, marked, ghosts.length <= MOST_LABELS ? ghosts : [], this.#rem);
   }
 
   /** @param {Car[]} cars */

@@ -184,5 +184,4 @@ def test_a_silent_pages_car_is_stopped_and_a_closed_pages_car_is_removed(serve, 
             assert other.get("/cars/mine/telemetry")["handbrake"] == 1
 
     asyncio.run(run())
-    while events.next()[1]["kind"] != "despawn":
-        pass
+    assert events.until(kind="despawn")["car"] == "mine"
