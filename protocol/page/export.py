@@ -1,5 +1,6 @@
 """Writing a recording as one HTML file."""
 
+from contextlib import nullcontext
 from pathlib import Path
 
 from protocol.files.output import check_new_file, write_bytes
@@ -19,10 +20,12 @@ def write_page(
     title: str | None = None,
     ghost: Path | None = None,
     force: bool = False,
+    progress: bool = True,
 ) -> None:
     """Write a page that plays `recording`, and the recording `ghost` beside it for comparison.
 
     The title is by default the recording's name. An existing file is replaced only with `force`.
+    With `progress`, a terminal shows a bar.
     """
     check_new_file(out, force)
     title = _printable(title or recording.stem)
@@ -31,7 +34,7 @@ def write_page(
         named.append((Recording(ghost), _printable(ghost.stem)))
     runs = []
     for each, name in named:
-        with reading(each, "reading") as records:
+        with reading(each, "reading") if progress else nullcontext(each) as records:
             runs.append(run_of(records, name).pack(TARGET_BYTES // len(named)))
     write_bytes(out, standalone_page(title, runs).encode(), force)
 

@@ -77,7 +77,7 @@ export class Board {
     byId("badge").classList.toggle("live", badge === "LIVE");
     setText(byId("progress"), race ? raceText(race) : track && track.name !== title ? track.name : "Free running");
     setText(byId("clock"), lapTime(race ? clock - (race.green_at ?? clock) : clock, 1));
-    setText(byId("car-count"), counted(cars.length, "car"));
+    setText(byId("car-count"), counted(Math.max(cars.length, race?.standings.length ?? 0), "car"));
   }
 
   /** @param {World} world */

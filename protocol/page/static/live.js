@@ -64,7 +64,7 @@ export class Live {
     if (this.#states.length) this.#moveCars(elapsed);
     else world.time = this.#readings.times.at(-1) ?? 0;
     world.clock = world.time;
-    world.title = world.track?.name || "car-simserver";
+    world.title = world.sensorsOnly ? "Sensors only" : world.track?.name || "car-simserver";
     this.#playback.advance(elapsed);
     this.#describe();
   }

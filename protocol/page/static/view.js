@@ -6,7 +6,7 @@ import { byId, element, penOf, setText, show } from "./dom.js";
 import { disc } from "./ground.js";
 import { drawMarker, drawNames, drawSensor, drawTrail } from "./overlays.js";
 import { FLOOR, INK } from "./palette.js";
-import { poseAt } from "./series.js";
+import { poseAt, valueAt } from "./series.js";
 import { Tiles } from "./tiles.js";
 import { TrackShapes } from "./track-shapes.js";
 
@@ -65,7 +65,7 @@ export class View {
     }
     if (world.sensorsOnly && chosen) {
       // With no true pose, the car stays in the middle and faces up, and its sensors move round it.
-      Object.assign(chosen.state, { x: 0, y: 0, yaw: Math.PI / 2 });
+      Object.assign(chosen.state, { x: 0, y: 0, yaw: Math.PI / 2, steer: valueAt(source.readings(chosen), "steer", world.time) });
       [chosen.present, camera.mode] = [true, "follow"];
     }
     camera.update(elapsed, chosen, () => this.#whole(world.cars), this.#room);

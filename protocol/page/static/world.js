@@ -8,6 +8,9 @@ const UNKNOWN = Object.fromEntries(
   ),
 );
 
+/** @param {CarInfo} info @returns {Car} */
+const newCar = (info) => ({ ...info, color: carColor(info.name), present: false, state: { ...UNKNOWN } });
+
 export class World {
   title = "";
   badge = "";
@@ -39,7 +42,7 @@ export class World {
     this.cars = listed.map((info) => {
       const earlier = this.byName.get(info.name);
       if (earlier?.id === info.id) return Object.assign(earlier, info);
-      return { ...info, color: carColor(info.name), present: false, state: { ...UNKNOWN } };
+      return newCar(info);
     });
     this.byName = new Map(this.cars.map((car) => [car.name, car]));
   }
@@ -60,7 +63,10 @@ export class World {
   ranking() {
     const ranks = new Map(this.race?.standings.map((each) => [each.car, each.rank]));
     // A car that has not begun a timed lap is a lap behind one that has.
-    const keyed = this.cars.map((car) => {
+    // A key that sees only sensors knows the other cars from the standings alone.
+    const unseen = [...ranks.keys()].filter((name) => !this.byName.has(name));
+    const others = unseen.map((name) => newCar(/** @type {CarInfo} */ ({ name, id: 0 })));
+    const keyed = [...this.cars, ...others].map((car) => {
       const { laps, lap_start: start, s } = car.state;
       const progress = car.present ? (laps + (Number.isNaN(start) ? 0 : 1)) * 1e9 + (s || 0) : -1;
       return { car, rank: ranks.get(car.name) ?? 1e9, progress };
