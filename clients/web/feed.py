@@ -4,10 +4,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from clients.sdk import Received, RequestError, Simulation, Subscription
+from clients.sdk import RequestError, Simulation
 from clients.sdk.options import ServerOptions
 from clients.web.follower import Follower, current
 from clients.web.picture import Key, Picture
+from clients.web.watched import WatchedCars
 from protocol.page import frames
 from protocol.page.encoding import pack_frame
 from protocol.wire import topics
@@ -15,7 +16,6 @@ from protocol.wire.address import parse_address
 
 _PERIOD = 1 / 30  # s between frames, however fast the server publishes
 _STILL = 0.25  # s without a tick, after which we ask for the state
-_MOST_WATCHED = 100  # cars; each takes a socket
 _WORLD = (topics.INFO, topics.CARS, topics.DIAGNOSTICS, frames.RACE, topics.STATE)
 
 
@@ -31,7 +31,6 @@ class Feed(Follower):
         self._connections = 0
         self._picture = Picture(self._address)
         self._requests: dict[str, dict[str, Any]] = {}  # the newest of each op
-        self._of_cars: dict[str, tuple[int, Subscription]] = {}  # with the car's id
         self._publish(f"Waiting for a server at {self._address}")
 
     def control_replay(self, op: str, **fields: Any) -> None:
@@ -41,7 +40,7 @@ class Feed(Follower):
             self._requests[op] = fields
 
     def lost(self) -> None:
-        self._of_cars, self._requests = {}, {}
+        self._requests = {}
         self._publish(f"The server has gone. Waiting for one at {self._address}")
 
     def follow(self, simulation: Simulation) -> None:
@@ -54,16 +53,13 @@ class Feed(Follower):
         # It comes first, and makes the pages forget what the earlier server showed.
         picture.frames["begin", None] = pack_frame("begin", connection=self._connections)
         picture.take(current(simulation, [*_WORLD, *markers[: frames.MOST_MARKER_TOPICS]]))
+        cars = WatchedCars(simulation, picture)
         due = ticked = time.monotonic()
         while not (self._stopping.wait(max(due - time.monotonic(), 0)) or simulation.ended):
             now = time.monotonic()
             due = max(due + _PERIOD, now)
-            received = self._follow_cars(simulation) + world.drain() + events.drain()
-            for _, subscription in self._of_cars.values():
-                received += subscription.drain()
-            if any(
-                each.topic == topics.STATE or each.topic.endswith("/state") for each in received
-            ):
+            received = world.drain() + events.drain() + cars.receive(self.watched)
+            if any(each.topic.endswith("/state") for each in received):
                 ticked = now
             elif now - ticked > _STILL:
                 # This also notices a server that was killed, which says no farewell.
@@ -73,25 +69,6 @@ class Feed(Follower):
             picture.take(received)
             self._send_requests(simulation)
             self._publish(self.refusal)
-
-    def _follow_cars(self, simulation: Simulation) -> list[Received]:
-        """Subscribe to the cars that pages watch, and give the new ones' present values."""
-        picture = self._picture
-        wanted = {name: picture.cars[name] for name in self.watched if name in picture.cars}
-        for name, (car_id, subscription) in list(self._of_cars.items()):
-            if name not in wanted or wanted[name].id != car_id:
-                subscription.close()
-                picture.forget(name)
-                del self._of_cars[name]
-        for name, car in wanted.items():
-            if name not in self._of_cars and len(self._of_cars) < _MOST_WATCHED:
-                # A key that sees only sensors gets no /world/state, but its own car's state.
-                kinds = ["telemetry", *car.sensors, *(["state"] if picture.state is None else [])]
-                names = [topics.car_topic(name, kind) for kind in kinds]
-                self._of_cars[name] = car.id, simulation.subscribe(names, latest=True)
-                picture.watch(name)
-                return current(simulation, names)  # one for each frame keeps the frames coming
-        return []
 
     def _send_requests(self, simulation: Simulation) -> None:
         requests, self._requests = self._requests, {}
