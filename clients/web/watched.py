@@ -34,9 +34,8 @@ class WatchedCars:
         subscriptions = [car.subscription for car in self._cars.values() if car.subscription]
         received = [each for subscription in subscriptions for each in subscription.drain()]
         deadline = time.monotonic() + _ASKING_TIME
-        for name in [name for name, car in self._cars.items() if not car.subscription][
-            :_MOST_ASKED
-        ]:
+        asked = [name for name, car in self._cars.items() if not car.subscription]
+        for name in asked[:_MOST_ASKED]:
             car = self._cars[name] = self._cars.pop(name)
             if len(subscriptions) < _MOST_SUBSCRIBED:
                 car.subscription = self._simulation.subscribe(car.topics, latest=True)

@@ -55,9 +55,9 @@ export class Camera {
    * @param {number} elapsed s
    * @param {Car | null} car the chosen one
    * @param {() => Bounds} whole what the overview shows, in m
-   * @param {Bounds} room the part of the screen that panels leave free, in pixels
+   * @param {Bounds[]} rooms parts of the screen that panels leave free, in pixels; it takes the best
    */
-  update(elapsed, car, whole, room) {
+  update(elapsed, car, whole, rooms) {
     if (this.mode === "free") {
       this.#subject = "free";
       return;
@@ -68,8 +68,10 @@ export class Camera {
       [x, y, scale] = [followed.state.x, followed.state.y, this.#followedPixels() / followed.length];
     } else {
       const { left, bottom, right, top } = whole();
-      const fits = Math.min((room.right - room.left) / (right - left), (room.bottom - room.top) / (top - bottom));
-      scale = clamp(0.94 * fits, SCALES[0], SCALES[1]);
+      /** @param {Bounds} room */
+      const fit = (room) => Math.min((room.right - room.left) / (right - left), (room.bottom - room.top) / (top - bottom));
+      const room = rooms.reduce((best, each) => (fit(each) > fit(best) ? each : best));
+      scale = clamp(0.94 * fit(room), SCALES[0], SCALES[1]);
       x = (left + right) / 2 - (room.left + room.right - this.width) / 2 / scale;
       y = (bottom + top) / 2 + (room.top + room.bottom - this.height) / 2 / scale;
     }

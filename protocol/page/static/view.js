@@ -25,22 +25,26 @@ export class View {
   /** @type {Car[]} */
   #visible = [];
   #rem = 14;
-  #room = { left: 0, top: 0, right: 1, bottom: 1 };
+  #rooms = [{ left: 0, top: 0, right: 1, bottom: 1 }];
   #description = this.canvas.appendChild(element("p"));
 
-  /** Find the part of the screen that the panels leave free. It is slow, so call it seldom. */
+  /** Find the parts of the screen that the panels leave free. It is slow, so call it seldom. */
   measure() {
     const rem = (this.#rem = parseFloat(getComputedStyle(document.documentElement).fontSize));
     const [board, tools, card, transport] = ["board", "tools", "card", "transport"].map((id) =>
       byId(id).getBoundingClientRect(),
     );
-    const bottom = (transport.height ? transport.top : innerHeight) - rem;
-    this.#room =
-      board.width > 0.7 * innerWidth
-        ? { left: rem, right: innerWidth - rem, top: tools.bottom + rem, bottom: card.height ? card.top - rem : bottom }
-        : { left: board.right, right: card.height ? card.left : innerWidth - rem, top: tools.bottom + rem, bottom };
-    if (this.#room.right - this.#room.left < 0.4 * innerWidth) Object.assign(this.#room, { left: 0, right: innerWidth });
-    if (this.#room.bottom - this.#room.top < 8 * rem) Object.assign(this.#room, { top: 0, bottom: innerHeight });
+    const whole = {
+      left: rem,
+      top: tools.bottom + rem,
+      right: innerWidth - rem,
+      bottom: (transport.height ? transport.top : innerHeight) - rem,
+    };
+    const clearOfBoard = [{ left: board.right }, { top: Math.max(board.bottom + rem, whole.top) }];
+    const clearOfCard = card.height ? [{ right: card.left }, { bottom: card.top - rem }] : [{}];
+    const rooms = clearOfBoard.flatMap((one) => clearOfCard.map((other) => ({ ...whole, ...one, ...other })));
+    this.#rooms = rooms.filter((room) => Math.min(room.right - room.left, room.bottom - room.top) > 8 * rem);
+    if (!this.#rooms.length) this.#rooms = [{ left: 0, top: 0, right: innerWidth, bottom: innerHeight }];
   }
 
   /** The car nearest to a point of the screen, if one is near. @param {number} x @param {number} y */
@@ -68,7 +72,7 @@ export class View {
       Object.assign(chosen.state, { x: 0, y: 0, yaw: Math.PI / 2, steer: valueAt(source.readings(chosen), "steer", world.time) });
       [chosen.present, camera.mode] = [true, "follow"];
     }
-    camera.update(elapsed, chosen, () => this.#whole(world.cars), this.#room);
+    camera.update(elapsed, chosen, () => this.#whole(world.cars), this.#rooms);
     const shapes = world.sensorsOnly ? null : this.#shapes;
     if (shapes) this.#tiles.draw(pen, camera, density, shapes, world.objects);
     else {
