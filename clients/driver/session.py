@@ -33,6 +33,8 @@ class CarChoice:
     def take(self, simulation: Simulation) -> Car:
         if self.claim is not None:
             return simulation.claim(self.claim)
+        if _has_race(simulation):  # its field is fixed, so no car can be spawned
+            return simulation.claim(self.name)
         if self.name is not None:
             return simulation.spawn(self.name, **self.spawn)
         number = 1
@@ -45,6 +47,10 @@ class CarChoice:
             number += 1
 
 
+def _has_race(simulation: Simulation) -> bool:
+    return any(each["topic"] == topics.RACE for each in simulation.call("topics")["topics"])
+
+
 class _OwnedCar:
     """The car that this session owns, with its driver aids and its latest state."""
 
@@ -54,10 +60,23 @@ class _OwnedCar:
         self.state: CarState = car.state()
         self._home = self.state.x, self.state.y, self.state.yaw
 
+    def velocity(self) -> tuple[float, float]:
+        """Forwards and to the left, m/s. A key that sees only sensors must go by odometry."""
+        forwards: float | None = self.state.vx
+        if forwards is not None:
+            return forwards, self.state.vy
+        if "odom" not in self.car.info.sensors:
+            return 0.0, 0.0
+        return self.simulation.get(topics.car_topic(self.car.name, "odom")).speed, 0.0
+
     def recover(self) -> None:
-        info, world = self.simulation.world_info(), self.simulation.get_as(topics.STATE, WorldState)
-        car, length = self.car, self.car.params["length"]
-        car.teleport(recovery_pose(info, car.state(), world, car.info.id, length, self._home))
+        simulation, car = self.simulation, self.car
+        if _has_race(simulation):
+            car.recover()
+        else:
+            info, world = simulation.world_info(), simulation.get_as(topics.STATE, WorldState)
+            length = car.params["length"]
+            car.teleport(recovery_pose(info, car.state(), world, car.info.id, length, self._home))
         gear, self.aids = self.aids.manual_gear, DriverAids(car.params)
         self.aids.manual_gear = None if gear is None else 1
 
@@ -112,7 +131,9 @@ class Session(Worker):
             due = max(due, now - _CATCH_UP) + period
             self._run_actions(owned)
             demand = self.inputs.read()
-            command = owned.aids.command(demand, owned.state.vx, owned.state.vy, elapsed)
+            vx, vy = owned.velocity()
+            command = owned.aids.command(demand, vx, vy, elapsed)
+            self.stopwatch.note(owned.state.time, vx, command.brake > 0.5)
             car.drive(
                 command.steer,
                 throttle=command.throttle,
@@ -122,7 +143,6 @@ class Session(Worker):
             )
             stepped = simulation.step(ticks).cars if lockstep else None
             owned.state = (stepped or {}).get(car.name) or car.state()
-            self.stopwatch.note(owned.state.time, owned.state.vx, command.brake > 0.5)
             self.manual_gear = owned.aids.manual_gear
 
     def _run_actions(self, owned: _OwnedCar) -> None:

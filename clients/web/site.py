@@ -81,7 +81,7 @@ class Site:
             await web.SockSite(runner, listener).start()
             with working(*self._followers):
                 # A wrong key is reported before the address is printed, if the server is there.
-                for _ in range(20):
+                for _ in range(8):
                     if self._feed.is_working() and not self._feed.connected.is_set():
                         await asyncio.sleep(0.025)
                 yield self

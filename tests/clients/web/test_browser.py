@@ -12,10 +12,12 @@ import pytest
 from nbclient import NotebookClient
 from playwright.sync_api import expect
 
+from clients import connect
 from clients.logger.cli import export
 from clients.viewer.palette import car_color
 from protocol.page.encoding import Column, pack_frame
 from simserver import World
+from simserver.tools.keys import keys
 from simserver.world.clip import Clip
 from tests.clients.web.browser import chromium, find_chromium
 from tests.needs import missing
@@ -258,3 +260,30 @@ def test_the_example_notebook_runs_and_its_outputs_show(visit, tmp_path):
     expect(clip.locator("#duration")).to_have_text("0:15.0")
     expect(clip.locator("#ticks i[title*=hit]")).to_have_count(0)
     expect(recorded.locator("#title")).to_have_text("race")
+
+
+def test_a_key_that_sees_only_sensors_races_from_the_page(serve, site, visit, cleanup, tmp_path):
+    folder = tmp_path / "keys"
+    command(keys, folder, "--driver", "team_a", "--driver", "team_b")
+    sensors = {"scan": {"beams": 30, "rate": 10}, "odom": {}}
+    server = serve(
+        track="indoor",
+        rate=20,
+        keys=str(folder),
+        race={"countdown": 0.5, "visibility": "sensors", "penalties": {"recover": 7}},
+        cars=[{"name": name, "driver": name, "sensors": sensors} for name in ("team_a", "team_b")],
+    )
+    cleanup.enter_context(connect(server.address, key=folder / "team_b.key", lease=600)).claim()
+    page = visit(site(server, key=folder / "team_a.key").url)
+    expect(page.locator("#title")).to_have_text("Sensors only")
+    expect(page.locator("#rows .name")).to_have_count(2)
+    page.click("#drive")
+    page.click("#join-start")
+    expect(page.locator("#progress")).to_have_text("Lap 1 of 3")
+    page.keyboard.press("r")
+    expect(page.locator("#offences")).to_have_text("Penalty 7 s · recover × 1")
+    expect(page.locator("#rows .name[data-penalty='+7 s']")).to_have_text("team_a")
+    page.keyboard.down("w")
+    expect(page.locator("#speed")).to_have_text(re.compile(r"^[1-9]"))
+    expect(page.locator("#add-plot option[value='odom.speed']")).to_be_attached()
+    expect(page.locator("#add-plot option[value='x']")).to_have_count(0)
