@@ -33,7 +33,7 @@ class CarChoice:
     def take(self, simulation: Simulation) -> Car:
         if self.claim is not None:
             return simulation.claim(self.claim)
-        if _has_race(simulation):  # its field is fixed, so no car can be spawned
+        if simulation.server.race:  # its field is fixed, so no car can be spawned
             return simulation.claim(self.name)
         if self.name is not None:
             return simulation.spawn(self.name, **self.spawn)
@@ -45,10 +45,6 @@ class CarChoice:
                 if error.code != "name_taken":
                     raise
             number += 1
-
-
-def _has_race(simulation: Simulation) -> bool:
-    return any(each["topic"] == topics.RACE for each in simulation.call("topics")["topics"])
 
 
 class _OwnedCar:
@@ -71,7 +67,7 @@ class _OwnedCar:
 
     def recover(self) -> None:
         simulation, car = self.simulation, self.car
-        if _has_race(simulation):
+        if simulation.server.race:
             car.recover()
         else:
             info, world = simulation.world_info(), simulation.get_as(topics.STATE, WorldState)

@@ -16,7 +16,7 @@ from protocol.wire.address import parse_address
 
 _PERIOD = 1 / 30  # s between frames, however fast the server publishes
 _STILL = 0.25  # s without a tick, after which we ask for the state
-_WORLD = (topics.INFO, topics.CARS, topics.DIAGNOSTICS, frames.RACE, topics.STATE)
+_WORLD = (topics.INFO, topics.CARS, topics.DIAGNOSTICS, topics.RACE, topics.STATE)
 
 
 class Feed(Follower):

@@ -90,7 +90,7 @@ class Picture:
             self.is_replay = received.message.playback is not None
         elif topic == topics.EVENTS:
             self._events.append((next(self._event_numbers), decode(received.payload, Event)))
-        elif topic == frames.RACE:
+        elif topic == topics.RACE:
             self.frames[key] = frames.race_frame(received.payload)
         elif topic.startswith(topics.MARKERS):
             if topic in self._marker_topics or len(self._marker_topics) < frames.MOST_MARKER_TOPICS:

@@ -157,4 +157,4 @@ class Run:
 def _is_shown(topic: str) -> bool:
     if of_car := topics.split_car_topic(topic):
         return of_car[1] != "state"  # /world/state has the same values
-    return topic == frames.RACE or topic.startswith(topics.MARKERS)
+    return topic == topics.RACE or topic.startswith(topics.MARKERS)

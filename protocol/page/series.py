@@ -81,7 +81,7 @@ def pictures_of(
             for time, payload, _ in thinned(samples, detail.pictures):
                 frame = frames.sensor_frame(car, kind, payload, round(time, 4), detail.beams)
                 yield topic, time, frame
-    elif topic == frames.RACE:
+    elif topic == topics.RACE:
         for time, payload, _ in _with_phase_changes(samples, detail.pictures):
             yield topic, time, frames.race_frame(payload)
     else:

@@ -25,7 +25,7 @@ _REFRESH = 1.0  # s between looks for new topics
 _QUEUE = 1000  # messages that may wait on each side
 _LARGEST_REQUEST = 2**18  # bytes
 _PROTOCOL = "foxglove.sdk.v1"
-_OLDER_PROTOCOL = "foxglove.websocket.v1"  # Lichtblick's name for the same messages
+_OLDER_PROTOCOL = "foxglove.websocket.v1"  # the same messages; older Lichtblicks need this name
 
 _Socket = web.WebSocketResponse | aiohttp.ClientWebSocketResponse
 

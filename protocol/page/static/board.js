@@ -16,6 +16,7 @@ export class Board {
   /** @type {Car[] | null} */
   #cars = null;
   #clients = "";
+  #chosenRow = -1;
 
   /** @param {(car: Car) => void} onChoose */
   constructor(onChoose) {
@@ -33,6 +34,7 @@ export class Board {
     const isLong = world.cars.length > LONG;
     const first = isLong ? Math.floor((list.scrollTop / list.scrollHeight) * list.children.length) || 0 : 0;
     if (!isLong || world.cars !== this.#cars || performance.now() - this.#ranked > 2000) this.#rank(world);
+    this.#keepInSight(chosen ? this.#ranking.indexOf(chosen) : -1);
     const standings = new Map(world.race?.standings.map((each) => [each.car, each]));
     const bests = this.#ranking.map((car) => (standings.get(car.name)?.best_lap ?? car.state.best_lap) || Infinity);
     const fastest = bests.reduce((a, b) => Math.min(a, b), Infinity);
@@ -53,6 +55,14 @@ export class Board {
       setText(best, isLap ? lapTime(bests[first + offset]) : speed);
       best.classList.toggle("fastest", bests[first + offset] === fastest && fastest < Infinity);
     });
+  }
+
+  /** On a small screen only a few rows fit, and the chosen car's must be one. @param {number} index */
+  #keepInSight(index) {
+    const [list, row] = [this.#list, this.#list.children[index]];
+    if (index === this.#chosenRow || !row || list.matches(":hover") || list.clientHeight > 5 * row.clientHeight) return;
+    this.#chosenRow = index;
+    list.scrollTop = (index - 2) * row.clientHeight;
   }
 
   /** The rows stay where they are, and the names move between them. @param {World} world */

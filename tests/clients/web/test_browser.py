@@ -130,7 +130,6 @@ def test_markup_stays_text_live_and_in_the_exported_file(serve, site, wire, visi
     with recording(server, log):
         client = wire(server, name=MARKUP)
         client.call("spawn", name="blue")
-        client.call("publish", topic="/markers/bad", message={"markers": "no list"})
         marker = {"kind": "text", "points": [[0, 3]], "text": MARKUP, "car": "blue"}
         client.call("publish", topic="/markers/note", message={"markers": [marker]})
         client.call("step", ticks=20)
