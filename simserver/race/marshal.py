@@ -39,10 +39,6 @@ class Marshal:
         cars, now = self._world.cars, self._world.time
         s, timed_from, backed = values_of(cars, row, "s", "lap_start", "backed_over_line")
         lap_start = None if math.isnan(timed_from) else timed_from
-        lap_counts = lap_start is not None and not backed
-        entrant.distance = self._course.distance(entrant.laps, s, lap_counts)
-        if entrant.distance > entrant.furthest + _LEAST_GAIN:
-            entrant.furthest, entrant.furthest_at = entrant.distance, now
         if entrant.started_at is None:
             entrant.started_at = lap_start
         if entrant.started_at is not None:
@@ -53,6 +49,15 @@ class Marshal:
         began_a_lap = lap_start is not None and lap_start != entrant.checkpoint.lap_start
         if began_a_lap or not entrant.is_off_track:
             entrant.checkpoint = Checkpoint(s, lap_start, bool(backed))
+            self._measure(entrant, lap_counts=lap_start is not None and not backed)
+
+    def _measure(self, entrant: Entrant, lap_counts: bool) -> None:
+        """Only on the track does a car gain ground."""
+        before = entrant.distance
+        entrant.distance = self._course.distance(entrant.laps, entrant.checkpoint.s, lap_counts)
+        has_lost_a_lap = entrant.distance < before - self._course.length / 2  # by a short cut
+        if has_lost_a_lap or entrant.distance > entrant.furthest + _LEAST_GAIN:
+            entrant.furthest, entrant.furthest_at = entrant.distance, self._world.time
 
     def why_out(self, entrant: Entrant) -> str | None:
         """The reason why a car can no longer finish, if there is one."""

@@ -22,7 +22,6 @@ __all__ = ["Referee"]
 
 # What a car that has finished or is out gets at each tick. As a ghost it is in nobody's way.
 _PARKED = {"cmd_throttle": 0.0, "cmd_brake": 1.0, "cmd_speed": math.nan, "ghost": 1.0}
-_REMEMBERED = (*Motion._fields, "lap_start")  # columns that a tick changes before they are needed
 
 
 class Referee:
@@ -109,8 +108,10 @@ class Referee:
         if self.phase in ("waiting", "countdown"):
             return False
         self.park()
-        column = self._world.cars.column
-        self._before = {name: column(name).tolist() for name in _REMEMBERED}
+        cars = self._world.cars
+        can_touch = self._world.cars_meet and len(cars.names) > 1
+        needed = ("lap_start", *Motion._fields) if can_touch else ("lap_start",)
+        self._before = {name: cars.column(name).tolist() for name in needed}
         return True
 
     def after_tick(self) -> None:
@@ -130,8 +131,6 @@ class Referee:
             self._stop(car, "dnf", "the car was removed")
         elif kind == "lap":
             self._count_lap(car, event.lap_time or 0.0)
-        elif kind == "lap_void":  # it has a lap more to drive, which is not stalling
-            self.record.entrants[car].furthest -= self._course.length
         elif kind == "contact":
             self._penalise(car, "wall")
         elif kind == "wrong_way":
