@@ -1,20 +1,19 @@
 """The results as one CSV table, a row for each run."""
 
-import csv
 import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from protocol.files.csv_output import write_csv
 from simserver.sweep.grid import Grid, as_text, point
 from simserver.sweep.jobs import CarResult, Result
-from simserver.sweep.journal import writing
 
 _SCORE = ("laps", "best_lap", "lap_times", "contacts", "cones")
 _RACE = ("rank", "status", "penalty", "total")
 _MOST_CARS = 100  # that get columns of their own
-# What a spreadsheet would take for a formula, a number or a date
-_NOT_TAKEN_AS_TEXT = re.compile(r"\s*[=+\-@].*|[\t\r].*|[\d.,/:-]+([eE][-+]?\d+)?", re.DOTALL)
+# Text that a spreadsheet would take for a number or a date. `write_csv` sees to formulas.
+_LIKE_A_NUMBER = re.compile(r"[\d.,/:][\d.,/:-]*([eE][-+]?\d+)?")
 
 
 def write_table(path: Path, grid: Grid, results: Iterable[Result]) -> None:
@@ -26,13 +25,8 @@ def write_table(path: Path, grid: Grid, results: Iterable[Result]) -> None:
     own_columns = own_columns if 1 < len(names) <= _MOST_CARS else []
     own_columns += [f"{name}.{column}" for name in racers[:_MOST_CARS] for column in _RACE]
     columns = ["run", *grid, "status", "reason", "time", *_SCORE, "hash", *own_columns]
-    draft = path.with_name(f"{path.name}.part")
-    with writing(path):
-        with draft.open("w", newline="", encoding="utf-8", errors="replace") as file:
-            table = csv.DictWriter(file, columns, extrasaction="ignore")
-            table.writeheader()
-            table.writerows(_row(grid, result) for result in results)
-        draft.replace(path)
+    rows = (_row(grid, result) for result in results)
+    write_csv(path, columns, ([row.get(column) for column in columns] for row in rows))
 
 
 def _row(grid: Grid, result: Result) -> dict[str, Any]:
@@ -64,4 +58,4 @@ def _cell(value: Any) -> Any:
     if type(value) in (int, float):
         return value
     text = as_text(value)
-    return f"'{text}" if _NOT_TAKEN_AS_TEXT.fullmatch(text) else text
+    return f"'{text}" if _LIKE_A_NUMBER.fullmatch(text) else text

@@ -80,6 +80,7 @@ class Trial(Server):
         self.job, self.root, self.folder = job, root, folder
         self.clients: list[TrialClient] = []
         self.leases_lapse = False  # we watch the processes, and a busy machine must cost no car
+        self.barrier.step_timeout = None  # which a race would otherwise have
         self._trial_world = world
         self._is_abandoned = is_abandoned
         self._unstarted = deque(job.scenario.clients)
@@ -156,7 +157,8 @@ class Trial(Server):
         if status != "timeout":
             result.time, result.hash = world.time, world.hash()
             result.contacts, result.cars = world.contact_count, dict(world.scores)
-            result.standings = race.state().standings if race else []
+            if race and race.phase != "waiting":
+                result.standings = race.state().standings
         super().finish()
 
     def end(self, status: Status, reason: str) -> None:
@@ -164,12 +166,12 @@ class Trial(Server):
         self.stop()
 
     def _look(self, now: float) -> None:
-        self._note_sessions(list(self.desk.sessions))
+        self._note_sessions(list(self.router.sessions))
         for client in self.clients:
             client.status = client.child.process.poll()
-        for session in self.desk.sessions:
+        for session in self.router.sessions:
             if any(c.status is not None and session in c.sessions for c in self.clients):
-                self.desk.dismiss(session, lost=False)
+                self.router.dismiss(session, lost=False)
         if self._is_settled():
             self._act_on_departures()
         if not (self._has_begun or self.stopping):
@@ -190,7 +192,9 @@ class Trial(Server):
 
     def _is_exiting(self, client: TrialClient) -> bool:
         has_left = not client.sessions.isdisjoint(self._leaving)
-        return has_left and client.status is None and client.sessions.isdisjoint(self.desk.sessions)
+        return (
+            has_left and client.status is None and client.sessions.isdisjoint(self.router.sessions)
+        )
 
     def _act_on_departures(self) -> None:
         if failed := [client for client in self.clients if client.status]:
@@ -217,7 +221,7 @@ class Trial(Server):
         self._has_begun = True
         race = self.world.race
         if race and race.phase == "waiting" and self.world.cars:  # no more drivers will come
-            self.world.apply(inputs.StartRace())
+            self.race_control.start()
 
     def _cause_of_delay(self) -> str:
         if not self._has_begun:
