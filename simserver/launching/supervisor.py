@@ -10,6 +10,7 @@ from pathlib import Path
 from protocol.errors import UserError
 from protocol.wire import topics
 from protocol.wire.address import Address
+from protocol.wire.race import Phase
 from simserver.launching.child import Child, end_all, wait_for_all
 from simserver.scenario import ClientProcess
 from simserver.server.live import Server
@@ -18,7 +19,7 @@ log = logging.getLogger(__name__)
 
 _LOOK_EVERY = 0.02  # s
 _CLOSING_TIME = 30.0  # s that a recorder gets to write out its file, unless we were signalled
-_LAST_WORDS = 2.0  # s that an awaited client gets to say whether it finished its work
+_EXIT_TIME = 2.0  # s that an awaited client gets to exit, so that its status is known
 
 
 def has_display() -> bool:
@@ -36,6 +37,7 @@ class Supervisor:
         self._awaited = marked or [each for each in clients if not _is_recorder(each)]
         self._running: dict[Child, ClientProcess] = {}
         self._started: list[Child] = []
+        self._any_ended = False
         self._server_ended = threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="supervisor")
 
@@ -48,7 +50,7 @@ class Supervisor:
         self._thread.join()
 
     def interrupt(self) -> None:
-        """Before the server ends, so that the clients do not take its end for a failure."""
+        """Call this before the server ends, or the clients would report that as a failure."""
         self.was_interrupted = True
         for child, client in list(self._running.items()):
             if not _is_recorder(client):
@@ -61,9 +63,7 @@ class Supervisor:
                 self._reap()
             if not self.was_interrupted:
                 self._let_finish(_is_recorder, _CLOSING_TIME)
-                self._let_finish(
-                    lambda each: each in self._awaited and not each.window, _LAST_WORDS
-                )
+                self._let_finish(lambda each: each in self._awaited and not each.window, _EXIT_TIME)
         except UserError as error:
             self.failures.append(str(error))
         finally:
@@ -98,18 +98,33 @@ class Supervisor:
 
     def _note_ends(self, ended: list[Child]) -> None:
         for child in ended:
-            del self._running[child]
+            client = self._running.pop(child)
             if status := child.process.returncode:
-                self.failures.append(f"`{child}` ended with status {status}")
-                log.warning("%s", self.failures[-1])
+                failure = f"`{child}` ended with status {status}"
+                log.warning("%s", failure)
+                # In a race, a driver's failure is a part of the result.
+                if _is_recorder(client) or self._race_phase() in (None, "waiting"):
+                    self.failures.append(failure)
 
     def _reap(self) -> None:
         ended = [child for child in self._running if child.process.poll() is not None]
-        if self.was_interrupted or self._server.stopping or not ended:
+        if self.was_interrupted or self._server.stopping:
             return
         self._note_ends(ended)
-        if not any(each in self._awaited for each in self._running.values()):
+        self._any_ended |= bool(ended)
+        is_awaiting = any(each in self._awaited for each in self._running.values())
+        is_done = self._any_ended and not is_awaiting and not self._has_outside_drivers()
+        if is_done or self._race_phase() == "finished":
             self._server.stop()
+
+    def _race_phase(self) -> Phase | None:
+        race = self._server.world.race
+        return race.phase if race else None
+
+    def _has_outside_drivers(self) -> bool:
+        """Whether a race is on for drivers that we did not start."""
+        is_on = self._race_phase() in ("countdown", "running")
+        return is_on and bool(self._server.owners.owner) and not any(c.wait for c in self._clients)
 
 
 def _is_recorder(client: ClientProcess) -> bool:

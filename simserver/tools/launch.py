@@ -11,6 +11,7 @@ from protocol.errors import UserError
 from simserver.tools.serve import open_server, run_until_stopped, scenario_options
 
 if TYPE_CHECKING:
+    from simserver.race.referee import Referee
     from simserver.scenario import Scenario
     from simserver.server.live import Server
 
@@ -24,20 +25,35 @@ headless_option = click.option(
 @click.command()
 @click.argument("scenario", type=click.Path(path_type=Path))
 @headless_option
+@click.option(
+    "--results",
+    type=click.Path(path_type=Path),
+    metavar="FILE.csv|json",
+    help="Save the standings of the scenario's race.",
+)
+@click.option("--force", is_flag=True, help="Overwrite the results file.")
 @scenario_options
-def launch(scenario: Path, headless: bool, **flags: Any) -> None:
+def launch(scenario: Path, headless: bool, results: Path | None, force: bool, **flags: Any) -> None:
     """Run SCENARIO's server and its clients, and end them all together.
 
-    The run ends at Ctrl-C, after --duration, or when the clients marked `wait` (by default all but
-    the recorders) have ended.
+    The run ends at Ctrl-C, after --duration, at the end of a race, or when the clients marked
+    `wait` (by default all but the recorders) have ended.
     """
     with contextlib.suppress(KeyboardInterrupt):
+        from simserver.race.results import check_results_path
         from simserver.scenario import load_scenario
 
-        run_with_clients(load_scenario(scenario, **flags), scenario.parent, headless)
+        loaded = load_scenario(scenario, **flags)
+        if results is not None:
+            if loaded.race is None:
+                raise UserError(f"--results saves a race's standings, but {scenario} has no [race]")
+            check_results_path(results, force)
+        run_with_clients(loaded, scenario.parent, headless, results)
 
 
-def run_with_clients(scenario: "Scenario", folder: Path, headless: bool) -> "Server":
+def run_with_clients(
+    scenario: "Scenario", folder: Path, headless: bool, results: Path | None = None
+) -> "Server":
     """It raises KeyboardInterrupt if a signal ended the run."""
     server = open_server(scenario)
     from simserver.launching.supervisor import Supervisor, has_display
@@ -48,8 +64,22 @@ def run_with_clients(scenario: "Scenario", folder: Path, headless: bool) -> "Ser
         clients = [client for client in clients if not client.window]
     supervisor = Supervisor(server, clients, folder)
     run_until_stopped(server, supervisor)
+    if server.world.race:
+        _report(server.world.race, results)
     if supervisor.failures:
         raise UserError("; ".join(supervisor.failures))
     if supervisor.was_interrupted:
         raise KeyboardInterrupt
     return server
+
+
+def _report(race: "Referee", results: Path | None) -> None:
+    from simserver.race.results import as_text, write_results
+
+    if race.phase == "waiting":
+        log.warning("the race never started, so it has no results")
+        return
+    standings = race.state().standings
+    click.echo(as_text(standings))
+    if results is not None:
+        write_results(results, standings)
