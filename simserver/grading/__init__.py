@@ -1,0 +1,1 @@
+"""Running many programs against one assignment, for a table of marks."""
