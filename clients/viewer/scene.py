@@ -12,11 +12,12 @@ from clients.viewer.data.history import History
 from clients.viewer.data.model import Model
 from clients.viewer.data.roster import Cars, SelectedCar
 from clients.viewer.frame import Frame, Layer, Rect, View
-from clients.viewer.layers import forces, hud, marks, notices, standings, turning
+from clients.viewer.layers import forces, hud, marks, notices, race, standings, turning
 from clients.viewer.layers.static_scene import StaticScene
 from clients.viewer.overlays import DEFAULT_OVERLAYS
 
 _MARGIN = 14.0  # points around and between panels
+_LIGHTS_AT = 0.27  # of the screen's height, from the top
 _ONE_COLUMN, _TWO_COLUMNS = 420.0, 840.0  # the widths in points that panels need
 
 
@@ -173,9 +174,12 @@ class Scene:
             hud.draw_hud(layer, place, cars, selected)
         if "board" in shown and size.real > _TWO_COLUMNS:
             room = Rect(_MARGIN, _MARGIN, standings.BOARD_WIDTH, left.room)
-            self.targets.rows = standings.draw_board(
-                layer, room, cars, chosen, scenery.track.closed
-            )
+            if model.race:
+                name = selected.info.name if selected else None
+                self.targets.rows = race.draw_standings(layer, room, model.race, name)
+            else:
+                is_lap = scenery.track.closed
+                self.targets.rows = standings.draw_board(layer, room, cars, chosen, is_lap)
         if selected and "forces" in shown and (place := right.from_bottom(forces.PANEL_SIZE)):
             forces.draw_panel(layer, place, selected)
         following = selected is not None and self.camera.mode != "track"
@@ -194,6 +198,10 @@ class Scene:
         if "hud" in self.shown:
             status = notices.status_line(model, time) + (f"  ·  {self.hint}" if self.hint else "")
             listed = [(status, palette.DIM), *listed, *notices.world_notices(model, time)]
+            if model.race:
+                listed += race.race_notices(model.race, model.events, time)
+                middle = complex(size.real / 2, _LIGHTS_AT * size.imag)
+                race.draw_lights(layer, middle, model.race, time)
         notices.draw_notices(layer, top, room, listed, 14)
 
 

@@ -7,7 +7,7 @@ from protocol.wire import topics
 from protocol.wire.codec import decode
 from protocol.wire.stamp import Message
 
-_WORLD = (topics.INFO, topics.CARS, topics.DIAGNOSTICS, topics.STATE)
+_WORLD = (topics.INFO, topics.CARS, topics.DIAGNOSTICS, topics.RACE, topics.STATE)
 MAX_MARKER_TOPICS = 256
 NO_STATES = f"there is no {topics.STATE} to draw: a recording must hold that topic"
 

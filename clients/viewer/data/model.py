@@ -19,12 +19,13 @@ from protocol.wire.messages import (
     Telemetry,
     WorldCars,
 )
+from protocol.wire.race import RaceState
 from protocol.wire.sensors import Scan
 from protocol.wire.values import WORLD_EXTENT
 
 _MAX_EVENTS = 64
 _MAX_MARKERS = 256  # of one topic
-_SHOWN_EVENTS = ("lap", "contact", "cone")
+_SHOWN_EVENTS = ("lap", "contact", "cone", "penalty", "finish", "dnf", "disqualified")
 
 
 class Model:
@@ -36,6 +37,7 @@ class Model:
         self.roster = Roster(WorldCars(0, 0, 0.0, [], []))
         self.timeline = Timeline()
         self.diagnostics: Diagnostics | None = None
+        self.race: RaceState | None = None
         self.telemetry: dict[str, Telemetry] = {}  # of one car, by name
         self.scans: dict[str, Scan] = {}
         self.markers: dict[str, list[Marker]] = {}  # by topic
@@ -65,6 +67,8 @@ class Model:
             self._take_cars(Roster(message))
         elif topic == topics.DIAGNOSTICS:
             self.diagnostics, self.paused = message, message.paused
+        elif topic == topics.RACE:
+            self.race = message
         elif topic == topics.EVENTS and message.kind in _SHOWN_EVENTS:
             self.events = [*self.events[1 - _MAX_EVENTS :], message]
         elif of_car := topics.split_car_topic(topic):
