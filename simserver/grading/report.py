@@ -6,7 +6,6 @@ from pathlib import Path
 from urllib.parse import quote
 
 from protocol.files.csv_output import write_csv
-
 from protocol.files.output import write_bytes
 from simserver.grading.assignment import Assignment
 from simserver.grading.jobs import OUTPUT, RECORDING, REPLAY

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import msgspec
 import zmq
-from protocol.page.export import write_page
 
 from protocol.errors import UserError
+from protocol.page.export import write_page
 from protocol.wire import topics
 from simserver.grading import watchdog
 from simserver.grading.assignment import STUDENT

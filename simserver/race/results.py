@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
-from protocol.files.csv_output import write_csv
 
 from protocol.errors import UserError
+from protocol.files.csv_output import write_csv
 from protocol.files.output import check_new_file, write_bytes
 from protocol.wire.race import STANDING_COLUMNS, Standing
 
