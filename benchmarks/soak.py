@@ -1,4 +1,4 @@
-"""`python -m benchmarks.soak`: 50 unruly clients on loopback, and one steady autopilot."""
+"""`python -m benchmarks.soak`: 50 misbehaving clients on loopback, and one steady autopilot."""
 
 import contextlib
 import random
@@ -15,13 +15,13 @@ from tests.wire import Wire
 
 MIB = 2**20
 SETTLING = 0.2  # of the run; memory is compared with what it is by then
-LONGEST_LIFE = 120  # s; an unruly client ends by itself if it is forgotten
+LONGEST_LIFE = 120  # s; an misbehaving client ends by itself if it is forgotten
 
 
 def misbehave(address, seed):
     """Join, take a car and some topics, and then mix good requests with nonsense."""
     rng = random.Random(seed)
-    client = Wire(address, lease=3, name=f"unruly{seed}")
+    client = Wire(address, lease=3, name=f"misbehaving{seed}")
     listener = client.listen(rng.choice(["", "/world/state", "/events", "/cars/steady/"]))
     reads = rng.random() < 0.5
     sensors = {"scan": {}} if rng.random() < 0.2 else {}
@@ -48,7 +48,7 @@ def misbehave(address, seed):
 
 
 class Mob:
-    """Keeps `size` unruly clients going, and each second kills, freezes or thaws one."""
+    """Keeps `size` misbehaving clients going, and each second kills, freezes or thaws one."""
 
     def __init__(self, address, size):
         self.started = 0
@@ -71,7 +71,7 @@ class Mob:
                 sys.executable,
                 "-m",
                 "benchmarks.soak",
-                "--unruly",
+                "--misbehaving",
                 self._address,
                 self.started,
             )
@@ -85,10 +85,10 @@ class Mob:
 @click.command()
 @click.option("--minutes", type=click.FloatRange(0.1, 60), default=10.0, show_default=True)
 @click.option("--clients", type=click.IntRange(1, 200), default=50, show_default=True)
-@click.option("--unruly", type=(str, int), hidden=True)
-def main(minutes, clients, unruly):
-    if unruly:
-        return misbehave(*unruly)
+@click.option("--misbehaving", type=(str, int), hidden=True)
+def main(minutes, clients, misbehaving):
+    if misbehaving:
+        return misbehave(*misbehaving)
     with (
         served() as watcher,
         running("simclient", "autopilot", "--name", "steady", "--server", watcher.address),
@@ -111,7 +111,9 @@ def main(minutes, clients, unruly):
             memory.append(psutil.Process(watcher.server.pid).memory_info().rss / MIB)
     settled = memory[round(len(memory) * SETTLING) :]
     half = len(settled) // 2
-    click.echo(f"{mob.started} unruly clients, {clients} at a time, for {elapsed / 60:.1f} minutes")
+    click.echo(
+        f"{mob.started} misbehaving clients, {clients} at a time, for {elapsed / 60:.1f} minutes"
+    )
     click.echo(f"refused requests: {report['refused']:,}; peers cut off: {report['dropped_peers']}")
     click.echo(f"ticks: {last - first:,} of the {elapsed * 100:,.0f} that the clock calls for")
     click.echo(f"ticks begun over 5 ms late: {report['overruns']}")

@@ -67,7 +67,7 @@ class SizeGuard:
         self._watched.clear()
 
     def _follow_connections(self, watched: _Watched) -> None:
-        while watched.monitor.getsockopt(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+        while watched.monitor.poll(0):
             event = parse_monitor_message(watched.monitor.recv_multipart())
             descriptor = int(event["value"])
             if event["event"] == zmq.EVENT_ACCEPTED:

@@ -52,8 +52,6 @@ def test_every_real_message_fits_and_has_no_key_that_the_schema_lacks(document, 
     def exchange(op, fields):
         seen.append((f"request.{op}", {"op": op, "id": 1, **fields}))
         seen.append((f"reply.{op}", client.call(op, **fields)))
-        if op == "claim":
-            del seen[-1][1]["cars"]
         return seen[-1][1]
 
     last = [exchange(op, fields) for op, fields in SESSION][-1]
