@@ -68,7 +68,8 @@ def traced_line(
         raise error(cause, kept[1:-1][reversals][0])
     if lap := driven_log.first_lap(points):
         laps = np.abs(np.diff(points)).sum() / np.abs(lap[1] - np.roll(lap[1], 1)).sum()
-        warnings.append(f"it goes round {laps:.1f} times; the first whole lap is used")
+        if laps >= 1.05:
+            warnings.append(f"it goes round {laps:.1f} times; the first whole lap is used")
         kept, points, came_back = kept[lap[0]], lap[1], True
         reversals = driven_log.reversals_in(points)
 

@@ -107,7 +107,7 @@ def generate(out: Path | None, seed: int, model_scale: bool, force: bool, **flag
         click.echo(f"wrote {out}: a lap of {circuit.length:,.0f} m", err=True)
 
 
-track.add_command(raceline)
+track.add_command(plugin_flag(raceline))
 
 
 def _picture(loaded: Track) -> bytes:

@@ -31,7 +31,11 @@ def test_f1tenth_simulators_names_give_the_same_car_under_a_ros_node(tmp_path):
 def test_eufs_sim(tmp_path):
     base, car = read_vehicle_file(VEHICLES / "eufs.yaml")
     assert (base, car["mass"], car["friction"]) == ("formula_student", 200, 1.5)
-    assert (car["cg_to_front"], car["cg_to_rear"], car["downforce"] * 20**2) == (0.8, 0.8, 800)
+    assert (
+        car["cg_to_front"],
+        car["cg_to_rear"],
+    ) == (0.8, 0.8)
+    assert resolve(base, car).downforce * 20**2 == 800
     text = (VEHICLES / "eufs.yaml").read_text().replace("w_front: 0.5", "w_front: 0.25")
     (tmp_path / "car.yaml").write_text(text)
     car = read_vehicle_file(tmp_path / "car.yaml")[1]
