@@ -90,6 +90,11 @@ class _GradingTrial(Trial):
         }
         return TrialClient(client.command, self.folder, variables, self.root / "errors", True)
 
+    def advance(self) -> float:
+        wait = super().advance()
+        self.expects_reply = False  # busy waiting would take a core that another run needs
+        return wait
+
     def end(self, status: Status, reason: str) -> None:
         super().end(status, _REASONS.get(reason, reason))
 
