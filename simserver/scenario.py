@@ -18,6 +18,7 @@ from protocol.wire.obstacles import Obstacle
 from protocol.wire.race import RaceSettings
 from protocol.wire.requests import SpeedFactor
 from protocol.wire.settings import WorldSettings
+from protocol.wire.surfaces import Surface
 from protocol.wire.values import Name, Pose, Seconds, Strict
 from simserver.plugins.loading import compile_plugins, is_file, load
 from simserver.tracks.options import Scale, TrackOptions, Unknown, Width
@@ -63,6 +64,7 @@ class Scenario(WorldSettings, frozen=True, kw_only=True):
     grade: dict[str, Any] = {}  # noqa: RUF012 (only `simserver grade` reads it)
     cars: tuple[ScenarioCar, ...] = ()  # nobody owns them until a client claims them
     obstacles: tuple[Obstacle, ...] = ()
+    surfaces: tuple[Surface, ...] = ()
     clients: tuple[ClientProcess, ...] = ()
 
     @property
@@ -133,6 +135,7 @@ def populate(world: "World", scenario: Scenario) -> None:
         **{
             f"obstacles[{i}]": inputs.AddObstacle(each) for i, each in enumerate(scenario.obstacles)
         },
+        **{f"surfaces[{i}]": inputs.AddSurface(each) for i, each in enumerate(scenario.surfaces)},
         **{f"cars[{i}]": inputs.Spawn(spec_of(each)) for i, each in enumerate(scenario.cars)},
     }
     for place, change in changes.items():

@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from protocol.files.vehicle import read_vehicle_file
 from protocol.wire.sensors import AnySensors, Sensors
-from protocol.wire.values import Name, Pose, Speed, Strict
+from protocol.wire.values import Angle, Name, Pose, Speed, Strict, YawRate
 
 
 class CarSpec(Strict, frozen=True, kw_only=True, omit_defaults=True):
@@ -18,6 +18,9 @@ class CarSpec(Strict, frozen=True, kw_only=True, omit_defaults=True):
     lateral: Name | None = None
     pose: Pose | None = None  # by default the next free grid slot
     speed: Speed = 0.0
+    vy: Speed = 0.0  # to the left
+    yaw_rate: YawRate = 0.0
+    steer: Angle = 0.0
     sensors: AnySensors = Sensors()
     ghost: bool = False  # touches nothing
     count: Annotated[int, Meta(ge=1)] | None = None

@@ -3,7 +3,7 @@
 A world's run is decided by where it started and by its inputs, so these are what gets recorded.
 """
 
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -12,7 +12,8 @@ from protocol.wire.codec import Array
 from protocol.wire.commands import Command
 from protocol.wire.obstacles import Obstacle
 from protocol.wire.race import RaceSettings
-from protocol.wire.values import Pose, Seed, Speed
+from protocol.wire.surfaces import Surface
+from protocol.wire.values import Angle, Pose, Seed, Speed, YawRate
 
 
 class _Input(msgspec.Struct, tag_field="kind", omit_defaults=True):
@@ -46,10 +47,13 @@ class Stop(_Input, tag="stop"):
     cars: list[str]
 
 
-class Teleport(_Input, tag="teleport"):
+class Teleport(_Input, tag="teleport", forbid_unknown_fields=True):
     car: str
     pose: Pose
     speed: Speed = 0.0
+    vy: Speed = 0.0
+    yaw_rate: YawRate = 0.0
+    steer: Angle = 0.0
 
 
 class AddObstacle(_Input, tag="add_obstacle"):
@@ -58,6 +62,21 @@ class AddObstacle(_Input, tag="add_obstacle"):
 
 class RemoveObstacle(_Input, tag="remove_obstacle"):
     name: str
+
+
+class AddSurface(_Input, tag="add_surface"):
+    surface: Surface
+
+
+class RemoveSurface(_Input, tag="remove_surface"):
+    name: str
+
+
+class SetParams(_Input, tag="set_params"):
+    """The car keeps its state, and gets these parameters over its present ones."""
+
+    car: str
+    params: dict[str, Any]
 
 
 class Reset(_Input, tag="reset"):
@@ -99,6 +118,9 @@ Input = (
     | Teleport
     | AddObstacle
     | RemoveObstacle
+    | AddSurface
+    | RemoveSurface
+    | SetParams
     | Reset
     | Restore
     | SetRace

@@ -13,6 +13,7 @@ from protocol.wire.inputs import Input
 from protocol.wire.obstacles import Obstacle
 from protocol.wire.sensors import Cones, Gps, Imu, Odom, Scan
 from protocol.wire.stamp import Message
+from protocol.wire.surfaces import Surface
 from protocol.wire.track import Track
 
 # These are None only for a driver in a race with visibility = "sensors". Type checkers are not
@@ -44,6 +45,7 @@ class WorldInfo(Message):
     settings: Settings
     obstacles: list[Obstacle]  # the track's own too
     track: Track
+    surfaces: list[Surface] = []  # noqa: RUF012 (msgspec copies empty defaults)
 
 
 class CarInfo(msgspec.Struct):
@@ -199,7 +201,7 @@ class Event(Message, omit_defaults=True):
     y: float | None = None
     client: str | None = None  # client_lost, claim, release, step_timeout
     penalty: float | None = None  # penalty: s
-    message: str | None = None  # plugin_error: the file, the line and the cause
+    message: str | None = None  # plugin_error: the file, line and cause; spawn: a warning
 
 
 class ClientInfo(msgspec.Struct):
@@ -232,6 +234,8 @@ class Diagnostics(Message):
 
 
 class Marker(msgspec.Struct, omit_defaults=True):
+    """A line, points or text for the viewers to draw."""
+
     kind: Literal["line", "points", "text"]
     points: Array  # (n, 2) m; text stands at the first
     color: tuple[int, int, int] = (255, 255, 255)

@@ -15,6 +15,7 @@ Finite = Annotated[float, Meta(ge=-sys.float_info.max, le=sys.float_info.max)]
 Coordinate = Annotated[float, Meta(ge=-WORLD_EXTENT, le=WORLD_EXTENT)]  # m
 Angle = Annotated[float, Meta(ge=-1e6, le=1e6)]  # rad
 Speed = Annotated[float, Meta(ge=-200, le=200)]  # m/s
+YawRate = Annotated[float, Meta(ge=-100, le=100)]  # rad/s
 Seconds = Annotated[float, Meta(gt=0, le=1e9)]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Name = Annotated[str, Meta(pattern=rf"^{NAME_PATTERN}$(?!\n)")]

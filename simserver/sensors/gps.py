@@ -1,11 +1,11 @@
 """The position and velocity of an antenna, in the world's frame."""
 
 from protocol.wire.codec import Array
-from protocol.wire.sensors import Gps, GpsSettings
+from protocol.wire.sensors import DRIFT_TIME, Gps, GpsSettings
 from protocol.wire.stamp import StampTuple
 from simserver.sensors.kinds import Batch, SensorKind, add_sensor
 from simserver.sensors.mount import columns, mounted, read, rotated
-from simserver.sensors.noise import GPS, gaussians
+from simserver.sensors.noise import GPS, GPS_DRIFT, drifts, gaussians
 from simserver.tracks.geodesy import to_degrees
 
 _READ = columns("x", "y", "yaw", "vx", "vy", "yaw_rate")
@@ -27,6 +27,11 @@ def sample_gps(
         x, y = x + noise * error[0], y + noise * error[1]
         vx, vy = vx + velocity_noise * error[2], vy + velocity_noise * error[3]
         samples.append(Gps(*stamp, x, y, vx, vy, settings.mount))
+    if settings.drift:
+        periods = stamp[2] / (settings.drift_time or DRIFT_TIME)
+        offsets = settings.drift * drifts(table, rows, seed, GPS_DRIFT, periods, 1)
+        for sample, (east, north) in zip(samples, offsets.tolist(), strict=True):
+            sample.x, sample.y = sample.x + east, sample.y + north
     return samples
 
 
@@ -38,4 +43,4 @@ def _sample(settings: GpsSettings, batch: Batch) -> list[Gps]:
     return samples
 
 
-add_sensor("gps", SensorKind(GpsSettings, _sample))
+add_sensor("gps", SensorKind(GpsSettings, _sample, for_drivers=True))

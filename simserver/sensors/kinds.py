@@ -44,7 +44,7 @@ class SensorKind:
     sample: Callable[[Any, Batch], list[Any]]  # a message for each row
     # For a sensor that has state in the table: (settings, table, rows, seed, tick, dt), each tick
     advance: Callable[[Any, Array, Array, int, int, float], None] | None = None
-    for_drivers: bool = True  # whether a driver in a race on sensors alone may read it
+    for_drivers: bool = False  # whether a driver in a race on sensors alone may read it
     digest: Callable[[], str] | None = None  # of a plug-in
 
 

@@ -1,22 +1,21 @@
-"""Gaussian noise that is a pure function of seed, car, sensor, tick and place in the sample.
+"""Noise that depends only on the seed, the car, the sensor, the tick and its place in a sample."""
 
-The bits come from SplitMix64, used as a counter-based generator.
-"""
-
+import math
 from statistics import NormalDist
 
 import numpy as np
 
 from protocol.wire.codec import Array
 from simserver.kernels.jit import Ints, Table, inlined, kernel
-from simserver.scenery.body import body_at
+from simserver.kernels.splitmix import GOLDEN, scramble, scramble_one, to_uniform
+from simserver.scenery.body import Body, body_at
 
 SCAN, IMU, GPS, ODOM, CONES = range(5)  # the sensors' streams
-LIFELONG = -1  # the tick of errors that a car keeps for good
+LOST_BEAMS, IMU_DRIFT, GPS_DRIFT, CONE_MISTAKES, FALSE_CONES = range(5, 10)
+LIFELONG = -1  # stands for the tick, for errors that a car keeps all its life
 
 _STEPS = 4096
 _MASK = _STEPS - 1
-_GOLDEN = 0x9E3779B97F4A7C15
 
 
 def _half_normals() -> Array:
@@ -31,10 +30,7 @@ _HALF_NORMALS = _half_normals()
 
 @inlined
 def _mix(stream: np.uint64, counter: int) -> np.uint64:
-    bits = stream + np.uint64(counter) * np.uint64(_GOLDEN)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
+    return scramble_one(stream + np.uint64(counter) * GOLDEN)  # type: ignore[no-any-return]
 
 
 @inlined
@@ -64,3 +60,21 @@ def gaussians(table: Array, rows: Array, seed: int, sensor: int, tick: int, pair
     values = np.empty((len(rows), 2 * pairs))
     _fill.compiled(table, rows, seed, sensor, tick, values)
     return values
+
+
+def uniforms(table: Array, rows: Array, seed: int, sensor: int, tick: int, count: int) -> Array:
+    """A row of `count` values in [0, 1) for each car."""
+    streams = np.full(len(rows), seed, np.uint64)
+    for counter in (1, table[Body.index["name_key"], rows], sensor, tick):
+        streams = scramble(streams + np.atleast_1d(counter).astype(np.uint64) * GOLDEN)
+    return to_uniform(scramble(streams[:, None] + np.arange(count, dtype=np.uint64) * GOLDEN))
+
+
+def drifts(table: Array, rows: Array, seed: int, sensor: int, periods: float, pairs: int) -> Array:
+    """Like `gaussians`, but the values wander smoothly as `periods` grows.
+
+    They pass through independent values at each whole number, and their deviation is always 1.
+    """
+    whole, angle = int(periods), periods % 1 * math.pi / 2
+    before, after = (gaussians(table, rows, seed, sensor, whole + k, pairs) for k in (0, 1))
+    return math.cos(angle) * before + math.sin(angle) * after

@@ -58,4 +58,4 @@ def _sample(settings: OdomSettings, batch: Batch) -> list[Odom]:
     return sample_odom(settings, batch.table, batch.rows, batch.stamp)
 
 
-add_sensor("odom", SensorKind(OdomSettings, _sample, advance_odometry))
+add_sensor("odom", SensorKind(OdomSettings, _sample, advance_odometry, for_drivers=True))

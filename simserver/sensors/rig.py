@@ -1,5 +1,6 @@
 """Sampling any sensor for a group of cars."""
 
+import zlib
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from protocol.wire.stamp import StampTuple
 from simserver.kernels.threads import run_shares
 from simserver.scenery import Scenery
 from simserver.sensors.kinds import SENSORS, Batch, CarList
+from simserver.sensors.noise import uniforms
 from simserver.sensors.odom import advance_odometry
 from simserver.sensors.scan import Lidar
 
@@ -40,10 +42,19 @@ class Rig:
         stamp: StampTuple,
         cars: CarList | None = None,
     ) -> list[Any]:
-        """A message for each of `rows`, which share these settings, among `count` cars."""
+        """A message for each of `rows`, which share these settings, among `count` cars.
+
+        A sample that is lost to `dropout` is None. `delay` is left to the world.
+        """
         rows, visible = np.ascontiguousarray(rows, np.int64), count if self.cars_meet else 0
         batch = Batch(scenery, table, visible, rows, seed, stamp, self.scan_ranges, cars)
-        return SENSORS[kind].sample(settings, batch)
+        samples = SENSORS[kind].sample(settings, batch)
+        if not settings.dropout:
+            return samples
+        lost = (
+            uniforms(table, rows, seed, zlib.crc32(kind.encode()), stamp[1], 1) < settings.dropout
+        )
+        return [None if gone else each for each, gone in zip(samples, lost.flat, strict=True)]
 
     def scan_ranges(
         self,

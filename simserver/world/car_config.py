@@ -1,5 +1,6 @@
 """What stays the same for a car's life: its vehicle, its sensors and their plug-ins."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,9 @@ from simserver import physics
 from simserver.physics.parts import LATERAL_MODELS, TYRES
 from simserver.registry import PluginError
 from simserver.sensors import SENSORS
+
+_FASTEST_RATE = 1000  # Hz, of a world
+_BEAMS_A_SAMPLE = 64  # a small sample takes about as much memory as this many beams
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,15 @@ class CarConfig:
     def tail(self) -> physics.Tail:
         """Its columns at the table's end: those of actuator effects and of a plug-in."""
         return physics.tail_of(self.vehicle, self.dt)
+
+    @cached_property
+    def stored_beams(self) -> int:
+        """The memory of its samples, in beams. A delayed sensor holds several samples at a time."""
+        stored = self.beams
+        for kind, each in self.fitted.items():
+            on_the_way = math.ceil((each.delay or 0) * min(each.rate, _FASTEST_RATE))
+            stored += on_the_way * (_BEAMS_A_SAMPLE + (self.beams if kind == "scan" else 0))
+        return stored
 
     @cached_property
     def plugins(self) -> dict[str, str]:

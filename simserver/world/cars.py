@@ -98,7 +98,7 @@ class Cars:
     def check_room(self, config: CarConfig, count: int, limits: Limits) -> None:
         limits.check("cars", len(self) + count)
         limits.check("beams", config.beams)
-        limits.check("total_beams", self.beams + config.beams * count)
+        limits.check("total_beams", self.beams + config.stored_beams * count)
 
     def add(self, names: list[str], config: CarConfig) -> Array:
         """Append cars at rest at the origin, and give their rows."""
@@ -115,7 +115,7 @@ class Cars:
         self.rows.update(zip(names, range(start, stop), strict=True))
         self.names += names
         self.configs += [config] * len(names)
-        self.beams += config.beams * len(names)
+        self.beams += config.stored_beams * len(names)
         self._changed()
         return np.arange(start, stop)
 
@@ -133,7 +133,7 @@ class Cars:
     def remove(self, names: Iterable[str]) -> None:
         for name in names:
             row = self.rows.pop(name)
-            self.beams -= self.configs[row].beams
+            self.beams -= self.configs[row].stored_beams
             last_name, last_config = self.names.pop(), self.configs.pop()
             if last_name != name:
                 self.table[:, row] = self.table[:, len(self)]

@@ -17,6 +17,7 @@ from protocol.wire.values import Name
 from simserver import physics
 from simserver.race.record import RaceRecord
 from simserver.race.referee import Referee
+from simserver.sensors.delay_line import DelayLine
 from simserver.sensors.kinds import checked_sensors
 from simserver.tracks.maps.occupancy import is_occupied
 from simserver.world import driving, snapshot
@@ -80,6 +81,8 @@ def _free_names(prefix: str, taken: Container[str], first: int = 1) -> Iterator[
 def _despawn(world: WorldData, change: inputs.Despawn) -> None:
     names = list(dict.fromkeys(change.cars))
     world.cars.rows_of(names)
+    for name in names:
+        world.delay_line.forget(name, world.cars.config(name).fitted)
     world.cars.remove(names)
     world.cars_version += 1
     for name in names:
@@ -140,12 +143,30 @@ def _remove_obstacle(world: WorldData, change: inputs.RemoveObstacle) -> None:
     world.scenery_changed()
 
 
+def _add_surface(world: WorldData, change: inputs.AddSurface) -> str:
+    surfaces, name = world.surfaces, change.surface.name
+    world.limits.check("surfaces", len(surfaces) + 1)
+    if name in surfaces:
+        raise RequestError("name_taken", f"there is already a surface named {name!r}")
+    name = name or next(_free_names("surface", surfaces, len(surfaces) + 1))
+    world.set_surfaces([*surfaces.values(), msgspec.structs.replace(change.surface, name=name)])
+    return name
+
+
+def _remove_surface(world: WorldData, change: inputs.RemoveSurface) -> None:
+    if change.name not in world.surfaces:
+        raise RequestError("unknown_surface", unknown("surface", change.name, world.surfaces))
+    world.set_surfaces([each for name, each in world.surfaces.items() if name != change.name])
+    # With no surface left, no tick would write these again.
+    world.cars.column("grip_front")[:] = world.cars.column("grip_rear")[:] = 1.0
+
+
 def _reset(world: WorldData, change: inputs.Reset) -> None:
     if change.seed is not None:
         world.settings = msgspec.structs.replace(world.settings, seed=change.seed)
         world.info_version += 1
     world.episode += 1
-    world.tick = 0
+    world.tick, world.delay_line = 0, DelayLine()
     world.start_afresh(np.arange(len(world.cars)))
     if world.race:
         world.adopt_race(RaceRecord(world.race.settings))
@@ -196,6 +217,8 @@ CHANGES: dict[type, Callable[[WorldData, Any], Any]] = {
     inputs.Teleport: _teleport,
     inputs.AddObstacle: _add_obstacle,
     inputs.RemoveObstacle: _remove_obstacle,
+    inputs.AddSurface: _add_surface,
+    inputs.RemoveSurface: _remove_surface,
     inputs.Reset: _reset,
     inputs.Restore: _restore,
     inputs.SetRace: _set_race,

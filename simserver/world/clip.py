@@ -69,8 +69,8 @@ class Clip:
         cars.sort()
         if world.info_version != self._versions[0]:
             settings = Settings(**msgspec.structs.asdict(world.settings), dt=world.dt)
-            obstacles = list(world.obstacles.values())
-            yield topics.INFO, WorldInfo(*stamp, settings, obstacles, world.track)
+            obstacles, surfaces = list(world.obstacles.values()), list(world.surfaces.values())
+            yield topics.INFO, WorldInfo(*stamp, settings, obstacles, world.track, surfaces)
         if world.cars_version != self._versions[1]:
             yield topics.CARS, WorldCars(*stamp, *readout.describe(cars, {}))
         self._versions = world.info_version, world.cars_version

@@ -11,7 +11,7 @@ import numpy as np
 
 from protocol.errors import RequestError
 from protocol.wire import inputs
-from protocol.wire.codec import Array
+from protocol.wire.codec import Array, pack
 from protocol.wire.limits import Limits
 from protocol.wire.sensors import Sensor
 from protocol.wire.settings import WorldSettings
@@ -20,6 +20,7 @@ from protocol.wire.track import Track
 from simserver.contact import Touch
 from simserver.physics.declaration import FAULT
 from simserver.sensors import SENSORS
+from simserver.sensors.schedule import delay_ticks, is_due
 from simserver.world import snapshot
 from simserver.world.cars import Cars, model_runs, sensor_groups
 from simserver.world.changes import CHANGES
@@ -42,6 +43,11 @@ class _Plan:
             (advance, settings, rows)
             for (kind, settings), rows in cars.derived(sensor_groups).items()
             if (advance := SENSORS[kind].advance)
+        ]
+        self.delayed_sensors = [
+            (kind, settings, rows)
+            for (kind, settings), rows in cars.derived(sensor_groups).items()
+            if settings.delay
         ]
         self.with_own_columns = [
             (parts.declaration, slice(start, stop))
@@ -85,7 +91,7 @@ class WorldCore(WorldData):
         plan = self.cars.derived(_Plan)
         table, count, dt = self.cars.table, len(self.cars), self.dt
         end, race = self.tick + whole_ticks(ticks), self.race
-        only_motion = not (plan.any_solid or plan.sensors_with_state)
+        only_motion = not (plan.any_solid or plan.sensors_with_state or plan.delayed_sensors)
         only_motion &= self.track.centerline is None
         while self.tick < end:
             if self.tick >= self._next_expiry:
@@ -93,9 +99,10 @@ class WorldCore(WorldData):
             if race and not race.before_tick():  # the cars are held on the grid
                 self.tick += 1
                 race.after_tick()
+                self._measure_delayed(plan)
                 continue
             run = int(min(end, self._next_expiry)) - self.tick if only_motion else 1
-            self._motion.advance(self.cars, run, dt)
+            self._motion.advance(self.cars, self.ground, run, dt)
             touches = plan.any_solid and self._contacts.resolve(
                 self.scenery, table, count, dt, self.reports_contact
             )
@@ -111,9 +118,28 @@ class WorldCore(WorldData):
                 self._report_faults(plan)
             if race:
                 race.after_tick()
+            if plan.delayed_sensors:
+                self._measure_delayed(plan)
 
     def sample(self, kind: str, settings: Sensor, rows: Array) -> list[Any]:
-        """A sample from each of the sorted rows, whose sensors of this kind share `settings`."""
+        """A sample from each of the sorted rows, whose sensors of this kind share `settings`.
+
+        With a delay it is the last one that has arrived. It is None if it was lost.
+        """
+        if settings.delay and delay_ticks(settings, self.settings.rate):
+            names = self.cars.names
+            return [self.delay_line.newest(names[row], kind, self.tick) for row in rows]
+        return self._measure(kind, settings, rows)
+
+    def _measure_delayed(self, plan: _Plan) -> None:
+        """These cannot wait until somebody wants them, because the world will have moved on."""
+        rate, tick = self.settings.rate, self.tick
+        for kind, settings, rows in plan.delayed_sensors:
+            if (delay := delay_ticks(settings, rate)) and is_due(settings.rate, rate, tick):
+                for row, sample in zip(rows, self._measure(kind, settings, rows), strict=True):
+                    self.delay_line.add(self.cars.names[row], kind, sample, tick, delay)
+
+    def _measure(self, kind: str, settings: Sensor, rows: Array) -> list[Any]:
         cars, seed = self.cars, self.settings.seed
         return self.rig.sample(
             kind, settings, self.scenery, cars.table, len(cars), rows, seed, self.stamp, cars
@@ -132,6 +158,8 @@ class WorldCore(WorldData):
                 digest.update(name.encode() + values.tobytes())
         for columns, rows in plan.tail_states:
             digest.update(table[columns, rows].tobytes())
+        if plan.delayed_sensors:
+            digest.update(pack(self.delay_line.saved()))
         if self.race:
             digest.update(self.race.digest())
         return digest.hexdigest()[:32]
@@ -143,6 +171,7 @@ class WorldCore(WorldData):
         cars = snapshot.save_cars(self.cars)
         saved = Saved(self.settings, self.track, obstacles, *counters, *cars)
         saved.race, saved.cars_meet = self.race.record if self.race else None, self.cars_meet
+        saved.surfaces, saved.late_samples = list(self.surfaces.values()), self.delay_line.saved()
         return snapshot.to_bytes(saved)
 
     def _report_faults(self, plan: _Plan) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,15 @@ from protocol.wire.messages import Event
 from protocol.wire.obstacles import Obstacle
 from protocol.wire.settings import WorldSettings
 from protocol.wire.stamp import StampTuple
+from protocol.wire.surfaces import Surface
 from protocol.wire.track import Track
 from simserver import physics, scenery, sensors
 from simserver.contact import Contacts
 from simserver.race.record import RaceRecord
 from simserver.race.referee import Referee
 from simserver.scenery import Scenery
+from simserver.scenery.ground import Ground
+from simserver.sensors.delay_line import DelayLine
 from simserver.world import driving
 from simserver.world.cars import Cars
 from simserver.world.columns import COLUMN, indices
@@ -46,6 +50,9 @@ class WorldData:
         self._threads = threads
         self._scenery: Scenery | None = None
         self._next_expiry = math.inf
+        self.surfaces: dict[str, Surface] = {}
+        self.ground = Ground()
+        self.delay_line = DelayLine()
         self._set_up(track, settings, [])
 
     @property
@@ -96,6 +103,11 @@ class WorldData:
         self._scenery = None
         self.info_version += 1
 
+    def set_surfaces(self, surfaces: Iterable[Surface]) -> None:
+        self.surfaces = {str(surface.name): surface for surface in surfaces}
+        self.ground = Ground(list(self.surfaces.values()))
+        self.info_version += 1
+
     def start_at(self, rows: Array, poses: Array, speed: float | Array) -> None:
         """Make these cars as if they were just spawned there. This is not recorded as an input."""
         self.cars.table[np.ix_(_HOME, rows)] = [*poses.T, np.broadcast_to(speed, len(rows))]
@@ -136,7 +148,8 @@ class WorldData:
         if saved.cars_meet is not None:
             self.cars_meet = saved.cars_meet
         self._set_up(saved.track, saved.settings, saved.obstacles)
-        self.cars, self.tick = cars, saved.tick
+        self.set_surfaces(saved.surfaces)
+        self.cars, self.tick, self.delay_line = cars, saved.tick, DelayLine(saved.late_samples)
         self.next_id = max(self.next_id, saved.next_id)
         self._next_expiry = self.tick
         self.adopt_race(saved.race)

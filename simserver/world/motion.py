@@ -9,6 +9,7 @@ from protocol.wire.codec import Array
 from simserver.kernels.by_address import call_stage
 from simserver.kernels.jit import Table, kernel
 from simserver.kernels.threads import run_shares
+from simserver.scenery.ground import Ground, feel_ground
 from simserver.world.cars import Cars, model_runs
 
 # A line for each pair of models in use: its first row, the row after its last, and the addresses
@@ -26,10 +27,10 @@ class Motion:
     def __init__(self, threads: int) -> None:
         self._threads = threads
 
-    def advance(self, cars: Cars, ticks: int, dt: float) -> None:
+    def advance(self, cars: Cars, ground: Ground, ticks: int, dt: float) -> None:
         program, count = cars.derived(_program), len(cars.names)
         if count * ticks < 2 * _STEPS_PER_THREAD:
-            _run.compiled(cars.table, program, 0, count, ticks, dt)
+            _run.compiled(cars.table, program, ground.patches, ground.corners, 0, count, ticks, dt)
             return
         shares = min(self._threads, count * ticks // _STEPS_PER_THREAD, count // 16 + 1)
         # On whole cache lines, so that no two threads write to one.
@@ -37,7 +38,8 @@ class Motion:
         run = _run.compiled
 
         def move(share: int) -> None:
-            run(cars.table, program, bounds[share], bounds[share + 1], ticks, dt)
+            start, stop = bounds[share : share + 2]
+            run(cars.table, program, ground.patches, ground.corners, start, stop, ticks, dt)
 
         run_shares(move, shares, self._threads)
 
@@ -54,12 +56,23 @@ def _program(cars: Cars) -> Array:
 
 
 @kernel
-def _run(table: Table, program: Program, start: int, stop: int, ticks: int, dt: float) -> None:
+def _run(
+    table: Table,
+    program: Program,
+    patches: Table,
+    corners: Table,
+    start: int,
+    stop: int,
+    ticks: int,
+    dt: float,
+) -> None:
     block = _ROWS_FOR_ONE_TICK if ticks == 1 else _ROWS_FOR_MANY_TICKS
     for line in range(len(program)):
         end = min(stop, program[line, 1])
         for first in range(max(start, program[line, 0]), end, block):
+            last = min(first + block, end)
             for _ in range(ticks):
+                feel_ground(table, patches, corners, first, last)
                 for stage in range(2, program.shape[1]):
                     if program[line, stage]:
-                        call_stage(program[line, stage], table, first, min(first + block, end), dt)
+                        call_stage(program[line, stage], table, first, last, dt)

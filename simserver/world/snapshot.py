@@ -12,16 +12,19 @@ import numpy as np
 from msgspec import Meta
 
 from protocol.errors import RequestError, UserError
+from protocol.wire import topics
 from protocol.wire.codec import Array, decode, pack
 from protocol.wire.limits import Limits
 from protocol.wire.obstacles import Obstacle
 from protocol.wire.sensors import AnySensors
 from protocol.wire.settings import WorldSettings
+from protocol.wire.surfaces import Surface
 from protocol.wire.track import Track, check_track
 from protocol.wire.values import Name
 from simserver import physics
 from simserver.race.record import RaceRecord, check_record
 from simserver.registry import PluginError
+from simserver.sensors.delay_line import Late
 from simserver.sensors.kinds import checked_sensors
 from simserver.world.car_config import CarConfig, check_plugins
 from simserver.world.cars import Cars
@@ -57,6 +60,8 @@ class Saved(msgspec.Struct, omit_defaults=True):
     columns: dict[str, Array]  # for the cars of `kits`, in that order
     race: RaceRecord | None = None
     cars_meet: bool | None = None  # the first release did not store it
+    surfaces: list[Surface] = []
+    late_samples: dict[str, list[Late]] = {}  # by topic
 
 
 def save_cars(cars: Cars) -> tuple[list[SavedConfig], dict[str, Array]]:
@@ -87,7 +92,11 @@ def from_bytes(snapshot: bytes, limits: Limits) -> tuple[Saved, Cars]:
     try:
         saved = decode(_inflate(snapshot, limits), Saved)
         saved.track = check_track(saved.track, limits)
-        _check_obstacles(saved.obstacles, limits)
+        _check_names("obstacles", saved.obstacles, limits)
+        _check_names("surfaces", saved.surfaces, limits)
+        for topic, queue in saved.late_samples.items():
+            for payload in filter(None, (late.payload for late in queue)):
+                topics.decode_message(topic, payload)
         cars = _load_cars(saved, limits)
         if saved.race:
             check_record(saved.race, saved.track, cars.rows)
@@ -106,7 +115,8 @@ def _inflate(snapshot: bytes, limits: Limits) -> bytes:
     if int(version) != FORMAT:
         raise UserError(f"its format is {int(version)}, and this release reads {FORMAT}; upgrade")
     # What the limits on cars and tracks can honestly add up to
-    largest = limits.request_bytes + limits.cars * 1024 + limits.track_points * 64
+    largest = limits.request_bytes + limits.cars * 2048 + limits.track_points * 64
+    largest += limits.total_beams * 4
     inflater = zlib.decompressobj()
     content = inflater.decompress(body, largest)
     if not inflater.eof:
@@ -114,11 +124,11 @@ def _inflate(snapshot: bytes, limits: Limits) -> bytes:
     return content
 
 
-def _check_obstacles(obstacles: list[Obstacle], limits: Limits) -> None:
-    names = {obstacle.name for obstacle in obstacles}
-    limits.check("obstacles", len(obstacles))
-    if None in names or len(names) < len(obstacles):
-        raise UserError("its obstacles do not each have a name of their own")
+def _check_names(what: str, shapes: list[Obstacle] | list[Surface], limits: Limits) -> None:
+    names = {shape.name for shape in shapes}
+    limits.check(what, len(shapes))
+    if None in names or len(names) < len(shapes):
+        raise UserError(f"its {what} do not each have a name of their own")
 
 
 def _load_cars(saved: Saved, limits: Limits) -> Cars:

@@ -1,5 +1,6 @@
 """`World`: the simulation in process, with the same words as the wire protocol."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,13 @@ from protocol.errors import RequestError
 from protocol.wire import inputs
 from protocol.wire.cars import CarSpec, read_vehicle
 from protocol.wire.codec import Array, convert
-from protocol.wire.commands import Command, broadcast_columns
+from protocol.wire.commands import Command, broadcast_columns, unit_mistake
 from protocol.wire.limits import Limits
 from protocol.wire.messages import CarState, Event, Telemetry, WorldState
 from protocol.wire.obstacles import Obstacle
 from protocol.wire.race import RaceSettings
 from protocol.wire.settings import WorldSettings
+from protocol.wire.surfaces import Surface
 from protocol.wire.track import Track
 from simserver.cores import usable_cores
 from simserver.registry import PluginError
@@ -27,9 +29,11 @@ from simserver.tracks.options import TRACK_KEYS, TrackOptions
 from simserver.world import readout, snapshot
 from simserver.world.core import WorldCore, whole_ticks
 
+log = logging.getLogger(__name__)
+
 
 class World(WorldCore):
-    """Each method that changes it checks its arguments and applies one input."""
+    """The simulation in your own process. A call that is refused changes nothing."""
 
     def __init__(
         self,
@@ -49,10 +53,11 @@ class World(WorldCore):
         checked = convert({k: v for k, v in settings.items() if k not in TRACK_KEYS}, WorldSettings)
         loaded = load_track(track, limits, TrackOptions.of(settings))
         super().__init__(loaded, checked, limits, threads or min(usable_cores(), 8), cars_meet)
+        self._warned_of_units = False
 
     @classmethod
     def from_snapshot(cls, data: bytes, limits: Limits | None = None) -> Self:
-        """The world as it was, down to its episode."""
+        """A new world that is exactly as the snapshot's was, even in its episode number."""
         world = cls("open", limits=limits)
         saved, cars = snapshot.from_bytes(data, world.limits)
         world.adopt(saved, cars)
@@ -68,18 +73,33 @@ class World(WorldCore):
     def spawn(
         self, name: str | None = None, vehicle: str | Path | None = None, **fields: Any
     ) -> list[str]:
-        """Add a car, or `count` of them, and give the names. `fields` are as in the request."""
+        """Add a car, or `count` of them, and give the names.
+
+        `vehicle` is a preset or a file. `fields` are those of the request: `pose` (m, m, rad),
+        `speed` and `vy` (m/s), `yaw_rate` (rad/s), `steer` (rad), `params`, `longitudinal`,
+        `lateral`, `sensors`, `ghost` and `count`.
+        """
         preset, params = read_vehicle(vehicle, fields.get("params"))
         spec = convert(fields | {"name": name, "vehicle": preset, "params": params}, CarSpec)
         names: list[str] = self.apply(inputs.Spawn(spec))
         return names
 
     def despawn(self, *names: str) -> None:
+        """Remove these cars."""
         self.apply(inputs.Despawn(list(names)))
 
     def command(self, name: str, *, ticks: int = 0, **fields: Any) -> None:
-        """Replace a car's command. It holds for `ticks`, or the time-out if that is longer."""
-        self.apply(inputs.Commands({name: convert(fields, Command)}, whole_ticks(ticks)))
+        """Replace a car's command. It holds for `ticks`, or the time-out if that is longer.
+
+        Give `steer` (rad), and either `speed` (m/s), or `throttle`, `brake` and `handbrake`
+        (0 to 1) and `gear`.
+        """
+        command = convert(fields, Command)
+        self.apply(inputs.Commands({name: command}, whole_ticks(ticks)))
+        mistake = unit_mistake(command.steer, command.throttle, command.brake, command.handbrake)
+        if mistake and not self._warned_of_units:
+            self._warned_of_units = True
+            log.warning("warning: %s", mistake)
 
     def command_columns(
         self, names: Sequence[str] | None = None, *, ticks: int = 0, **fields: ArrayLike
@@ -88,9 +108,18 @@ class World(WorldCore):
         ids = self.ids(names)
         self.apply(inputs.Columns(ids, broadcast_columns(fields, len(ids)), whole_ticks(ticks)))
 
-    def teleport(self, name: str, pose: ArrayLike, speed: float = 0.0) -> None:
-        fields = {"kind": "teleport", "car": name, "pose": pose, "speed": speed}
+    def teleport(self, name: str, pose: ArrayLike, speed: float = 0.0, **motion: float) -> None:
+        """Put a car at `pose` (m, m, rad) with a forward `speed` (m/s).
+
+        `motion` may give `vy` (m/s), `yaw_rate` (rad/s) and `steer` (rad).
+        """
+        fields = motion | {"kind": "teleport", "car": name, "pose": pose, "speed": speed}
         self.apply(convert(fields, inputs.Teleport))
+
+    def set_params(self, name: str, params: dict[str, Any]) -> None:
+        """Change some of a car's parameters. It keeps its state, and its models."""
+        fields = {"kind": "set_params", "car": name, "params": params}
+        self.apply(convert(fields, inputs.SetParams))
 
     def add_obstacle(self, **fields: Any) -> str:
         """Add a `shape` of "box", "circle" or "wall", and give its name."""
@@ -98,13 +127,24 @@ class World(WorldCore):
         return name
 
     def remove_obstacle(self, name: str) -> None:
+        """Remove the obstacle that `add_obstacle` named."""
         self.apply(inputs.RemoveObstacle(name))
+
+    def add_surface(self, **fields: Any) -> str:
+        """Add ground with another `grip`, as a "box", "circle" or "polygon", and give its name."""
+        name: str = self.apply(inputs.AddSurface(convert(fields, Surface)))  # type: ignore[arg-type]
+        return name
+
+    def remove_surface(self, name: str) -> None:
+        """Give that ground its usual grip again."""
+        self.apply(inputs.RemoveSurface(name))
 
     def reset(self, seed: int | None = None) -> None:
         """Back to tick 0, with every car as it was spawned."""
         self.apply(convert({"kind": "reset", "seed": seed}, inputs.Reset))
 
     def restore(self, data: bytes) -> None:
+        """Go on from a snapshot that was taken at the same rate, in a new episode."""
         self.apply(inputs.Restore(data))
 
     def set_race(self, **keys: Any) -> None:
@@ -120,6 +160,7 @@ class World(WorldCore):
         self.apply(inputs.Recover(name))
 
     def state(self, name: str) -> CarState:
+        """A car's true pose, velocity and laps, in m, s and rad."""
         return readout.car_state(CarState, self.cars.table, self.cars.row(name), self.stamp)
 
     def telemetry(self, name: str) -> Telemetry:
@@ -136,10 +177,14 @@ class World(WorldCore):
         return self.cars.column("id")[rows].astype(np.int64)
 
     def sense(self, kind: str, name: str) -> Any:
-        """What one of a car's sensors reads at this tick, whatever its rate."""
+        """What one of a car's sensors reads at this tick, whatever its rate.
+
+        With a `delay`, it is the last sample that has arrived. A sample that is lost is None.
+        """
         return self.sense_many(kind, [name])[0]
 
     def sense_many(self, kind: str, names: Sequence[str]) -> list[Any]:
+        """`sense` for several cars. It is quicker than one call for each."""
         self.cars.sort()
         groups: dict[Any, list[str]] = {}
         for name in names:

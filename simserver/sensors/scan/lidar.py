@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 
 from protocol.wire.codec import Array
-from protocol.wire.sensors import Scan, ScanSettings
+from protocol.wire.sensors import Mount, Scan, ScanSettings
 from simserver.kernels.jit import Ints, Table, inlined, kernel
 from simserver.kernels.maths import clamp, select, sincos
 from simserver.scenery import Scenery
@@ -16,6 +16,7 @@ from simserver.scenery.solids import HALF_WIDTH, RADIUS, X0, X1, Y0, Y1, Solid, 
 from simserver.sensors.kinds import Batch, SensorKind, add_sensor
 from simserver.sensors.noise import SCAN, gaussian_pair, stream_of
 from simserver.sensors.scan.edges import Edge, add_solid, aim, edge_at, set_line, sweep
+from simserver.sensors.scan.effects import add_noise, cast_skewed, lose_beams
 from simserver.sensors.scan.groups import (
     RINGS,
     SHAPES_PER_GROUP,
@@ -43,7 +44,7 @@ def beam_angles(settings: ScanSettings) -> tuple[float, float]:
 
 
 class Lidar:
-    """One thread's scratch."""
+    """One thread's working memory."""
 
     def __init__(self) -> None:
         self._beams, self._groups = Beam.table(0), Group.table(0)
@@ -74,15 +75,26 @@ class Lidar:
             self._groups = Group.table(2 * most_groups)
         if visible != len(self._links):
             self._size_grid(visible)
-        self._heads.fill(-1)
-        angle_min, step = beam_angles(settings)
-        ahead, left, facing = settings.mount
-        _scan.compiled(
-            table, rows, scenery.tree, scenery.shapes,
-            ahead, left, facing, angle_min, max(step, _FINEST_STEP), settings.range_max,
-            settings.noise, seed, tick,
-            self._heads, self._links, self._rings, self._groups, self._edges, self._beams, ranges,
-        )  # fmt: skip
+        first, step = beam_angles(settings)
+
+        def cast(
+            rows: Array, mount: Mount, first: float, step: float, ranges: Array, noise: float = 0.0
+        ) -> None:
+            self._heads.fill(-1)
+            _scan.compiled(
+                table, rows, scenery.tree, scenery.shapes,
+                *mount, first, max(step, _FINEST_STEP), settings.range_max, noise, seed, tick,
+                self._heads, self._links, self._rings, self._groups, self._edges, self._beams,
+                ranges,
+            )  # fmt: skip
+
+        if settings.skew:
+            cast_skewed(settings, cast, first, step, table, rows, ranges)
+            add_noise(settings, table, rows, seed, tick, ranges)
+        else:
+            cast(rows, settings.mount, first, step, ranges, settings.noise)
+        if settings.lost_beams:
+            lose_beams(settings, table, rows, seed, tick, ranges)
 
 
 @inlined
@@ -177,4 +189,4 @@ def _sample(settings: ScanSettings, batch: Batch) -> list[Scan]:
     return [Scan(*header, ranges) for ranges in scans]
 
 
-add_sensor("scan", SensorKind(ScanSettings, _sample))
+add_sensor("scan", SensorKind(ScanSettings, _sample, for_drivers=True))

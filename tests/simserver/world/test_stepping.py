@@ -71,3 +71,11 @@ def test_a_column_is_found_by_its_former_name():
 
     assert Renamed.index["old"] == 1 and list(Renamed.index) == ["first", "new"]
     assert Renamed.defaults == {"new": 2.0}
+
+
+def test_steering_in_degrees_is_told_once(caplog):
+    world = World("open")
+    world.spawn("a")
+    for steer in (0.3, 20, 25):
+        world.command("a", steer=steer)
+    assert len(caplog.records) == 1 and "steer=20 " in caplog.text and "radians" in caplog.text
