@@ -29,7 +29,7 @@ _STEPS_IN_LOOKAHEAD, _MOST_POINTS = 1000, 4_000_000
 
 
 class Interface(Strict, frozen=True, kw_only=True):
-    """All that gives a policy's numbers their meaning. Save it beside the weights."""
+    """The settings that define a policy's observations and actions. Save it beside the weights."""
 
     observations: tuple[Part, ...]
     action: Action
@@ -102,7 +102,7 @@ class Adapter:
 
 
 class _Road:
-    """All that is seen from close and even steps along the centre line, so a look-up is one row."""
+    """What a car sees from each of many points on the centre line, so a look-up is one row."""
 
     def __init__(self, line: Centerline, interface: Interface) -> None:
         reach = interface.lookahead
@@ -129,7 +129,7 @@ class _Road:
         return beyond
 
     def look(self, state: CarState | WorldState, place: Array, ahead: Array) -> None:
-        """Fill in the place on the road, and the points ahead over their distance, if wanted."""
+        """Fill in the place on the road, and each point ahead divided by its distance."""
         seen = self._table.take(self._rows(state.s), axis=0).T
         d, heading = np.asarray(state.d, np.float32), np.asarray(state.yaw, np.float32) - seen[0]
         sin, cos = np.sin(heading), np.cos(heading)

@@ -80,7 +80,7 @@ class Scenario(WorldSettings, frozen=True, kw_only=True):
 
 
 def load_scenario(path: Path | None, **flags: Any) -> Scenario:
-    """The file, with its paths resolved and its vehicle files read, under the flags not None."""
+    """Read the file and its vehicle files, and resolve its paths. Flags that are set win."""
     scenario = Scenario() if path is None else _read(path)
     given = {name: value for name, value in flags.items() if value is not None}
     for name, value in given.items():

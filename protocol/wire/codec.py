@@ -103,12 +103,12 @@ def unpack(payload: bytes) -> dict[str, Any]:
 
 @cache
 def decoder(kind: Any) -> msgspec.msgpack.Decoder[Any]:
-    """msgspec's own, whose errors are not yet fit for users."""
+    """msgspec's own decoder. Its errors are not yet worded for users."""
     return msgspec.msgpack.Decoder(kind, dec_hook=_from_builtins)
 
 
 def decode(payload: bytes, kind: type[T]) -> T:
-    """A payload as a checked message of type `kind`."""
+    """Decode a payload, and check it against the type `kind`."""
     try:
         message: T = decoder(kind).decode(payload)  # type: ignore[arg-type]
     except msgspec.ValidationError as error:
@@ -119,7 +119,7 @@ def decode(payload: bytes, kind: type[T]) -> T:
 
 
 def convert(value: object, kind: type[T]) -> T:
-    """Dicts, lists and numpy values as a checked `kind`; mistakes are named."""
+    """Make a checked `kind` from dicts, lists and numpy values. An error names the mistake."""
     try:
         return msgspec.convert(plain(value), kind, dec_hook=_from_builtins)
     except msgspec.ValidationError as error:

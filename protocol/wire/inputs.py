@@ -42,7 +42,7 @@ class Columns(_Input, tag="columns"):
 
 
 class Stop(_Input, tag="stop"):
-    """The cars' commands run out at once."""
+    """The cars' commands expire now, so they brake."""
 
     cars: list[str]
 

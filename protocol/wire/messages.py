@@ -184,7 +184,7 @@ class Inputs(Message):
     """What was applied at the stamped tick, in order, before the world moved on."""
 
     inputs: list[Input]
-    hash: str | None = None  # of the stamped tick, before these inputs
+    hash: str | None = None  # the world's hash at the stamped tick, before these inputs
 
 
 class Event(Message, omit_defaults=True):
@@ -226,7 +226,7 @@ class Diagnostics(Message):
     refused: int  # requests since the start
     cars: int
     clients: list[ClientInfo]
-    waiting_for: list[str]  # the clients that hold lockstep up
+    waiting_for: list[str]  # the clients that lockstep is waiting for
     waiting_for_cars: int = 0  # how many more must be owned before the first tick
     paused: bool = False
     dropped_peers: int = 0  # connections cut since the start for passing a limit

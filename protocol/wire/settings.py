@@ -6,7 +6,7 @@ from msgspec import Meta
 
 from protocol.wire.values import Seconds, Seed, Strict
 
-TickRate = Annotated[float, Meta(ge=20, le=1000)]  # Hz; the models are proven over this range
+TickRate = Annotated[float, Meta(ge=20, le=1000)]  # Hz; the models are tested over this range
 
 
 class WorldSettings(Strict, frozen=True, kw_only=True):

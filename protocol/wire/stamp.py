@@ -1,4 +1,4 @@
-"""The stamp that every reply and message bears."""
+"""The stamp that every reply and message has."""
 
 import msgspec
 

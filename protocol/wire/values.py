@@ -7,7 +7,7 @@ import msgspec
 from msgspec import Meta
 
 NAME_PATTERN = r"[A-Za-z][A-Za-z0-9_-]{0,31}"
-# Far enough for map-grid coordinates, near enough that a double still resolves micrometres.
+# This is enough for map coordinates such as UTM, and a double still resolves micrometres there.
 WORLD_EXTENT = 1e8  # m
 
 # Any bound also refuses NaN and infinity.

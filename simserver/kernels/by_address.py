@@ -1,6 +1,6 @@
 """Calling one kernel from another by its address.
 
-A direct call would compile the callee again inside the caller, and fix the choice of callee then.
+A direct call would compile the callee again inside the caller, and could not be chosen at run time.
 """
 
 from collections.abc import Callable

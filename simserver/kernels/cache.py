@@ -86,11 +86,11 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
         # Unlike numba, do not import the whole compiler and SciPy just to load machine code.
         try:
             return self._load_overload(signature, context)
-        except Exception:  # a damaged file can raise anything; it is compiled again
+        except Exception:  # a damaged file can raise anything; the kernel is compiled again
             with contextlib.suppress(OSError):
                 self.flush()
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk only costs the next start its time
+        with contextlib.suppress(OSError):  # if the disk is full, the next start compiles again
             super().save_overload(signature, compiled)

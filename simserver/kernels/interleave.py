@@ -1,7 +1,7 @@
 """Kernels whose loop takes two vectors of cars at a time.
 
-A processor overlaps only a few hundred instructions, so a loop with a longer body waits on each
-division in turn. Interleaving two iterations fills the waits, and changes no result.
+A processor overlaps only a few hundred instructions, so a loop with a longer body must wait for
+each division. Interleaving two iterations fills the waits, and changes no result.
 """
 
 from collections.abc import Callable

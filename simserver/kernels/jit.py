@@ -3,7 +3,7 @@
 A `@kernel` is called from Python and has one signature, read from its annotations, so that it can
 be compiled before the first tick and never again. An `@inlined` helper is called from kernels.
 
-Compiled code allocates nothing and raises nothing: the caller passes in any scratch arrays. There
+Compiled code allocates nothing and raises nothing: the caller passes in any working arrays. There
 is no fast-math, so a car's result is the same in any vector lane, row or thread.
 """
 
@@ -76,7 +76,7 @@ class Kernel(Generic[P, R]):
 
     @cached_property
     def compiled(self) -> Callable[P, R]:
-        """The machine code itself, for loops in which a Python call matters."""
+        """The machine code itself, for loops where one more Python call would be too slow."""
         if not self.load():
             self._dispatcher.compile(self._signature)
         self._dispatcher.disable_compile()
@@ -84,7 +84,7 @@ class Kernel(Generic[P, R]):
 
     @cached_property
     def address(self) -> int:
-        """Of the machine code, for `by_address.call_stage`."""
+        """The address of the machine code, for `by_address.call_stage`."""
         (compiled,) = cast(Any, self.compiled).overloads.values()
         return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 

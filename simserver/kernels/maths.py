@@ -1,7 +1,7 @@
 """Branch-free arithmetic for kernels.
 
-A loop that branches or calls the C library does not vectorise, so these stand in for `if`, `min`,
-`max` and `math`. The trigonometry is good to about 1e-15, for angles up to a million radians.
+A loop that branches or calls the C library does not vectorise, so these replace `if`, `min`,
+`max` and `math`. The trigonometry is accurate to about 1e-15, for angles up to a million radians.
 """
 
 import math
@@ -18,7 +18,7 @@ _REAL = types.float64
 
 
 def _instructions(emit: Callable[..., Any], *arguments: Any) -> Any:
-    """An intrinsic's result: a few instructions written in place, which compile in no time."""
+    """An intrinsic's result: a few instructions written in place, which compile quickly."""
     return _REAL(*arguments), lambda _context, builder, _call, values: emit(builder, *values)
 
 
@@ -30,7 +30,7 @@ def _llvm(builder: Any, name: str, *values: Any) -> Any:
 
 def _emit_select(builder: Any, condition: Any, yes: Any, no: Any) -> Any:
     chosen = builder.select(condition, yes, no)
-    # Or LLVM may make a branch of it in a helper, before the helper reaches the loop.
+    # Without this, LLVM may turn it into a branch before the helper is inlined in the loop.
     chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
     return chosen
 
@@ -52,8 +52,8 @@ def _emit_polynomial(builder: Any, x: Any, coefficients: Any) -> Any:
     terms = [builder.extract_value(coefficients, i) for i in range(coefficients.type.count)]
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
-        odd_one = terms[len(terms) // 2 * 2 :]
-        terms = [_llvm(builder, "llvm.fmuladd", high, x, low) for low, high in pairs] + odd_one
+        unpaired = terms[len(terms) // 2 * 2 :]
+        terms = [_llvm(builder, "llvm.fmuladd", high, x, low) for low, high in pairs] + unpaired
         x = builder.fmul(x, x)
     return terms[0]
 

@@ -18,7 +18,7 @@ from simserver.kernels.jit import KERNELS
 
 log = logging.getLogger(__name__)
 
-_MOST_COMPILERS = 4  # each must first import numba's compiler, which costs as much as a kernel
+_MOST_COMPILERS = 4  # each must first import numba's compiler, which is as slow as one kernel
 
 
 def warm_up() -> None:
@@ -32,13 +32,13 @@ def warm_up() -> None:
         )
         _compile_elsewhere(deque(missing))
     for kernel in KERNELS:
-        _ = kernel.compiled  # what failed there is compiled here, which shows the error
+        _ = kernel.compiled  # a kernel that failed there is compiled here, to show the error
 
 
 def _compile_elsewhere(names: deque[str]) -> None:
-    """In other processes, through the cache, so that this one stays small and hears Ctrl-C."""
+    """Compile in other processes, so that this one stays small and can be stopped."""
     compilers = [_start_compiler() for _ in range(min(usable_cores(), len(names), _MOST_COMPILERS))]
-    # From both ends, because neighbours share helpers, which a process compiles only once.
+    # They take names from both ends: neighbours share helpers, and a process compiles each once.
     feeders = [
         threading.Thread(target=_feed, args=(each, names.pop if number % 2 else names.popleft))
         for number, each in enumerate(compilers)
@@ -80,7 +80,7 @@ def _feed(compiler: subprocess.Popen[str], take: Callable[[], str]) -> None:
 
 
 def _serve_as_compiler() -> None:
-    gc.disable()  # it lives for seconds, and the compiler makes millions of objects
+    gc.disable()  # this process is short-lived, and the compiler makes millions of objects
     print(flush=True)  # each empty line asks for the next name
     importlib.import_module("simserver.world")  # some kernels are made when a part is registered
     for line in sys.stdin:

@@ -15,7 +15,7 @@ from protocol.wire.stamp import Stamp
 from simserver.registry import PluginError
 from simserver.world import World
 
-_LONGEST_SILENCE = 2.0  # simulated s; a server sends a hash every second
+_LONGEST_GAP = 2.0  # simulated s; a server sends a hash every second
 
 
 @dataclass
@@ -39,23 +39,23 @@ def verify(records: Iterable[Record]) -> Verdict:
 
 
 class _Verifier:
-    """A mismatch is only a suspicion until it is sure that no input was lost before it."""
+    """A mismatch counts only once it is certain that no input was lost before it."""
 
     def __init__(self) -> None:
         self.verdict = Verdict()
         self._world: World | None = None  # None while it cannot follow the recording
         self._inputs_n = 0
         self._ticks = 0  # since the last comparison
-        self._is_fresh = False  # whether the world is as a tick left it, with no input since
-        self._after_gap = False  # with no input since, to show whether any was lost in it
-        self._suspicion: str | None = None
+        self._is_fresh = False  # true if no input has been applied since the last tick
+        self._after_gap = False  # true until an input shows whether the gap lost any
+        self._mismatch: str | None = None
         self._now = 0.0
-        self._sure_until: float | None = None
+        self._checked_until: float | None = None
 
     def take(self, record: Record) -> None:
         self._now = record.log_time / NS
-        if self._sure_until is None:
-            self._sure_until = self._now
+        if self._checked_until is None:
+            self._checked_until = self._now
         if record.topic == SNAPSHOT:
             self._take_snapshot(record.message)
         elif record.topic == GAPS:
@@ -64,24 +64,28 @@ class _Verifier:
             return
         elif record.topic == topics.INPUTS:
             self._take_inputs(self._world, record.message)
-        elif record.topic == topics.STATE and self._suspicion is None:
+        elif record.topic == topics.STATE and self._mismatch is None:
             self._take_state(self._world, record)
 
     def settle(self) -> None:
-        """No more can be learnt of the stretch since the last snapshot."""
-        if self._suspicion is not None:
+        """Finish the stretch since the last snapshot, because nothing more will be known of it."""
+        if self._mismatch is not None:
             self._judge()
-        if self._world is None and self._sure_until is not None and self._sure_until < self._now:
-            self.verdict.unchecked.append((self._sure_until, self._now))
+        if (
+            self._world is None
+            and self._checked_until is not None
+            and self._checked_until < self._now
+        ):
+            self.verdict.unchecked.append((self._checked_until, self._now))
 
     def _judge(self) -> None:
         if self._after_gap:
-            self._lose_track()
+            self._stop_following()
         else:
-            self.verdict.difference, self._suspicion = self._suspicion, None
+            self.verdict.difference, self._mismatch = self._mismatch, None
 
-    def _lose_track(self) -> None:
-        self._world = self._suspicion = None
+    def _stop_following(self) -> None:
+        self._world = self._mismatch = None
 
     def _take_snapshot(self, saved: Snapshot) -> None:
         if saved.format != FORMAT:
@@ -91,25 +95,25 @@ class _Verifier:
             )
         world, fresh = self._world, World.from_snapshot(saved.snapshot)
         if saved.inputs_n != self._inputs_n:
-            self._lose_track()
-        elif world is not None and self._suspicion is None and self._reach(world, saved):
+            self._stop_following()
+        elif world is not None and self._mismatch is None and self._reach(world, saved):
             self._compare_hash(world, fresh.hash())
         self.settle()
         self._world, self._inputs_n, self._ticks = fresh, saved.inputs_n, 0
         self._is_fresh = self._after_gap = False
-        self._sure_until = self._now
+        self._checked_until = self._now
 
     def _take_inputs(self, world: World, message: Inputs) -> None:
         if message.n != self._inputs_n + 1:
-            self._lose_track()
+            self._stop_following()
             return
         self._inputs_n, self._after_gap = message.n, False
-        if self._suspicion is None and self._reach(world, message):
+        if self._mismatch is None and self._reach(world, message):
             if message.hash is not None:
                 self._compare_hash(world, message.hash)
-            if self._suspicion is None:
+            if self._mismatch is None:
                 self._apply(world, message)
-        if self._suspicion is not None:
+        if self._mismatch is not None:
             self._judge()
 
     def _apply(self, world: World, message: Inputs) -> None:
@@ -121,7 +125,7 @@ class _Verifier:
             except PluginError:
                 raise  # the run may be sound; it just cannot be repeated here
             except RequestError as error:
-                self._suspect(world, f"a recorded input is refused: {error}")
+                self._note_mismatch(world, f"a recorded input is refused: {error}")
                 return
 
     def _take_state(self, world: World, record: Record) -> None:
@@ -133,7 +137,7 @@ class _Verifier:
         if pack(simulated) != record.payload and (
             difference := _first_difference(record.message, simulated, world.names)
         ):
-            self._suspect(world, difference)
+            self._note_mismatch(world, difference)
         else:
             self.verdict.states += 1
             self._agree()
@@ -143,16 +147,18 @@ class _Verifier:
             self.verdict.hashes += 1
             self._agree()
         else:
-            self._suspect(world, "the hash is not the recorded one")
+            self._note_mismatch(world, "the hash is not the recorded one")
 
     def _reach(self, world: World, stamp: Stamp) -> bool:
         ticks = stamp.tick - world.tick
         if stamp.episode != world.episode or ticks < 0:
             found = f"tick {stamp.tick} of episode {stamp.episode}"
-            self._suspect(world, f"the recording goes on at {found}, with no input to say why")
+            self._note_mismatch(
+                world, f"the recording goes on at {found}, with no input to say why"
+            )
             return False
-        if ticks > _LONGEST_SILENCE * world.settings.rate:
-            self._lose_track()
+        if ticks > _LONGEST_GAP * world.settings.rate:
+            self._stop_following()
             return False
         if ticks:
             world.step(ticks)
@@ -164,11 +170,11 @@ class _Verifier:
     def _agree(self) -> None:
         self.verdict.ticks += self._ticks
         self.verdict.inputs_unchecked = self._ticks = 0
-        self._sure_until = self._now
+        self._checked_until = self._now
 
-    def _suspect(self, world: World, cause: str) -> None:
+    def _note_mismatch(self, world: World, cause: str) -> None:
         episode = f" of episode {world.episode}" if world.episode else ""
-        self._suspicion = f"tick {world.tick}{episode} ({world.time:g} s): {cause}"
+        self._mismatch = f"tick {world.tick}{episode} ({world.time:g} s): {cause}"
 
 
 def _first_difference(recorded: WorldState, simulated: WorldState, names: list[str]) -> str | None:

@@ -18,7 +18,7 @@ class Body(Car):
     last_y: float
     last_yaw: float  # rad
 
-    # What the car touched lately; see contact.memory
+    # What the car touched recently; see contact.memory
     touched_0: float
     touched_1: float
     touched_2: float
@@ -53,7 +53,7 @@ _STARTS_AS = {
 
 
 def place(table: Array, rows: Array | slice) -> None:
-    """Start afresh from where these cars have just been put."""
+    """Reset these columns for cars that have just been placed."""
     for name, source in _STARTS_AS.items():
         table[Body.index[name], rows] = table[Body.index[source], rows]
     table[Body.index["touching"], rows] = 0

@@ -77,7 +77,7 @@ def next_node(tree: Array, level: int, box: Bounds, node: int) -> int:
 
 @inlined
 def cell_of(position: float) -> int:
-    """The whole number below a position, which is in cells. Even NaN gets one."""
+    """The cell of a position that is given in cell widths. NaN also gets a cell."""
     return int(np.floor(position)) if abs(position) < _LAST_CELL else 0
 
 

@@ -34,7 +34,7 @@ BIG_CONE_RADIUS = 0.1425
 
 
 class Scenery:
-    """All that stands still. It never changes: a new obstacle makes a new Scenery."""
+    """Everything that does not move. It never changes: a new obstacle makes a new Scenery."""
 
     def __init__(self, track: Track, obstacles: Sequence[Obstacle], solid_walls: bool) -> None:
         self.track = track

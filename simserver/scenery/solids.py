@@ -13,7 +13,7 @@ X0, Y0, X1, Y1, HALF_WIDTH, RADIUS, KIND, NUMBER, KEY = range(9)
 SHAPE_SIZE = KEY + 1
 WALL, OBSTACLE, CONE = range(3)  # KIND; NUMBER says which obstacle or cone
 
-# rad by which the other's faces are favoured: a car's side would dig in at each joint of a wall.
+# rad by which the other solid's faces are preferred. Without it, a car catches on wall joints.
 _FAVOUR = 0.15
 
 
@@ -52,8 +52,8 @@ def parting_axis(
 ) -> tuple[float, float, float]:
     """A gap between two solids, negative if they overlap, and its direction towards the car.
 
-    Of the directions with at least `least_gap`, it is the one that is clearest once the car has
-    made the move. With no move, that is the separating axis test.
+    Of the directions whose gap is at least `least_gap`, it picks the one with the largest gap after
+    the car's move. With no move, this is the separating axis test.
     """
     dx, dy = car.x - other.x, car.y - other.y
     cos, sin = other.cos, other.sin

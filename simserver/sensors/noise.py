@@ -19,7 +19,7 @@ _MASK = _STEPS - 1
 
 
 def _half_normals() -> Array:
-    """Evenly spaced quantiles with a variance of ½. The sum of two reaches 5.2 deviations."""
+    """Quantiles of a normal with variance ½. The sum of two is at most 5.2 deviations."""
     quantiles = np.array([NormalDist().inv_cdf((step + 0.5) / _STEPS) for step in range(_STEPS)])
     scaled: Array = quantiles / np.sqrt(2 * np.mean(quantiles**2))
     return scaled.astype(np.float32)

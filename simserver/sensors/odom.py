@@ -37,9 +37,9 @@ def _advance(table: Table, rows: Ints, noise: float, seed: int, tick: int, dt: f
 
         forward = (car.odom_speed + speed) / 2 * dt
         turn = forward * curvature
-        leftward = turn * car.cg_to_rear  # the rear axle is what moves straight ahead
+        leftward = turn * car.cg_to_rear  # it is the rear axle that moves straight ahead
         sin, cos = sincos(car.odom_yaw + turn / 2)
-        chord = 1 - turn * turn / 24  # of an arc
+        chord = 1 - turn * turn / 24  # the chord's length over the arc's
         car.odom_x += chord * (forward * cos - leftward * sin)
         car.odom_y += chord * (forward * sin + leftward * cos)
         car.odom_yaw = wrap_angle(car.odom_yaw + turn)

@@ -17,7 +17,7 @@ from simserver.sensors.scan import Lidar
 
 KINDS: tuple[str, ...] = Sensors.__struct_fields__  # those with typed messages; SENSORS has all
 
-_BEAMS_PER_THREAD = 30_000  # fewer take less time than waking a thread does
+_BEAMS_PER_THREAD = 30_000  # for fewer, waking a thread takes longer than the work
 _BEAMS_PER_SCAN = 700  # finding a scan's edges costs as much as this many beams
 
 

@@ -8,7 +8,7 @@ from protocol.wire.sensors import Sensor
 
 @lru_cache(maxsize=1024)
 def _samples_and_ticks(rate: float, world_rate: float) -> tuple[int, int]:
-    # From the decimal digits, so that 0.1 Hz is a tenth and not the nearest double.
+    # Use the decimal digits, so that 0.1 Hz is a tenth and not the nearest double.
     return min(Fraction(str(rate)) / Fraction(str(world_rate)), Fraction(1)).as_integer_ratio()
 
 

@@ -41,7 +41,7 @@ def _all_of(*options: Decorator) -> Decorator:
     return decorate
 
 
-# A flag that is left out is None, so that a scenario's value stands.
+# A flag that is left out is None, so that the scenario's value is used.
 speed_option = click.option(
     "--speed", type=speed_factor, metavar="FACTOR|max", help="Times real time.  [default: 1]"
 )
@@ -87,7 +87,7 @@ def serve(scenario: Path | None, **flags: Any) -> None:
 
 
 def open_server(scenario: "Scenario") -> "Server":
-    gc.disable()  # importing numba makes much to look through, and nothing to free
+    gc.disable()  # importing numba makes many objects, and none of them is garbage
     from simserver.server.live import Server
 
     server = Server.of(scenario)
@@ -103,7 +103,7 @@ def run_until_stopped(service: "Service", supervisor: "Supervisor | None" = None
         service.stop()
 
     _allow_many_connections()
-    gc.freeze()  # or a full collection would walk all of numba in the middle of a tick
+    gc.freeze()  # otherwise a full collection would scan all of numba during a tick
     gc.enable()
     with on_stop_signals(stop):
         print(f"ready {service.listener.address}", flush=True)

@@ -10,8 +10,8 @@ from simserver.scenery import Body
 
 class WorldCar(Body):
     id: float
-    seq: float  # of the present command; NaN if it had none
-    expires: float  # the tick at which the command runs out
+    seq: float  # the present command's number; NaN if it had none
+    expires: float  # the tick at which the command expires
     stale: float  # 1 once it has
 
     # Where a reset puts the car
@@ -20,14 +20,14 @@ class WorldCar(Body):
     home_yaw: float
     home_speed: float
 
-    segment: float  # of the centre line, that the car is beside
+    segment: float  # the segment of the centre line that is nearest
     s: float  # m; NaN without a centre line
     d: float
     lap_start: float  # s; NaN while no lap is being timed
     last_lap: float
     best_lap: float
     laps: float
-    backed_over_line: float  # 1 while the next crossing only makes up for reversing
+    backed_over_line: float  # 1 after reversing over the start line, until it crosses again
     lap_finished: float  # 1 on the tick that a lap ends
     lap_voided: float = 0.0  # 1 on the tick that a short cut voids a lap
     backward_distance: float = 0.0  # m lately driven against the line's direction

@@ -1,4 +1,4 @@
-"""Writing commands into the table, and letting them run out."""
+"""Writing commands into the table, and braking when they expire."""
 
 import math
 
@@ -61,6 +61,6 @@ def write_columns(
 
 
 def brake_to_rest(table: Array, rows: Array) -> None:
-    """The wheel stays where it was, which is likelier to follow the road than letting go."""
+    """Brake fully. The steering stays as it was so that the car stays on the road."""
     for column, value in _BRAKING.items():
         table[COLUMN[column], rows] = value

@@ -1,4 +1,4 @@
-"""Running each car's models: many ticks in one compiled call, and on threads where that pays."""
+"""Running each car's models: many ticks in one compiled call, and on threads for large fleets."""
 
 from typing import Annotated, TypeAlias
 
@@ -16,13 +16,13 @@ from simserver.world.cars import Cars, model_runs
 # of its stages, padded with zeros.
 Program: TypeAlias = Annotated[Array, types.int64[:, ::1]]
 
-_STEPS_PER_THREAD = 4000  # car-steps; fewer take less time than waking a thread does
+_STEPS_PER_THREAD = 4000  # car-steps; for fewer, waking a thread takes longer than the work
 _ROWS_FOR_ONE_TICK = 512  # long runs, which the processor prefetches
 _ROWS_FOR_MANY_TICKS = 128  # few enough to stay in its nearest caches
 
 
 class Motion:
-    """Cars do not meet here, so any split of the rows gives the same result."""
+    """No car affects another here, so any split of the rows gives the same result."""
 
     def __init__(self, threads: int) -> None:
         self._threads = threads
@@ -33,7 +33,7 @@ class Motion:
             _run.compiled(cars.table, program, ground.patches, ground.corners, 0, count, ticks, dt)
             return
         shares = min(self._threads, count * ticks // _STEPS_PER_THREAD, count // 16 + 1)
-        # On whole cache lines, so that no two threads write to one.
+        # The shares end on whole cache lines, so that no two threads write to the same line.
         bounds = [count * share // shares // 8 * 8 for share in range(shares)] + [count]
         run = _run.compiled
 

@@ -25,7 +25,7 @@ def car_state(kind: type[S], table: Array, row: int, stamp: StampTuple) -> S:
     values = _pick_state(table[:, row].data)
     x, y, yaw, vx, vy, ax, ay, yaw_rate, steer, s, d = values[:11]
     lap_start, last_lap, best_lap, laps, cones_hit, contact, stale, seq = values[11:]
-    # x == x is false only for NaN. This is on the path of every lockstep round, so no helper.
+    # x == x is false only for NaN. This runs in every lockstep round, so it calls no helper.
     return kind(
         *stamp,
         *(x, y, yaw, vx, vy, ax, ay, yaw_rate, steer),
@@ -49,7 +49,7 @@ def telemetry(cars: Cars, row: int, stamp: StampTuple) -> Telemetry:
 
 
 def state_columns(table: Array, rows: Array | slice, copy: bool = False) -> dict[str, Any]:
-    """Without `copy`, they may be views that are good only until the world next changes."""
+    """Without `copy`, the arrays may be views that are valid only until the world next changes."""
     return {
         field: table[source][rows].astype(_WHOLE.get(field, "<f8"), copy=copy)
         for field, source in _SOURCES.items()

@@ -16,7 +16,7 @@ from simserver.world.columns import world_car_at
 
 
 class StartingGrid:
-    """A slot is taken while a car stands on it, and for as long as a reset would put one there."""
+    """A slot is taken while a car stands on it, or while a reset would put a car there."""
 
     def __init__(self, track: Track) -> None:
         self._track = track
@@ -32,7 +32,7 @@ class StartingGrid:
             free = free[~scenery.blocked(free, vehicle.length, vehicle.width)]
             if len(free) >= count:
                 return free[:count]
-            # Only obstacles that cover a whole endless grid could pass the second bound.
+            # The second bound is reached only if obstacles cover the whole of an endless grid.
             if len(slots) < wanted or wanted > 16 * (count + len(cars)) + 100_000:
                 raise RequestError(
                     "grid_full",
@@ -66,7 +66,7 @@ def _mark_taken(
     for row in range(count):
         car = world_car_at(table, row)
         reach = radius + math.sqrt(car.length * car.length + car.width * car.width) / 2
-        for at_home in range(int(car.ghost), 2):  # a ghost is in nobody's way where it stands
+        for at_home in range(int(car.ghost), 2):  # a ghost blocks only its home slot
             x, y = (car.home_x, car.home_y) if at_home else (car.x, car.y)
             low, high = 0, len(xs)
             while low < high:

@@ -1,7 +1,8 @@
 """Sweeping edges over the beams that they cover.
 
 Along a straight edge, 1 / range is a·cos θ + b·sin θ, so the sweep needs no division and
-vectorises. Two edges that share a corner compute the same bearing for it, so no beam slips between.
+vectorises. Two edges that share a corner compute the same bearing for it, so no beam passes
+between them.
 """
 
 import math
@@ -17,7 +18,7 @@ _EDGE_ON = 1e-9  # rad; an edge that covers less is not seen
 
 
 class Edge(Row):
-    """A line, or one across a circle's two tangents."""
+    """A line segment. For a circle, it is the chord between the two tangents from the sensor."""
 
     x0: float  # m from the sensor, on the world's axes
     y0: float
@@ -28,7 +29,7 @@ class Edge(Row):
     b: float
     first: float  # the beams that it covers
     end: float
-    wrapped_end: float  # one that lies right behind also covers the beams before this
+    wrapped_end: float  # an edge directly behind the sensor also covers the beams before this one
 
 
 edge_at = accessor(Edge)
@@ -42,7 +43,7 @@ def set_line(edges: Array, index: int, x0: float, y0: float, x1: float, y1: floa
 
 @inlined
 def add_solid(edges: Array, count: int, solid: Solid, view: View) -> int:
-    """Add a circle, or the one or two sides of a box that face the sensor; from inside, nothing."""
+    """Add a circle, or the sides of a box that face the sensor. From inside, nothing is added."""
     x, y, cos, sin = solid.x - view.x, solid.y - view.y, solid.cos, solid.sin
     if solid.radius:
         tangent_squared = x * x + y * y - solid.radius * solid.radius

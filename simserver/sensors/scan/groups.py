@@ -20,7 +20,7 @@ class Group(Row):
     x: float  # m from the sensor, on the world's axes
     y: float
     radius: float
-    nearness: float  # the most that it can give a beam
+    nearness: float  # 1 / the least range at which a beam can hit it
     first: float  # the beams that it may cover
     end: float
     ring: float  # of distance
@@ -49,9 +49,9 @@ def add_scenery(groups: Array, view: View, tree: Array) -> int:
 
 @inlined
 def index_cars(table: Array, reach: float, heads: Array, links: Array) -> float:
-    """Hash the cars into cells so big that all in reach are in the nine round a sensor.
+    """Put the cars in a hashed grid. All that a sensor can reach are in the nine cells round it.
 
-    `heads` must be full of −1. Returns the cells in a metre.
+    `heads` must be full of −1. It returns the number of cells for each metre.
     """
     largest = 0.0
     for row in range(len(links)):
@@ -78,7 +78,7 @@ def add_cars(
             group.content, group.x, group.y = row, car.x - view.x, car.y - view.y
             group.radius = math.sqrt(car.length * car.length + car.width * car.width) / 2
             in_reach = (group.x * group.x + group.y * group.y) * scale * scale < 1
-            # Cells of different rows may share a bucket, and a car is to be added once.
+            # Cells of different rows may share a bucket, but a car must be added only once.
             count += in_reach & (row != own) & (cell_of(car.y * scale) == cell_y)
             row = links[row]
     return count

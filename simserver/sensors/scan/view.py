@@ -8,7 +8,7 @@ from simserver.kernels.jit import inlined
 from simserver.kernels.maths import clamp
 from simserver.kernels.rows import Row, accessor
 
-_SLACK = 1e-9  # rad by which everything is widened, against rounding
+_SLACK = 1e-9  # rad by which everything is widened, to allow for rounding
 
 
 class View(NamedTuple):
