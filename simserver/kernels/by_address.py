@@ -3,28 +3,47 @@
 A direct call would compile the callee again inside the caller, and could not be chosen at run time.
 """
 
+import inspect
 from collections.abc import Callable
 from typing import Any, cast
 
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from protocol.wire.codec import Array
+from simserver.kernels.jit import Kernel, Table, inlined, numba_type
 
 
-def _call_stage(
-    _typing_context: Any, address: Any, table: Any, _start: Any, _stop: Any, _dt: Any
-) -> Any:
-    parameters = (table, types.int64, types.int64, types.float64)
+def caller_of(example: Kernel[..., Any] | Callable[..., Any]) -> Callable[[int, Any], Any]:
+    """In a kernel, `f(address, (arguments…))` calls any kernel with the annotations of `example`."""
+    declared = inspect.signature(example)
+    parameters = [numba_type(each.annotation) for each in declared.parameters.values()]
+    returns = declared.return_annotation
+    result = types.none if returns is None else numba_type(returns)
 
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        kind = context.call_conv.get_function_type(types.none, parameters)
-        callee = builder.inttoptr(arguments[0], kind.as_pointer())
-        context.call_conv.call_function(builder, callee, types.none, parameters, arguments[1:])
-        return context.get_dummy_value()
+    def call(_typing_context: Any, address: Any, given: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            triples = zip(cgutils.unpack_tuple(builder, arguments[1]), given, parameters, strict=True)
+            values = [context.cast(builder, *each) for each in triples]
+            kind = context.call_conv.get_function_type(result, parameters)
+            callee = builder.inttoptr(arguments[0], kind.as_pointer())
+            return context.call_conv.call_function(builder, callee, result, parameters, values)[1]
 
-    return types.none(address, *parameters), generate
+        return result(address, given), generate
+
+    made = intrinsic(call)
+    made.described_by = tuple(map(str, (result, *parameters)))  # for `fingerprint.py`
+    return cast(Callable[[int, Any], Any], made)
 
 
-# For use in kernels. The callee must be a kernel of (Table, int, int, float) that returns nothing.
-call_stage = cast(Callable[[int, Array, int, int, float], None], intrinsic(_call_stage))
+def _stage(table: Table, start: int, stop: int, dt: float) -> None:
+    """How each stage of a model is annotated."""
+
+
+_call_stage = caller_of(_stage)
+
+
+@inlined
+def call_stage(address: int, table: Array, start: int, stop: int, dt: float) -> None:
+    _call_stage(address, (table, start, stop, dt))

@@ -24,6 +24,8 @@ from simserver.kernels.fingerprint import machine_code_digest
 Table: TypeAlias = Annotated[Array, types.float64[:, ::1]]
 Floats: TypeAlias = Annotated[Array, types.float64[::1]]
 Ints: TypeAlias = Annotated[Array, types.int64[::1]]
+Flags: TypeAlias = Annotated[Array, types.boolean[::1]]
+Singles: TypeAlias = Annotated[Array, types.float32[:, ::1]]
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -34,6 +36,10 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no
 _USER_OPTIONS = {"_nrt": True, "no_rewrites": False, "boundscheck": True}
 
 KERNELS: list["Kernel[..., Any]"] = []
+
+
+def numba_type(hint: Any) -> Any:
+    return _SCALARS.get(hint) or get_args(hint)[1]
 
 
 class Kernel(Generic[P, R]):
@@ -53,7 +59,7 @@ class Kernel(Generic[P, R]):
         self.__wrapped__ = function
         self._from_user = from_user
         hints = [each.annotation for each in inspect.signature(function).parameters.values()]
-        self._signature = tuple(_SCALARS.get(hint) or get_args(hint)[1] for hint in hints)
+        self._signature = tuple(map(numba_type, hints))
         if not from_user:
             KERNELS.append(self)
 
@@ -84,7 +90,7 @@ class Kernel(Generic[P, R]):
 
     @cached_property
     def address(self) -> int:
-        """The address of the machine code, for `by_address.call_stage`."""
+        """The address of the machine code, for `by_address.py`."""
         (compiled,) = cast(Any, self.compiled).overloads.values()
         return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
