@@ -20,7 +20,7 @@ class CarSpec(Strict, frozen=True, kw_only=True, omit_defaults=True):
     speed: Speed = 0.0
     vy: Speed = 0.0  # to the left
     yaw_rate: YawRate = 0.0
-    steer: Angle = 0.0
+    steer: Angle | None = None  # by default where a command of zero holds the wheels
     sensors: AnySensors = Sensors()
     ghost: bool = False  # touches nothing
     count: Annotated[int, Meta(ge=1)] | None = None

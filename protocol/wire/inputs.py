@@ -53,7 +53,7 @@ class Teleport(_Input, tag="teleport", forbid_unknown_fields=True):
     speed: Speed = 0.0
     vy: Speed = 0.0
     yaw_rate: YawRate = 0.0
-    steer: Angle = 0.0
+    steer: Angle | None = None
 
 
 class AddObstacle(_Input, tag="add_obstacle"):

@@ -24,7 +24,9 @@ def caller_of(example: Kernel[..., Any] | Callable[..., Any]) -> Callable[[int, 
 
     def call(_typing_context: Any, address: Any, given: Any) -> Any:
         def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            triples = zip(cgutils.unpack_tuple(builder, arguments[1]), given, parameters, strict=True)
+            triples = zip(
+                cgutils.unpack_tuple(builder, arguments[1]), given, parameters, strict=True
+            )
             values = [context.cast(builder, *each) for each in triples]
             kind = context.call_conv.get_function_type(result, parameters)
             callee = builder.inttoptr(arguments[0], kind.as_pointer())

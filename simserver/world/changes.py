@@ -51,7 +51,7 @@ def _spawn(world: WorldData, change: inputs.Spawn) -> list[str]:
     rows = world.cars.add(names, config)
     world.cars.table[COLUMN["id"], rows] = world.next_id + np.arange(len(rows))
     world.next_id += len(rows)
-    world.start_at(rows, poses, spec.speed)
+    world.start_at(rows, poses, spec.speed, (spec.vy, spec.yaw_rate, spec.steer))
     world.cars_version += 1
     warning = None
     if spec.pose and world.track.map and is_occupied(world.track.map, *spec.pose[:2]):
@@ -122,8 +122,24 @@ def _stop(world: WorldData, change: inputs.Stop) -> None:
 
 
 def _teleport(world: WorldData, change: inputs.Teleport) -> None:
-    world.place(world.cars.rows_of([change.car]), np.array([change.pose]), change.speed)
+    rows, cornering = world.cars.rows_of([change.car]), (change.vy, change.yaw_rate, change.steer)
+    world.place(rows, np.array([change.pose]), change.speed, cornering)
     world.emit("teleport", change.car)
+
+
+def _set_params(world: WorldData, change: inputs.SetParams) -> None:
+    config = world.cars.config(change.car)
+    present = msgspec.structs.asdict(config.vehicle)
+    for part in ("longitudinal", "lateral", "tyre"):
+        if change.params.get(part, present[part]) != present[part]:
+            problem = f"a car keeps its `{part}` for life; despawn it, and spawn it with another"
+            raise RequestError("bad_request", problem)
+    vehicle = physics.resolve(config.preset, present | change.params)
+    if physics.parts_of(vehicle).declaration is not config.parts.declaration:
+        raise RequestError("plugin_changed", "the car's plug-in was loaded again; spawn it again")
+    world.cars.change_vehicle([change.car], vehicle)
+    world.cars_version += 1
+    world.emit("set_params", change.car)
 
 
 def _add_obstacle(world: WorldData, change: inputs.AddObstacle) -> str:
@@ -215,6 +231,7 @@ CHANGES: dict[type, Callable[[WorldData, Any], Any]] = {
     inputs.Columns: _command_columns,
     inputs.Stop: _stop,
     inputs.Teleport: _teleport,
+    inputs.SetParams: _set_params,
     inputs.AddObstacle: _add_obstacle,
     inputs.RemoveObstacle: _remove_obstacle,
     inputs.AddSurface: _add_surface,

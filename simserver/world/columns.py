@@ -1,5 +1,7 @@
 """The columns that the world adds to a car."""
 
+import math
+
 import numpy as np
 
 from protocol.wire.codec import Array
@@ -19,6 +21,9 @@ class WorldCar(Body):
     home_y: float
     home_yaw: float
     home_speed: float
+    home_vy: float = 0.0
+    home_yaw_rate: float = 0.0
+    home_steer: float = math.nan  # NaN if none was given
 
     segment: float  # the segment of the centre line that is nearest
     s: float  # m; NaN without a centre line

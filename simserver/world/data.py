@@ -24,12 +24,15 @@ from simserver.scenery.ground import Ground
 from simserver.sensors.delay_line import DelayLine
 from simserver.world import driving
 from simserver.world.cars import Cars
-from simserver.world.columns import COLUMN, indices
+from simserver.world.columns import indices
 from simserver.world.progress import Progress
 from simserver.world.snapshot import Saved
 from simserver.world.starting_grid import StartingGrid
 
-_HOME = indices("home_x", "home_y", "home_yaw", "home_speed")
+Cornering = tuple[float | Array, float | Array, float | Array | None]  # vy, yaw rate and steer
+
+_STRAIGHT: Cornering = (0.0, 0.0, None)
+_HOME = indices(*(f"home_{n}" for n in ("x", "y", "yaw", "speed", "vy", "yaw_rate", "steer")))
 _MOST_EVENTS = 100_000  # kept for a program that never takes them
 
 
@@ -108,22 +111,34 @@ class WorldData:
         self.ground = Ground(list(self.surfaces.values()))
         self.info_version += 1
 
-    def start_at(self, rows: Array, poses: Array, speed: float | Array) -> None:
+    def start_at(
+        self, rows: Array, poses: Array, speed: float | Array, cornering: Cornering = _STRAIGHT
+    ) -> None:
         """Make these cars as if they were just spawned there. This is not recorded as an input."""
-        self.cars.table[np.ix_(_HOME, rows)] = [*poses.T, np.broadcast_to(speed, len(rows))]
+        vy, yaw_rate, steer = cornering
+        home = (*poses.T, speed, vy, yaw_rate, math.nan if steer is None else steer)
+        for column, values in zip(_HOME, home, strict=True):
+            self.cars.table[column, rows] = values
         self.start_afresh(rows)
 
     def start_afresh(self, rows: Array) -> None:
+        """Put cars back as they were spawned."""
         table = self.cars.table
         driving.write_columns(table, rows, {}, self.expiry(0))
         table[np.ix_(indices("laps", "cones_hit"), rows)] = 0.0
         table[np.ix_(indices("last_lap", "best_lap"), rows)] = math.nan
-        table[COLUMN["grip"], rows] = 1.0
+        table[np.ix_(indices("grip", "grip_front", "grip_rear"), rows)] = 1.0
         home = table[np.ix_(_HOME, rows)]
-        self.place(rows, home[:3].T, home[3])
+        is_steered = ~np.isnan(home[6])
+        for chosen, steer in ((~is_steered, None), (is_steered, home[6, is_steered])):
+            if chosen.any():
+                *pose, speed, vy, yaw_rate, _ = home[:, chosen]
+                self.place(rows[chosen], np.transpose(pose), speed, (vy, yaw_rate, steer))
 
-    def place(self, rows: Array, poses: Array, speed: float | Array) -> None:
-        physics.place(self.cars.table, rows, poses, speed)
+    def place(
+        self, rows: Array, poses: Array, speed: float | Array, cornering: Cornering = _STRAIGHT
+    ) -> None:
+        physics.place(self.cars.table, rows, poses, speed, *cornering)
         self.cars.restart_own_states(rows)
         scenery.place(self.cars.table, rows)
         self._progress.place(self.cars.table, rows)

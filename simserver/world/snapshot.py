@@ -34,7 +34,7 @@ FORMAT = 1
 _MAGIC = b"car-simserver snapshot "
 _LARGEST_VALUE = 2.0**60  # beyond any count or physical value, and still safe to make an integer of
 _COUNTS = {"id": 2**52, "laps": 2**31, "cones_hit": 2**31, "touching": 2, "stale": 2}
-_MAY_BE_NAN = {"cmd_speed", "seq", "s", "d", "lap_start", "last_lap", "best_lap"}
+_MAY_BE_NAN = {"cmd_speed", "seq", "s", "d", "lap_start", "last_lap", "best_lap", "home_steer"}
 
 Count = Annotated[int, Meta(ge=0, le=2**52)]
 

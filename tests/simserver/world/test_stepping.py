@@ -79,3 +79,38 @@ def test_steering_in_degrees_is_told_once(caplog):
     for steer in (0.3, 20, 25):
         world.command("a", steer=steer)
     assert len(caplog.records) == 1 and "steer=20 " in caplog.text and "radians" in caplog.text
+
+
+def test_a_car_is_copied_in_mid_corner_and_a_reset_returns_it_there():
+    world = World("open", command_timeout=1e6, cars_meet=False)
+    world.spawn("a", "sports", speed=20)
+    world.spawn("moved", "sports")
+    world.command("a", speed=20, steer=0.05)
+    world.step(300)
+    a = world.state("a")
+    motion = {"speed": a.vx, "vy": a.vy, "yaw_rate": a.yaw_rate, "steer": a.steer}
+    world.spawn("new", "sports", pose=(a.x, a.y, a.yaw), **motion)
+    world.teleport("moved", (a.x, a.y, a.yaw), **motion)
+    world.command_columns(speed=20, steer=0.05)
+    world.step(100)
+    cars = world.columns()
+    assert math.hypot(cars.x.max() - cars.x.min(), cars.y.max() - cars.y.min()) < 0.02
+    world.reset()
+    again = world.state("new")
+    assert (again.vy, again.yaw_rate, again.steer) == (a.vy, a.yaw_rate, a.steer)
+
+
+def test_a_moving_car_takes_new_parameters():
+    world = World("open", command_timeout=1e6)
+    params = {"mass": 1000, "engine_force": 2000, "drag": 0, "rolling_resistance": 0}
+    world.spawn("c", params=params, longitudinal="point_mass", count=2)
+    world.command_columns(throttle=1)
+    world.step(100)
+    world.set_params("c1", {"mass": 500})
+    with pytest.raises(RequestError, match="keeps its `lateral`"):
+        world.set_params("c2", {"lateral": "kinematic"})
+    with pytest.raises(RequestError, match="did you mean 'mass'"):
+        world.set_params("c2", {"mas": 1})
+    for each in (World.from_snapshot(world.snapshot()), world):
+        each.step(100)
+        assert each.columns().vx == pytest.approx([2 + 4, 2 + 2])
