@@ -24,6 +24,7 @@ BENCHMARKS = (
     "scaling",
     "environments",
     "clients",
+    "grading",
 )
 
 

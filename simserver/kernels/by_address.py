@@ -16,7 +16,7 @@ from simserver.kernels.jit import Kernel, Table, inlined, numba_type
 
 
 def caller_of(example: Kernel[..., Any] | Callable[..., Any]) -> Callable[[int, Any], Any]:
-    """In a kernel, `f(address, (arguments…))` calls any kernel with the annotations of `example`."""
+    """In a kernel, `f(address, (arguments…))` calls one that is annotated like `example`."""
     declared = inspect.signature(example)
     parameters = [numba_type(each.annotation) for each in declared.parameters.values()]
     returns = declared.return_annotation

@@ -161,7 +161,7 @@ def _remove_obstacle(world: WorldData, change: inputs.RemoveObstacle) -> None:
 
 def _add_surface(world: WorldData, change: inputs.AddSurface) -> str:
     surfaces, name = world.surfaces, change.surface.name
-    world.limits.check("surfaces", len(surfaces) + 1)
+    world.limits.check("obstacles", len(surfaces) + 1)
     if name in surfaces:
         raise RequestError("name_taken", f"there is already a surface named {name!r}")
     name = name or next(_free_names("surface", surfaces, len(surfaces) + 1))

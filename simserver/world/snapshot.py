@@ -115,7 +115,7 @@ def _inflate(snapshot: bytes, limits: Limits) -> bytes:
     if int(version) != FORMAT:
         raise UserError(f"its format is {int(version)}, and this release reads {FORMAT}; upgrade")
     # What the limits on cars and tracks can honestly add up to
-    largest = limits.request_bytes + limits.cars * 2048 + limits.track_points * 64
+    largest = limits.request_bytes + limits.cars * 8192 + limits.track_points * 64
     largest += limits.total_beams * 4
     inflater = zlib.decompressobj()
     content = inflater.decompress(body, largest)
@@ -126,7 +126,7 @@ def _inflate(snapshot: bytes, limits: Limits) -> bytes:
 
 def _check_names(what: str, shapes: list[Obstacle] | list[Surface], limits: Limits) -> None:
     names = {shape.name for shape in shapes}
-    limits.check(what, len(shapes))
+    limits.check("obstacles", len(shapes))
     if None in names or len(names) < len(shapes):
         raise UserError(f"its {what} do not each have a name of their own")
 
