@@ -25,6 +25,7 @@ BENCHMARKS = (
     "environments",
     "clients",
     "grading",
+    "web",
 )
 
 

@@ -11,6 +11,7 @@ COMMANDS = {
     "analyze": ("simserver.tools.analyze:analyze", "Print and plot a vehicle's figures."),
     "track": ("simserver.tools.track:track", "Check, draw or generate a track."),
     "sweep": ("simserver.tools.sweep:sweep", "Run a scenario over a grid of settings."),
+    "grade": ("simserver.tools.grade:grade", "Run programs against an assignment, for marks."),
     "keys": ("simserver.tools.keys:keys", "Make keys for a shared server."),
     "schema": ("simserver.tools.schema:schema", "Print the messages' JSON Schema."),
 }

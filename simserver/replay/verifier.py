@@ -11,6 +11,7 @@ from protocol.recording.records import NS
 from protocol.wire import topics
 from protocol.wire.codec import pack
 from protocol.wire.messages import STATE_COLUMNS, Inputs, WorldState
+from protocol.wire.race import RaceState, Standing
 from protocol.wire.stamp import Stamp
 from simserver.registry import PluginError
 from simserver.world import World
@@ -26,6 +27,7 @@ class Verdict:
     inputs_unchecked: int = 0  # after the last comparison
     unchecked: list[tuple[float, float]] = field(default_factory=list)  # log times, s
     difference: str | None = None
+    standings: list[Standing] = field(default_factory=list)  # of a race that has finished
 
 
 def verify(records: Iterable[Record]) -> Verdict:
@@ -50,6 +52,7 @@ class _Verifier:
         self._after_gap = False  # true until an input shows whether the gap lost any
         self._mismatch: str | None = None
         self._now = 0.0
+        self._snapshot_at = (0, 0)  # episode and tick
         self._checked_until: float | None = None
 
     def take(self, record: Record) -> None:
@@ -66,6 +69,8 @@ class _Verifier:
             self._take_inputs(self._world, record.message)
         elif record.topic == topics.STATE and self._mismatch is None:
             self._take_state(self._world, record)
+        elif record.topic == topics.RACE and self._mismatch is None:
+            self._take_race(self._world, record.message)
 
     def settle(self) -> None:
         """Finish the stretch since the last snapshot, because nothing more will be known of it."""
@@ -101,6 +106,7 @@ class _Verifier:
         self.settle()
         self._world, self._inputs_n, self._ticks = fresh, saved.inputs_n, 0
         self._is_fresh = self._after_gap = False
+        self._snapshot_at = saved.episode, saved.tick
         self._checked_until = self._now
 
     def _take_inputs(self, world: World, message: Inputs) -> None:
@@ -142,9 +148,22 @@ class _Verifier:
             self.verdict.states += 1
             self._agree()
 
+    def _take_race(self, world: World, recorded: RaceState) -> None:
+        """A message of the snapshot's own tick may be older than the snapshot, so it is skipped."""
+        if (recorded.episode, recorded.tick) > self._snapshot_at and self._reach(world, recorded):
+            simulated = world.race.state() if world.race else None
+            if simulated is not None:
+                simulated.n = recorded.n
+            if simulated != recorded:
+                self._note_mismatch(
+                    world, "the recorded state of the race is not the simulated one"
+                )
+
     def _compare_hash(self, world: World, recorded: str) -> None:
         if world.hash() == recorded:
             self.verdict.hashes += 1
+            if world.race and world.race.phase == "finished":
+                self.verdict.standings = world.race.state().standings
             self._agree()
         else:
             self._note_mismatch(world, "the hash is not the recorded one")

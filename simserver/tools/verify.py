@@ -26,6 +26,7 @@ def verify(log: Path) -> None:
     recording = Recording(log)
 
     from simserver.kernels.warm_up import warm_up
+    from simserver.race.results import as_text
     from simserver.replay import verifier
 
     warm_up()
@@ -55,5 +56,7 @@ def verify(log: Path) -> None:
             click.echo(f"and {len(verdict.unchecked) - _MOST_STRETCHES:,} more stretches")
         raise click.exceptions.Exit(_INCOMPLETE)
     click.echo(f"{log} verified: {agreed}")
+    if verdict.standings:
+        click.echo(as_text(verdict.standings))
     if verdict.inputs_unchecked:
         click.echo(f"it ends before the effect of its last {verdict.inputs_unchecked:,} inputs")

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import msgspec
 
-from protocol.page import frames
 from protocol.page.document import notebook_html, standalone_page
 from protocol.page.run import Run
 from protocol.wire import topics
@@ -79,7 +78,7 @@ class Clip:
         for event in self._new_events():
             yield topics.EVENTS, event
         if world.race is not None:
-            yield frames.RACE, world.race.state()
+            yield topics.RACE, world.race.state()
         if self._time - self._sampled < _PERIOD - 1e-9:
             return
         self._sampled = self._time

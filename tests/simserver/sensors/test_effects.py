@@ -104,7 +104,10 @@ def test_cone_mistakes_grow_with_range():
     truth = seen()[0]
     colors = dict(zip(truth.x, truth.colors, strict=True))
     reach = np.hypot(truth.x, truth.y) / 20
-    missed = np.mean([~np.isin(truth.x + 1j * truth.y, each.x + 1j * each.y) for each in seen(misses=0.6)], axis=0)
+    missed = np.mean(
+        [~np.isin(truth.x + 1j * truth.y, each.x + 1j * each.y) for each in seen(misses=0.6)],
+        axis=0,
+    )
     assert missed == pytest.approx(0.6 * reach, abs=0.06)
     wrong = [np.array(each.colors) != truth.colors for each in seen(wrong_colors=0.4)]
     assert np.mean(wrong, axis=0) == pytest.approx(0.4 * reach, abs=0.06)
