@@ -1,7 +1,8 @@
 """Lap times and clean laps of the autopilots.
 
-    python -m benchmarks.laps table --tracks FOLDER    flying laps against the limit
-    python -m benchmarks.laps sweep --tracks FOLDER    one lap by every controller on every track
+    python -m benchmarks.laps table --tracks FOLDER        flying laps against the limit
+    python -m benchmarks.laps published --tracks FOLDER    laps from rest against a paper's
+    python -m benchmarks.laps sweep --tracks FOLDER        a lap by every controller on every track
 
 FOLDER holds the public track files, as named below.
 """
@@ -12,14 +13,16 @@ from pathlib import Path
 
 import click
 import numpy as np
+from msgspec.structs import asdict
 
 from benchmarks.trial import Trial
 from protocol.files.race_line import read_race_line
 from protocol.geometry.complex_plane import as_complex
-from protocol.geometry.curvature import steps_and_curvatures
 from protocol.geometry.racing.handling import Handling
-from protocol.geometry.racing.speed_profile import plan_speeds
-from protocol.wire.traits import traits_of
+from protocol.geometry.racing.speed_profile import lap_time, plan_speeds
+from simserver.physics import parts_of, resolve
+from simserver.tracks import load_track
+from simserver.tracks.options import TrackOptions
 
 RACED = {
     "centerline/Spielberg.csv": "raceline/Spielberg.csv",
@@ -33,6 +36,12 @@ PUBLIC = [
     "cones/small_track.csv",
     "cones/B_shape_02_03_2023.csv",
 ]
+MAPS = [
+    f"slam/{name}.yaml" for name in ("IPZ33", "RCA2", "hangar12", "JFR_racingv6", "Germany2022")
+]
+# s from rest, for the best method of Evans and others, 2024
+PUBLISHED = {"benchmark/aut.yaml": 16.79, "benchmark/mco.yaml": 28.08}
+PUBLISHED_MAX_SPEED = 8.0  # m/s
 FOLLOWERS = ("pure_pursuit", "stanley", "mpc")
 DRIVERS = [
     *((controller, line) for controller in FOLLOWERS for line in ("center", "optimal")),
@@ -45,13 +54,12 @@ tracks_option = click.option(
 )
 
 
-def limit_lap(params, race_line):
+def limit_lap(vehicle, race_line):
     """s for a point mass with the car's grip, power, brakes and drag, on a race-line file."""
-    gears = traits_of(None, params["longitudinal"], params["lateral"]) & {"gears"}
+    params, gears = asdict(vehicle), parts_of(vehicle).traits & {"gears"}
     point_mass = Handling(params | {"max_steer_rate": None}, gears)
     points = as_complex(read_race_line(race_line))
-    speeds = plan_speeds(points, point_mass, 1.0, np.inf)
-    return float((2 * steps_and_curvatures(points)[0] / (speeds + np.roll(speeds, -1))).sum())
+    return lap_time(points, plan_speeds(points, point_mass, 1.0, np.inf))
 
 
 def last_lap(track, controller, line, laps=1):
@@ -75,7 +83,7 @@ def table(tracks):
     """The second lap of each steering law on each line."""
     for track, race_line in RACED.items():
         trial = Trial(tracks / track)
-        limit = limit_lap(trial.params(trial.world.spawn()[0]), tracks / race_line)
+        limit = limit_lap(resolve(trial.world.track.vehicle, {}), tracks / race_line)
         print(f"{track}, {trial.world.track.vehicle}: the limit is {limit:.1f} s")
         lines = {
             "center": "center",
@@ -91,12 +99,30 @@ def table(tracks):
 
 @main.command()
 @tracks_option
+def published(tracks):
+    """`mpc` from the map alone and from rest, against the best published times."""
+    for name, theirs in PUBLISHED.items():
+        trial = Trial(load_track(tracks / name, options=TrackOptions(centerline="auto")))
+        (car,) = trial.add("mpc", "optimal", {"max_speed": PUBLISHED_MAX_SPEED})
+        trial.race([car])
+        if trial.touches or not trial.laps(car):
+            sys.exit(f"{name}: no clean lap")
+        ours = trial.events[-1].time  # the run from the grid to the start line counts too
+        print(f"{name}: {ours:.2f} s against {theirs} s, {1 - ours / theirs:.1%} less", flush=True)
+    print(
+        "Their car has the same mass, size, steering and acceleration, but its tyres have no force"
+    )
+    print("limit, and only a box as long as its wheelbase touches walls. Ours is `f1tenth`.")
+
+
+@main.command()
+@tracks_option
 @click.option("--generated", default=20, show_default=True, help="Seeds, at each scale.")
 @click.option("--jobs", default=1, show_default=True, help="Processes.")
 @click.option("--only", multiple=True, help="A controller to run, in place of all.")
 def sweep(tracks, generated, jobs, only):
     """Exit 1 unless every lap is clean."""
-    places = [tracks / name for name in PUBLIC] + ["circuit", "oval", "indoor"]
+    places = [tracks / name for name in PUBLIC + MAPS] + ["circuit", "oval", "indoor"]
     places += [f"generated:{seed}{scale}" for scale in ("", ":model") for seed in range(generated)]
     faults = 0
     with ProcessPoolExecutor(jobs) as pool:

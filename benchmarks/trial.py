@@ -45,7 +45,7 @@ class Trial:
             law = kind(car, world.track, config.settings, ticks * world.dt)
 
             def drive():
-                bodies = self._bodies(car)
+                bodies, law.surfaces = self._surroundings(car)
                 fields = law.control(world.columns(names), bodies[~np.isin(bodies.id, ids)])
                 return [lambda: world.command_columns(names, **fields)]
         else:
@@ -60,7 +60,9 @@ class Trial:
                 states = {name: self._state(name, ticks + self._delay, blind) for name in names}
                 return [
                     lambda name=name, command=command: world.command(name, **asdict(command))
-                    for name, command in drivers.drive(states, lambda: self._bodies(car)).items()
+                    for name, command in drivers.drive(
+                        states, lambda: self._surroundings(car)
+                    ).items()
                     if command
                 ]
 
@@ -112,7 +114,7 @@ class Trial:
         hidden = dict.fromkeys(_GROUND_TRUTH if blind else ())
         return SteppedState(**asdict(world.state(name)) | hidden, sensors=Samples(**samples))
 
-    def _bodies(self, car):
+    def _surroundings(self, car):
         world = self.world
         key = world.cars_version, world.info_version, car.width
         if key not in self._scenery:
@@ -122,4 +124,4 @@ class Trial:
             points = obstacles_as_bodies(list(world.obstacles.values()), car.width / 2)
             self._scenery[key] = np.array(cars), points
         cars, points = self._scenery[key]
-        return cars_as_bodies(world.columns(), cars) + points
+        return cars_as_bodies(world.columns(), cars) + points, list(world.surfaces.values())

@@ -18,7 +18,7 @@ class Drift(Controller):
     def start(self):
         self.sliding = False
         self.next_report = 5.0  # s
-        self.trim = 0.0  # rad; the integral of the error, which takes up what the gains leave
+        self.trim = 0.0  # rad; the integral of the error, which removes a steady offset
 
     def control(self, state):
         car, settings = self.car, self.settings

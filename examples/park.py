@@ -1,7 +1,7 @@
 """Back into the first free bay on the right. Run it with `simserver launch examples/parking.toml`.
 
-The rear axle is the point that never slides sideways, so the manoeuvre is planned for it: past the
-bay by one turning radius, a quarter circle backwards, and then straight in.
+The rear axle is the point that never slides sideways, so the manoeuvre is planned for it. The car
+drives one turning radius past the bay, reverses through a quarter circle, and then straight in.
 """
 
 import cmath

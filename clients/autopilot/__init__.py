@@ -1,4 +1,4 @@
-"""Autopilots, and what a controller of your own needs of them."""
+"""Autopilots, and the base classes for a controller of your own."""
 
 from typing import TYPE_CHECKING
 

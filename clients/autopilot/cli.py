@@ -28,8 +28,8 @@ _OWN_CAR = ""
 @click.option(
     "--line", metavar="center|optimal|min_curvature|FILE", help="What to follow.  [default: center]"
 )
-@click.option("--laps", type=click.IntRange(min=1), help="Stop after so many timed laps.")
-@click.option("--cars", type=click.IntRange(min=1), help="Drive so many cars.")
+@click.option("--laps", type=click.IntRange(min=1), help="Stop after this many timed laps.")
+@click.option("--cars", type=click.IntRange(min=1), help="Drive this many cars.")
 @click.option(
     "--claim",
     multiple=True,
@@ -76,7 +76,7 @@ def _run(
     from clients.autopilot.process import loading, session
     from clients.autopilot.process.drivers import DriverConfig
 
-    # All that can be checked without a server is checked before waiting for one.
+    # Check all that needs no server first, because connecting may wait a long time.
     spawn["params"], tuning = parse_fields(params), parse_fields(settings)
     if claim and any(spawn.values()):
         flag = next(key for key, value in spawn.items() if value).replace("params", "param")

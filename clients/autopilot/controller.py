@@ -1,5 +1,6 @@
 """The kinds of controller: one that only steers, one that drives a car, and one for a fleet."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar
 
 from msgspec import Meta
@@ -10,6 +11,7 @@ from protocol.geometry.racing.handling import Handling
 from protocol.wire.codec import Array
 from protocol.wire.commands import Command
 from protocol.wire.messages import CarState, Marker, SteppedState, WorldState
+from protocol.wire.surfaces import Surface
 from protocol.wire.track import Track
 from protocol.wire.values import Strict
 
@@ -57,6 +59,10 @@ class LineFollower(BaseController):
         headway: Positive = 0.6  # s behind the car ahead
         overtake: bool = True  # whether to pass moving cars; stopped ones are always passed
 
+        def grip_for(self, car: Handling) -> float:
+            """The share of this car's grip to plan with."""
+            return self.grip * car.usable_grip
+
     def steer(self, state: CarState, plan: Plan) -> float:
         """The angle that the front wheels should have, rad."""
         raise NotImplementedError
@@ -72,6 +78,8 @@ class Controller(BaseController):
 
 class FleetController(BaseController):
     """Drives all of the process's cars at once."""
+
+    surfaces: Sequence[Surface] = ()  # the wet or dusty patches, which the autopilot keeps current
 
     def control(self, cars: WorldState, others: Bodies) -> dict[str, Array]:
         """A command's fields, each with a value for every car."""

@@ -1,1 +1,1 @@
-"""Centre lines, their curvature, and the drivable surface."""
+"""Centre lines, their curvature, the drivable surface, and race lines."""

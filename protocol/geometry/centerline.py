@@ -10,6 +10,8 @@ from protocol.geometry.curvature import directions_and_curvature
 from protocol.wire.codec import Array
 from protocol.wire.track import Track
 
+__all__ = ["Centerline"]
+
 _BRANCHES = 8  # parts into which the nearest-point search splits a stretch
 _SEARCH_BLOCK = 2048  # points projected at once, which bounds the search's memory
 
@@ -57,6 +59,7 @@ class Centerline:
 
     @classmethod
     def of(cls, track: Track) -> "Centerline | None":
+        """The track's centre line, or None if it has none."""
         if track.centerline is None:
             return None
         return cls(track.centerline, track.closed, track.width_left, track.width_right)
@@ -133,7 +136,8 @@ class Centerline:
         if not hinted.any():
             return np.zeros(len(places), dtype=int), np.full(len(places), count)
         middle = self._wrapped(np.where(hinted, hints, 0.0))
-        # The nearest point is within twice the hint's distance of the hint: allow a half circle.
+        # The nearest point is at most twice as far from the hint as the place is. Along a
+        # curved line that can be up to a half circle.
         reach = np.pi * np.abs(places - np.interp(middle, self._knot_s, self._knots)) + 1e-9
         low = middle - reach
         if self.closed:
@@ -148,7 +152,9 @@ class Centerline:
         """Split each stretch, keep the parts that may hold the nearest point, and repeat."""
         knots, knot_s = self._two_laps
         rows = np.arange(len(places))
-        branches = max(_BRANCHES, _SEARCH_BLOCK // len(places))  # few places: fewer, wider rounds
+        branches = max(
+            _BRANCHES, _SEARCH_BLOCK // len(places)
+        )  # with few places, split more widely
         while (size := int((end - first).max())) > branches:
             step = -(-size // branches)
             cuts = np.minimum(first + step * np.arange(branches + 1)[:, None], end)
@@ -157,8 +163,8 @@ class Centerline:
             np.minimum.at(best, rows, distance.min(axis=0))
             # No point of a part is nearer than this, by the triangle inequality from both ends.
             bound = (distance[:-1] + distance[1:] - np.diff(knot_s[cuts], axis=0)) / 2
-            hopeful = (bound <= best[rows] * (1 + 1e-12) + 1e-6) & (cuts[1:] > cuts[:-1])
-            stretch, part = np.nonzero(hopeful.T)
+            possible = (bound <= best[rows] * (1 + 1e-12) + 1e-6) & (cuts[1:] > cuts[:-1])
+            stretch, part = np.nonzero(possible.T)
             rows, first, end = rows[stretch], cuts[part, stretch], cuts[part + 1, stretch]
 
         segments = np.minimum(first[:, None] + np.arange(size), end[:, None] - 1)
@@ -175,7 +181,7 @@ class Centerline:
         return s, np.copysign(distance[pick], side)
 
     def _side(self, segment: Array, local: Array, along: Array) -> Array:
-        """Positive on the left. Beyond a corner one segment can mislead, so both have a say."""
+        """Positive on the left. Outside a corner, the side is taken from both of its segments."""
         other = segment + np.sign(local.real - along).astype(int)
         tangents = self._tangents.take(other, mode="wrap" if self.closed else "clip")
         bisector = 1 + tangents / self._tangents[segment]
@@ -198,7 +204,7 @@ class Centerline:
 
     @cached_property
     def _yaw_table(self) -> tuple[Array, Array]:
-        """s and unwrapped yaw: each segment's own, blended near its ends into its neighbours'."""
+        """s and unwrapped yaw: each segment's direction, blended with the next near its ends."""
         mode: Literal["wrap", "edge"] = "wrap" if self.closed else "edge"
         lengths = np.pad(self._lengths, 1, mode)
         yaw = np.unwrap(np.pad(self._shape[0], 1, mode))

@@ -1,4 +1,4 @@
-"""Places in the plane are complex numbers here, x + iy: dividing by a direction turns them."""
+"""Points of the plane as complex numbers, x + iy. Multiplying by a unit number rotates them."""
 
 import numpy as np
 

@@ -4,10 +4,11 @@ import numpy as np
 
 from protocol.wire.codec import Array
 
-# Doubling the span leaves a smooth line's mean squared curvature as it is, halves that of a
-# coarse line that was subdivided, and cuts that of noise to a sixteenth or less.
+# Curvature is measured over a span of points. When the span doubles, the mean squared curvature of
+# a smooth line stays the same. It halves for a coarse line that was subdivided, and falls to a
+# sixteenth or less for noise. So the span grows until this share of it is kept.
 _LEAST_KEPT = 0.7
-_MOST_JITTER = 0.04  # of the typical curvature, at half of the points
+_MOST_JITTER = 0.04  # the median jitter, as a share of the typical curvature
 _FEWEST_SPANS = 24  # along the line; wider averages would round off its real corners
 
 
@@ -39,7 +40,7 @@ def _is_rough(curvature: Array, wider: Array, span: int) -> bool:
 
 
 def _measured(points: Array, closed: bool, span: int) -> tuple[Array, Array]:
-    """From chords of `span` segments, between means of about `span` points."""
+    """Directions and curvature from chords of `span` segments, on points averaged over a span."""
     count, half = len(points), span // 2
     if count == 2 and not closed:
         return np.angle(np.diff(points)), np.zeros(2)

@@ -10,15 +10,15 @@ from protocol.geometry.centerline import Centerline
 from protocol.wire.codec import Array
 from protocol.wire.track import Track
 
-TOLERANCE = 0.002  # m that an edge may stray, for each of rounding corners and simplifying
+TOLERANCE = 0.002  # m that an edge may move when corners are rounded, and again when simplified
 _MOST_ARC_STEPS = 128  # in half a turn, however wide the track
 _RUN = 128  # points that are simplified, or made into one polygon, at a time
-_STRETCHES_A_WIDTH, _CROWD = 20, 4  # a stretch with so many points keeps only one
+_STRETCHES_A_WIDTH, _CROWD = 20, 4  # a short stretch with _CROWD points keeps only one
 _SMALLEST_ISLAND = 1e-4  # m²; smaller holes are slivers between overlapping pieces
 
 
 def surface_of(track: Track) -> BaseGeometry | None:
-    """The ground within a track's walls that its start lies on, or else within its widths."""
+    """The walled area that holds the track's start, or else the ground within its widths."""
     if len(track.walls):
         enclosed = _enclosure(track)
         if enclosed is not None:
@@ -71,7 +71,7 @@ def _with_run_out(rows: Array) -> Array:
 
 
 def _without_detail(rows: Array) -> Array:
-    """Drop rows of x, y and widths that their neighbours imply, for dense files' sake."""
+    """Drop rows of x, y and widths that lie between their neighbours. Dense files are slow."""
     s = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(rows[:, :2], axis=0).T))])
     runs = np.arange(0, len(rows) - 1, _RUN)[:, None] + np.arange(_RUN + 1)
     runs = np.minimum(runs, len(rows) - 1)
@@ -81,7 +81,7 @@ def _without_detail(rows: Array) -> Array:
         lines = shapely.linestrings(across[runs], up[runs], runs)
         simple = shapely.simplify(lines, TOLERANCE / 4, preserve_topology=False)
         keep[shapely.get_coordinates(simple, include_z=True)[:, 2].astype(int)] = True
-    # What still crowds is noise, and would make pieces that each overlap hundreds of others.
+    # Points that are still dense are noise. Their pieces would each overlap hundreds of others.
     stretch = np.median(rows[:, 2] + rows[:, 3]) / _STRETCHES_A_WIDTH
     chosen = np.flatnonzero(keep)[:-1]
     bins = s[chosen] // max(stretch, TOLERANCE)
@@ -107,7 +107,7 @@ def _pieces(knots: Array, left: Array, right: Array, closed: bool) -> Array:
     quarter_turns = np.cumsum(np.abs(turn)) // (np.pi / 2)
     cuts = folds | (np.diff(quarter_turns, prepend=0) > 0)
     cuts[::_RUN] = cuts[-1] = True
-    # A piece ends with its last corner's outer arc; of a fold's two inner points it takes one.
+    # A piece ends with the outer arc of its last corner, and one of a fold's two inner points.
     left_end, right_end = left_at - (folds & (turn > 0)), right_at - (folds & (turn <= 0))
     rings = [
         np.concatenate(

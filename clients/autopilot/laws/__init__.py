@@ -1,1 +1,1 @@
-"""The control laws, one a file."""
+"""The control laws, each in its own file, and the parts that they share."""

@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 from clients.autopilot.controller import PLAN_COLOR, Controller, Positive, Share
 from clients.autopilot.laws.cone_edges import lane_gates
 from clients.autopilot.laws.cone_map import ConeMap
-from clients.autopilot.laws.prediction import SentArcs
+from clients.autopilot.laws.prediction import SentArcs, command_for
 from protocol.geometry.complex_plane import as_pairs
 from protocol.geometry.curvature import steps_and_curvatures
 from protocol.geometry.racing.speed_profile import spare_grip
@@ -61,7 +61,7 @@ class FollowCones(Controller):
         if len(path):
             path = path[np.abs(path).argmin() :]
         if len(path) < 3:
-            return Command(float(car.steer_command(0.0)), speed=0.0)
+            return command_for(car, 0.0, 0.0)
 
         curvatures = steps_and_curvatures(path)[1][1:-1]
         reach = max(self.settings.lookahead * v, _MIN_LOOKAHEAD * car.wheelbase)
@@ -69,9 +69,8 @@ class FollowCones(Controller):
         goal *= cmath.rect(1, -car.sideslip(float(curvatures[0]), v))
         curvature = 2 * goal.imag / max(abs(goal), car.wheelbase) ** 2
         self._sent.record(state.time, curvature)
-        steer = float(car.steer_command(car.steer_for(curvature, v)))
         speed = 0.0 if self._has_finished else self._speed(np.append(curvature, curvatures), v)
-        return Command(steer, speed=speed)
+        return command_for(car, car.steer_for(curvature, v), speed)
 
     def markers(self) -> list[Marker]:
         return (

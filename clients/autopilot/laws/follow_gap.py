@@ -13,7 +13,7 @@ from clients.autopilot.controller import PLAN_COLOR, Controller, Positive, Share
 from clients.autopilot.laws import free_space
 from clients.autopilot.laws.cone_edges import edge_points, sees_cones
 from clients.autopilot.laws.free_space import DIRECTIONS, Gap
-from clients.autopilot.laws.prediction import SentArcs
+from clients.autopilot.laws.prediction import SentArcs, command_for
 from protocol.geometry.complex_plane import as_pairs
 from protocol.geometry.racing.speed_profile import safe_speed, spare_grip
 from protocol.wire.codec import Array
@@ -65,7 +65,7 @@ class FollowGap(Controller):
             curvature, speed = self._follow(scan, state.time, min(elapsed, _LONGEST_STEP))
             self._sent.record(state.time, curvature)
             angle = self.car.steer_for(curvature, self._speed)
-            self._command = Command(float(self.car.steer_command(angle)), speed=speed)
+            self._command = command_for(self.car, angle, speed)
         return self._command
 
     def markers(self) -> list[Marker]:
@@ -113,7 +113,9 @@ class FollowGap(Controller):
         )
         thrust, slowing = spare_grip(car, curvature * v * v, 1.7 * settings.grip, v)
         thrust = min(thrust, car.acceleration(v), grip)
-        self._speed = min(max(wanted, v - slowing * elapsed), v + thrust * elapsed)
+        self._speed = min(
+            max(wanted, v - max(slowing, 0.1 * braking) * elapsed), v + thrust * elapsed
+        )
         return curvature, self._speed
 
     def _choose_direction(

@@ -3,9 +3,10 @@
     minimise Σ (e/e_0)² + (τ·ė/e_0)² + ((δ − δ_κ)² + ρ·Δδ²)/δ_0²    within the lock and its rate
 
 δ_κ is the angle that holds the path's curvature κ, and δ_0 about the angle that takes all the grip.
-The model is the single-track car about its path, from R. Rajamani, "Vehicle Dynamics and Control"
-(2012), chapter 2, with state x = (e, ψ, β, r): cross-track error, heading error, sideslip and yaw
-rate. Its cornering stiffnesses are those that the tyres have in the present bend. OSQP solves it.
+The model is the single-track (bicycle) model about the path, from R. Rajamani, "Vehicle Dynamics
+and Control" (2012), chapter 2. Its state is x = (e, ψ, β, r): cross-track error, heading error,
+sideslip and yaw rate. Its cornering stiffnesses are the tyres' secant ones in the present bend.
+OSQP solves the problem.
 """
 
 import math
@@ -19,20 +20,27 @@ from scipy.linalg import expm
 
 from clients.autopilot.controller import LineFollower, NotNegative, Positive, Share
 from clients.autopilot.planning.path import Plan, wrap_angle
+from protocol.geometry.racing.handling import Handling
 from protocol.wire.codec import Array
 from protocol.wire.messages import CarState
 
-_SPEED_STEP, _GRIP_STEP = 1.04, 0.1  # models are kept for reuse, on a grid this fine
+# The default share of the grip. A tyre that saturates without warning needs a larger reserve.
+_GRIP, _GRIP_WITH_ABRUPT_TYRES = 0.95, 0.87
+_SPEED_STEP, _GRIP_STEP = 1.04, 0.1  # models are cached on a grid with these steps
 
 
 class Mpc(LineFollower):
     class Settings(LineFollower.Settings, frozen=True):
-        grip: Share = 0.95
+        grip: Share | None = None  # type: ignore[assignment]
         margin: NotNegative = 0.3
         horizon: Annotated[int, Meta(ge=2, le=100)] = 14  # N, in steps of two control periods
         tolerance: Positive = 0.6  # e_0, in car widths
         damping: Positive = 0.3  # τ, s
         smoothness: Positive = 1.0  # ρ
+
+        def grip_for(self, car: Handling) -> float:
+            default = _GRIP if car.has_progressive_tyres else _GRIP_WITH_ABRUPT_TYRES
+            return (self.grip or default) * car.usable_grip
 
     extra = ("osqp", "mpc")
 
@@ -50,7 +58,7 @@ class Mpc(LineFollower):
         self._solver = osqp.OSQP()
         P = sparse.csc_matrix(np.triu(np.ones((N, N))) + np.eye(N))
         A = sparse.csc_matrix(np.vstack([np.eye(N), self._difference]))
-        # A fixed interval, because one chosen by the clock would make runs differ.
+        # By default OSQP picks this interval by timing itself, which would make runs differ.
         options = {"adaptive_rho_interval": 25, "eps_abs": 1e-5, "eps_rel": 1e-5, "max_iter": 400}
         self._solver.setup(P, np.zeros(N), A, -self._limits, self._limits, verbose=False, **options)
 
@@ -65,7 +73,7 @@ class Mpc(LineFollower):
             self._solver.update(Px=P)
             self._in_solver = key
 
-        e = min(max(plan.d, -car.width), car.width)  # the model is linear, so no further
+        e = min(max(plan.d, -car.width), car.width)  # the linear model holds only this far
         psi = wrap_angle(state.yaw - path.heading(plan.s))
         beta = math.atan2(state.vy, max(state.vx, car.walking_pace))
         q = gain @ np.array([e, psi, beta, state.yaw_rate, *kappa, state.steer])
@@ -79,14 +87,14 @@ class Mpc(LineFollower):
         return float(result.x[0]) if np.isfinite(result.x[0]) else delta
 
     def _condensed(self, speed_key: int, grip_key: int) -> tuple[Array, Array]:
-        """The cost as ½·δᵀPδ + qᵀδ: P's upper triangle, and what turns (x, κ, δ now) into q."""
+        """The cost as ½·δᵀPδ + qᵀδ: P's upper triangle, and the matrix from (x, κ, δ now) to q."""
         car, settings, N = self.car, self.settings, self.settings.horizon
         v = _SPEED_STEP**speed_key
         cornering = max(grip_key * _GRIP_STEP, 0.01) * car.grip_at(v)
         step = expm(self._h * self._dynamics(v, cornering))
         A, B, E = step[:4, :4], step[:4, 4], step[:4, 5]
 
-        # Each step's errors, as linear in the N angles, the state, the N curvatures and δ now
+        # Each step's errors are linear in the N angles, the state, the N curvatures and δ now.
         e_0 = settings.tolerance * car.width
         C = np.array([[1, 0, 0, 0], [0, settings.damping * v, settings.damping * v, 0]]) / e_0
         x = np.eye(4, 2 * N + 5, N)

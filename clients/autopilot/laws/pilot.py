@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from clients.autopilot.controller import PLAN_COLOR, LineFollower
-from clients.autopilot.laws.prediction import Predictor
+from clients.autopilot.laws.prediction import Predictor, command_for
 from clients.autopilot.laws.recovery import MAX_HEADING_ERROR, STALL_TIMEOUT, Pose, Recovery
 from clients.autopilot.planning.course import Course
 from clients.autopilot.planning.path import Plan, wrap_angle
@@ -40,15 +40,15 @@ class Pilot:
         angle, speed = self._angle_and_speed(state, others)
         present = self._predictor.speed(state.time, math.hypot(state.vx, state.vy))
         self._predictor.record(state.time, angle, speed)
-        steer = float(car.steer_command(angle))
+        command = command_for(car, angle, speed)
         # The automatic gearbox shifts down late, so at full throttle the gear is chosen here.
         flat_out = (
             present > 2 * car.walking_pace
             and speed - present > car.acceleration(present) * car.speed_lag
         )
         if flat_out and (gear := car.full_throttle_gear(present)):
-            return Command(steer=steer, throttle=1.0, gear=gear)
-        return Command(steer=steer, speed=speed)
+            return Command(steer=command.steer, throttle=1.0, gear=gear)
+        return command
 
     def markers(self) -> list[Marker]:
         plan = self._plan
@@ -142,12 +142,15 @@ class Pilot:
             planned = min(planned, 3 * car.walking_pace)
         wanted = min(planned, self._planner.speed_limit(state.time))
         # The pedals get only the grip that cornering leaves, or the car would spin.
-        used = min(abs(state.ay) / (max(1.0, self._course.grip) * car.grip_at(speed)), 1.0)
-        thrust = car.grip_at(speed) * math.sqrt(1 - used * used)
+        grip = car.grip_at(speed) * self._course.ground[self._planner.lane, self._planner.station]
+        used = min(abs(state.ay) / (max(1.0, self._course.grip) * grip), 1.0)
+        thrust = grip * math.sqrt(1 - used * used)
         if car.slides:
             thrust = min(thrust, car.lift_acceleration * (1 - used))
         fastest = speed + max(thrust, 0.05 * car.grip) * lag
-        braking = _BRAKING_RESERVE * max(thrust, 0.3 * car.braking) + car.resistance(speed)
+        braking = _BRAKING_RESERVE * max(thrust, 0.3 * min(car.braking, grip)) + car.resistance(
+            speed
+        )
         slowest = speed - braking * (lag + late / 2)
         return float(max(min(wanted, fastest), slowest, 0.0))
 

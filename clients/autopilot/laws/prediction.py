@@ -14,11 +14,17 @@ from msgspec.structs import replace
 
 from protocol.geometry.racing.handling import Handling
 from protocol.wire.codec import Array
+from protocol.wire.commands import Command
 from protocol.wire.messages import CarState
 
 _MAX_LEAD = 3.0  # the most by which a steering step is enlarged to beat the lag
 _RESPONSE = 2  # control periods that the tyres take to respond
 _STEP = 0.5  # of the model, in the car's control periods
+
+
+def command_for(car: Handling, angle: float, speed: float) -> Command:
+    """The command that gives this wheel angle and this speed, despite the actuators' biases."""
+    return Command(steer=float(car.steer_command(angle)), speed=speed / car.speed_gain)
 
 
 class Predictor:

@@ -1,4 +1,4 @@
-"""Getting a stuck or spun car to face along the road, by going back and forth on full lock."""
+"""Turning a stuck or spun car to face along the road, by driving back and forth on full lock."""
 
 import cmath
 import math
@@ -12,11 +12,11 @@ from protocol.geometry.racing.handling import Handling
 from protocol.geometry.racing.road import Road
 from protocol.wire.commands import Command
 
-STALL_TIMEOUT = 1.0  # s without moving, though asked to
-MAX_HEADING_ERROR = 1.3  # rad off the road's direction, past which driving on will not do
+STALL_TIMEOUT = 1.0  # s for which a car does not move although it is told to
+MAX_HEADING_ERROR = 1.3  # rad from the road's direction; with more, a car needs recovery
 _ALIGNED = 0.25  # rad
 _CLEAR = 0.2  # car widths from a wall or a body at which to change direction
-_SHORTEST_LEG = 0.06  # car lengths, so that a car with no room at all still works itself free
+_SHORTEST_LEG = 0.06  # car lengths of each move, so that even a wedged car gets free
 _OUTLINE = np.array([1 - 1j, 1, 1 + 1j, 0.5 - 1j, 0.5 + 1j]) / 2  # of the leading half of a car
 
 
@@ -47,7 +47,7 @@ class Recovery:
         steering = abs(steer - pose.steer) > 0.3 * car.max_steer
         if steering or abs(pose.speed) > 0.1 * car.walking_pace:
             self._moved_at = pose.time
-        walls, bodies = self._room_ahead(pose, steer, others)
+        walls, bodies = self._gaps_ahead(pose, steer, others)
         blocked = bodies < _CLEAR or (walls < _CLEAR and travelled > _SHORTEST_LEG * car.length)
         if blocked or pose.time - self._moved_at > STALL_TIMEOUT:
             self._begin_leg(-self._direction, pose)
@@ -57,24 +57,24 @@ class Recovery:
             self._moved_at = pose.time
         return Command(steer=steer, speed=0.0 if waits else self._direction * car.walking_pace)
 
-    def _begin_leg(self, way: int, pose: Pose) -> None:
-        self._direction, self._leg_start, self._moved_at = way, pose.position, pose.time
+    def _begin_leg(self, direction: int, pose: Pose) -> None:
+        self._direction, self._leg_start, self._moved_at = direction, pose.position, pose.time
 
     def _heading_error(self, pose: Pose) -> float:
-        """To the road's direction, turned a little towards its middle."""
+        """rad to the road's direction, which is turned a little towards the road's middle."""
         road = self._road
         self._station = road.followed(np.array([pose.position]), self._station)
         station = int(self._station[0])
         d = road.local(pose.position, station).imag
         direction = cmath.phase(road.normal[station] / 1j) - math.atan(d / (5 * self._car.length))
         error = wrap_angle(direction - pose.yaw)
-        if abs(error) > 2 and error * self._turn < 0:  # facing backwards, keep turning one way
+        if abs(error) > 2 and error * self._turn < 0:  # when facing backwards, keep turning one way
             return error + math.copysign(math.tau, self._turn)
         self._turn = math.copysign(1, error)
         return error
 
-    def _room_ahead(self, pose: Pose, steer: float, others: Bodies) -> tuple[float, float]:
-        """Car widths left to walls and to bodies a little further on, where that is shrinking."""
+    def _gaps_ahead(self, pose: Pose, steer: float, others: Bodies) -> tuple[float, float]:
+        """The gaps to walls and to bodies after a short move, in car widths, if they shrink."""
         car = self._car
         outline = self._direction * _OUTLINE.real * car.length + 1j * _OUTLINE.imag * car.width
         stride = self._direction * (0.03 * car.length + pose.speed**2 / car.braking)
@@ -92,7 +92,7 @@ class Recovery:
         return math.inf if off_road else walls, bodies
 
     def _is_threatened(self, pose: Pose, others: Bodies) -> bool:
-        """Whether a car is about to come past, and counts on this one standing still."""
+        """Whether a car is about to come past, and expects this one to stand still."""
         towards = pose.position - others.place
         closing = (others.velocity * towards.conj()).real / np.maximum(np.abs(towards), 1e-9)
         near = np.abs(towards) < 2 * self._car.length + closing * (1 + closing / others.braking)

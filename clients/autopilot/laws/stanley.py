@@ -1,4 +1,4 @@
-"""Stanley: point the front wheels along the path, and at it as far as they are off it.
+"""Stanley: point the front wheels along the path, and turn them towards it when they are off it.
 
     δ = (ψ − ψ_ss) + arctan(k·e/(k_soft + v)) + k_d,yaw·(r_traj − r)
 

@@ -1,1 +1,1 @@
-"""What is planned before driving: the road, the line, and the speeds along it."""
+"""What is planned before driving: the lanes of a course, and the path that a law follows."""

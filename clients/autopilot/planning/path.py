@@ -1,4 +1,4 @@
-"""A line with a speed at each point, quick to ask about one place, x + iy, at a time."""
+"""A line with a speed at each point. It is fast for one query at a time. Points are x + iy."""
 
 import cmath
 import math
@@ -16,7 +16,7 @@ def wrap_angle(angle: float) -> float:
 
 
 class Path:
-    """`s` is the distance along it, and wraps round the lap."""
+    """`s` is the distance along the path in m, and wraps round the lap."""
 
     def __init__(self, points: Array, speeds: Array) -> None:
         self.points = points
@@ -32,10 +32,12 @@ class Path:
         self._speeds: list[float] = _looped(speeds).tolist()
 
     def point(self, s: float) -> complex:
+        """x + iy, m."""
         i, share = self._segment(s)
         return self._points[i] + share * (self._points[i + 1] - self._points[i])
 
     def heading(self, s: float) -> float:
+        """rad from +x. It is not wrapped."""
         return self._between(self._headings, s)
 
     def curvature(self, s: float) -> float:
@@ -43,6 +45,7 @@ class Path:
         return self._between(self._curvatures, s)
 
     def speed(self, s: float) -> float:
+        """The planned speed, m/s."""
         return self._between(self._speeds, s)
 
     def locate(self, place: complex, near: int) -> tuple[int, float, float]:

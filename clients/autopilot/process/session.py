@@ -122,7 +122,7 @@ def _drive_fleet(
             continue
         law = law or config.controller(car, track, config.settings, ticks * sim.dt)
         assert isinstance(law, FleetController)
-        bodies = reader.read()
+        bodies, law.surfaces = reader.read()
         sim.fleet.drive(**law.control(cars, bodies[~np.isin(bodies.id, cars.id)]))
         if drawn_in != (drawn_in := cars.time // _FLEET_MARKER_PERIOD):
             _draw(sim, sim.fleet.names[0], law.markers())

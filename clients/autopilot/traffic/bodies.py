@@ -14,16 +14,16 @@ from protocol.wire.obstacles import Box, Circle, Obstacle
 
 @dataclass(slots=True)
 class Bodies:
-    """Boxes, a row for each. Places and directions are complex numbers."""
+    """Boxes, a row for each. Positions and directions are complex numbers."""
 
-    id: Array  # a car's; −1 for a piece of an obstacle
+    id: Array  # the car's id, or −1 for a point of an obstacle
     place: Array
     facing: Array
     velocity: Array
     acceleration: Array  # m/s², forwards
     length: Array
     width: Array
-    braking: Array  # m/s² at best
+    braking: Array  # m/s², the most that it can brake
 
     def __len__(self) -> int:
         return len(self.id)
@@ -43,7 +43,7 @@ class Bodies:
         return self.length * cos + self.width * sin, self.length * sin + self.width * cos
 
     def clearance(self, positions: Array) -> Array:
-        """m from each place to the nearest body."""
+        """m from each position to the nearest body."""
         local = (positions[..., None] - self.place) / self.facing
         along = np.maximum(np.abs(local.real) - self.length / 2, 0)
         across = np.maximum(np.abs(local.imag) - self.width / 2, 0)
@@ -72,7 +72,7 @@ def cars_as_bodies(world: WorldState, properties: Array) -> Bodies:
 
 
 def obstacles_as_bodies(obstacles: list[Obstacle], spacing: float) -> Bodies:
-    """Their outlines as points `spacing` apart, which suits any shape on any bend."""
+    """The obstacles' outlines as points `spacing` m apart. Points suit any shape on any bend."""
     outlines = [_outline(each) for each in obstacles] or [np.empty(0, complex)]
     starts = np.concatenate([outline[:-1] for outline in outlines])
     points = points_along(starts, np.concatenate([outline[1:] for outline in outlines]), spacing)

@@ -1,7 +1,7 @@
 """Giving way where a track crosses itself.
 
-Whoever has less room left in which to stop goes first. All cars reckon that alike, so they agree
-without talking, and the one that gives way can always do so.
+The car with less room left in which to stop goes first. All cars compute this in the same way, so
+they agree without messages, and the car that gives way always has room to stop.
 """
 
 import numpy as np
@@ -12,9 +12,9 @@ from protocol.geometry.racing.road import Road
 from protocol.geometry.racing.speed_profile import safe_speed
 from protocol.wire.codec import Array
 
-_BRAKING = 4.0  # m/s² that every car is reckoned to have
+_BRAKING = 4.0  # m/s² that every car is assumed to have
 _REACTION = 0.5  # s
-_SHALLOWEST = 0.25  # sine of the angle; roads that meet at less run together, and cars just follow
+_SHALLOWEST = 0.25  # sine of the angle; at a smaller one the roads merge, and cars just follow
 
 
 class Crossings:
@@ -23,7 +23,7 @@ class Crossings:
         first, second = road.tree.query_pairs(road.step, output_type="ndarray").T
         sine = np.abs((road.normal[first] / road.normal[second]).imag)
         apart = np.minimum(second - first, len(road) - (second - first))
-        # Each crossing twice, once from each branch: its station, the other's, and half its length
+        # For each branch of each crossing: its station, the other branch's, and half its length
         self._zones: list[tuple[int, int, float]] = []
         for row in np.flatnonzero((sine > _SHALLOWEST) & (apart > 8)):
             a, b = int(first[row]), int(second[row])
@@ -58,4 +58,5 @@ class Crossings:
 
 
 def _stopping_margin(to_go: Array, speed: Array) -> Array:
+    """m that would be left before the crossing if the car braked now."""
     return to_go - speed * (_REACTION + speed / (2 * _BRAKING))

@@ -1,9 +1,9 @@
 """What each candidate path would mean for the cars and obstacles around.
 
 The rules are those of Shalev-Shwartz, Shammah and Shashua, "On a Formal Model of Safe and Scalable
-Self-driving Cars" (2017): the car behind keeps room to stop, and nobody moves over on a car that
-is alongside or cannot brake in time. A moving car is passed only if the pass can be finished on
-the road in sight; otherwise cars keep to single file.
+Self-driving Cars" (2017): the car behind keeps room to stop, and no car cuts in on one that
+is alongside or cannot brake in time. A moving car is passed only if the pass can be finished within
+the horizon. Otherwise cars stay in single file.
 """
 
 from dataclasses import dataclass
@@ -16,14 +16,14 @@ from protocol.geometry.racing.speed_profile import safe_speed
 from protocol.wire.codec import Array
 from protocol.wire.messages import CarState
 
-UNSAFE = 10.0  # the cost of a danger
+UNSAFE = 10.0  # the cost of an unsafe candidate
 _CLEAR, _AMPLE = 0.2, 0.5  # car widths beside a body: the least, and enough
-_STANDING_GAP = 1.6  # car lengths behind a body that stands, which leaves room to steer round it
+_STANDING_GAP = 1.6  # car lengths behind a stopped body, which leaves room to steer round it
 _MOVING_GAP = 0.6
 _DRIFT = 0.7  # s for which a car is expected to go on moving sideways
 _PASSING_TIME = 6.0  # s
-_SAMPLES = np.linspace(0, 1, 7)[:, None, None]  # along a stretch; paths are smooth
-_MAX_CARS = 12  # the nearest are enough, since they keep the rest away
+_SAMPLES = np.linspace(0, 1, 7)[:, None, None]  # places checked along a stretch of a smooth path
+_MAX_CARS = 12  # only the nearest matter, because the others are behind them
 
 
 @dataclass(slots=True)
@@ -37,7 +37,7 @@ class Candidates:
 class Nearby:
     """Bodies on the road, in its frame."""
 
-    own_along: float  # the car's own place
+    own_along: float  # the car's own position
     own_d: float
     station: Array
     along: Array  # m ahead of the car's station
@@ -50,25 +50,25 @@ class Nearby:
 
 
 def nearby(
-    course: Course, station: int, count: int, state: CarState, all_: Bodies
+    course: Course, station: int, count: int, state: CarState, others: Bodies
 ) -> Nearby | None:
-    """Those within `count` stations ahead, or near enough behind to matter."""
+    """The bodies within `count` stations ahead, and those near enough behind to matter."""
     road, place = course.road, complex(state.x, state.y)
-    if not len(all_):
+    if not len(others):
         return None
-    distance = np.abs(all_.place - place)
-    closing = np.abs(all_.velocity) ** 2 / (2 * course.comfortable_braking)
+    distance = np.abs(others.place - place)
+    closing = np.abs(others.velocity) ** 2 / (2 * course.comfortable_braking)
     rows = np.flatnonzero(distance < np.maximum(count * road.step, closing))
     if not len(rows):
         return None
     behind = min(int(distance[rows].max() * 1.5 / road.step) + 6, len(road) - count)
     steps = np.arange(-(behind if road.closed else min(behind, station)), count)
     stations = (station + steps) % len(road)
-    positions = all_.place[rows]
+    positions = others.place[rows]
     nearest = 4 * np.abs(positions[:, None] - road.centre[stations[::4]]).argmin(axis=1)
     nearest += np.rint(road.local(positions, stations[nearest]).real / road.step).astype(int)
     nearest = np.clip(nearest, 0, len(steps) - 1)
-    at, bodies = stations[nearest], all_[rows]
+    at, bodies = stations[nearest], others[rows]
     tangent = -1j * road.normal[at]
     local = road.local(bodies.place, at)
     half_length, half_width = bodies.extents(tangent)
@@ -90,8 +90,8 @@ def nearby(
 def evaluate(
     course: Course, candidates: Candidates, near: Nearby, state: CarState, plan_offsets: Array
 ) -> tuple[Array, Array]:
-    """For each candidate, the speed that is safe now, and a cost: up to 1 for being held up, and
-    far more for a danger. `plan_offsets` is the present plan's offsets, round the whole lap."""
+    """For each candidate, the speed that is safe now, and a cost: up to 1 for a delay, and far more
+    for a danger. `plan_offsets` is the present plan's offsets, round the whole lap."""
     encounter = _Encounter(course, candidates, near, max(state.vx, 0.0))
     limits, delay_cost = encounter.following()
     return limits, delay_cost + UNSAFE * encounter.cutting_in(plan_offsets)
@@ -128,7 +128,7 @@ class _Encounter:
         safe = safe_speed(spare, lead_speed, course.comfortable_braking, course.headway)
         limits = np.where(blocks, safe, np.inf).min(axis=1)
 
-        # A lane is judged by the room that it will give once the car is in it.
+        # Score a lane by the room that it will give once the car is in it.
         room = self._room(np.minimum(self._tail + 2 * speed, until), until)
         soon = 0.3 + 0.7 * np.clip(1 - (gap + 2 * speed) / self._candidates.along[-1], 0, 1)
         squeeze = 0.3 * np.clip((_AMPLE - room) / (_AMPLE - _CLEAR), 0, 1) + 0.7 * (room < _CLEAR)
@@ -136,7 +136,7 @@ class _Encounter:
         return limits, delay_cost + 2 * (limits < 0.7 * self._speed - car.walking_pace)
 
     def cutting_in(self, plan_offsets: Array) -> Array:
-        """Car widths taken from the room of a body alongside, or of a car about to come past."""
+        """By how many car widths each candidate crowds a body alongside, or a car about to pass."""
         car, near, ahead = self._course.car, self._near, self._ahead
         speed = near.velocity.real
         closing = np.maximum(speed - self._speed, 0)
@@ -158,7 +158,7 @@ class _Encounter:
         return cut
 
     def _room(self, start: Array, end: Array, side: Array | None = None) -> Array:
-        """The least room beside each body over a stretch ahead, in car widths; on either side."""
+        """The least room beside each body over a stretch, in car widths, on `side` or on either."""
         along = self._candidates.along
         first, last = (np.clip(each, 0, along[-1]) / along[1] for each in (start, end))
         stations = (first + (last - first) * _SAMPLES + 0.5).astype(int)

@@ -1,5 +1,6 @@
 """For a fleet: which lanes each car is in, who is ahead and behind in each, and how to steer."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +11,19 @@ from clients.autopilot.traffic.bodies import Bodies, body_properties, cars_as_bo
 from clients.autopilot.traffic.crossings import Crossings
 from protocol.geometry.centerline import Centerline
 from protocol.geometry.complex_plane import as_pairs
+from protocol.geometry.racing.ground import ground_grip
 from protocol.geometry.racing.handling import Handling
 from protocol.geometry.racing.lines import lanes, line_offsets
 from protocol.geometry.racing.road import Road
 from protocol.geometry.racing.speed_profile import plan_speeds
 from protocol.wire.codec import Array
 from protocol.wire.messages import Marker, WorldState
+from protocol.wire.surfaces import Surface
 from protocol.wire.track import Track
 
-_MARGIN, _PITCH, _CLEAR = 0.4, 1.45, 0.08  # car widths: to the edge, between lanes, beside a body
-_WIDEST_PITCH = 1.65  # about that of the starting grid's files
-_FEW = 60  # cars; more need every lane that fits
+_MARGIN, _SPACING, _CLEAR = 0.4, 1.45, 0.08  # car widths: to the edge, lane to lane, beside a body
+_WIDEST_SPACING = 1.65  # car widths; about that of the starting grid's columns
+_FEW = 60  # cars; a larger fleet needs every lane that fits
 _ROOM_TO_PASS = 2.5  # car lengths left behind something parked
 
 
@@ -45,19 +48,27 @@ class Lanes:
         self._car = car
         self._road = road = Road(track, line, car, _MARGIN)
         self._crossings = Crossings(road, car)
-        # Where the road is narrower than this, cars overlap the next lane, and so take turns.
-        count = int(np.percentile(road.left - road.right, 5) / (_PITCH * car.width)) + 1
+        # Where the road is too narrow for this many lanes, cars overlap two and go in turn.
+        count = int(np.percentile(road.left - road.right, 5) / (_SPACING * car.width)) + 1
         if cars <= _FEW and count > 2 and count % 2 == 0:
-            count -= 1  # a middle lane leads between cars that were left on the grid
-        self._offsets = lanes(road, car, count, _WIDEST_PITCH * car.width)
+            count -= 1  # a middle lane lets cars pass between others that stay on the grid
+        self._offsets = lanes(road, car, count, _WIDEST_SPACING * car.width)
         if count == 1:
             self._offsets = line_offsets(road, car, "center")[None]
         self._points = road.points(self._offsets)
-        limits = np.minimum(road.speed_limit, max_speed)
-        self._speeds = np.array([plan_speeds(each, car, grip, limits) for each in self._points])
+        self._grip, self._limits = grip, np.minimum(road.speed_limit, max_speed)
+        self.plan_speeds([])
         self._borders = (self._offsets[1:] + self._offsets[:-1]) / 2
         self._recoveries: dict[int, Recovery] = {}
         self._stations = np.empty(0, int)
+
+    def plan_speeds(self, surfaces: Sequence[Surface]) -> None:
+        """Plan each lane's speeds again, for these wet or dusty patches."""
+        self.surfaces, car = surfaces, self._car
+        grip = self._grip * ground_grip(surfaces, self._points, car.length / 2).min(axis=0)
+        self._speeds = np.array(
+            [plan_speeds(each, car, grip, self._limits) for each in self._points]
+        )
 
     def update(self, cars: WorldState, others: Bodies) -> None:
         road, count = self._road, len(cars.id)
@@ -81,14 +92,14 @@ class Lanes:
         s = stations * road.step + local.real
         speed = np.maximum((bodies.velocity / tangent).real, 0)
         parked = (np.arange(len(bodies)) >= count) & (speed < 0.2 * self._car.walking_pace)
-        # What is parked shuts only its nearest lane, and those in which a car could not get by.
+        # A parked body closes only its nearest lane, and lanes in which a car could not pass.
         apart = np.abs(self._offsets[:, stations] - local.imag)
         inside &= ~parked | (apart < reach + 0.6 * self._car.width) | (apart == apart.min(axis=0))
         found = [self._neighbours(row, s, half_length, count) for row in inside]
         ahead, gap_ahead, behind, gap_behind = (np.array(each) for each in zip(*found, strict=True))
         in_own_lane = np.arange(len(inside))[:, None] == self.lane
         gap_ahead -= (parked[ahead] & in_own_lane) * _ROOM_TO_PASS * self._car.length
-        # A car that is pulling out round something parked need only clear it, not leave its lane.
+        # A car that pulls out round a parked body must only clear it, not leave its lane.
         crossed, rows = np.nonzero(self.occupied & ~in_own_lane & parked[ahead])
         self._blocked = np.zeros(count, bool)
         if len(rows):
@@ -97,7 +108,7 @@ class Lanes:
             apart = np.abs(local.imag[parked] - nose.imag[:, None])
             in_the_way = apart < reach[parked] + 0.6 * self._car.width
             gaps = np.where(in_the_way, along - half_length[parked], np.inf).min(axis=1)
-            gap_ahead[crossed, rows] = gaps - 0.2 * self._car.length  # so it goes right up to it
+            gap_ahead[crossed, rows] = gaps - 0.2 * self._car.length  # lets it drive close
             self._blocked[rows] = gaps < 0.8 * self._car.length
         self.leaders = Neighbours(gap_ahead, speed[ahead], parked[ahead])
         self.followers = Neighbours(gap_behind, speed[behind], parked[behind])
@@ -114,10 +125,10 @@ class Lanes:
         yaw = cars.yaw + cars.yaw_rate * latency
         place = cars.x + 1j * cars.y + v * latency * np.exp(0.5j * (cars.yaw + yaw))
         local = road.local(place, self._stations)
-        astray = np.abs(local.imag - self._offsets[self.lane, self._stations])
+        off_lane = np.abs(local.imag - self._offsets[self.lane, self._stations])
         reach = np.maximum(
             1.5 * car.wheelbase + (0.3 + latency) * v,
-            np.sqrt(astray) * (v / 1.2 + np.sqrt(car.length)),
+            np.sqrt(off_lane) * (v / 1.2 + np.sqrt(car.length)),
         )
         ahead, share = np.divmod(self._stations + (local.real + reach) / road.step, 1)
         first = self._points[self.lane, ahead.astype(int) % len(road)]
@@ -133,7 +144,7 @@ class Lanes:
         speed = np.minimum(speed, np.maximum(limit, v - 0.1 * car.braking))
         self._recover(cars, steer, speed)
         steer = car.steer_command(np.clip(steer, -car.max_steer, car.max_steer))
-        return {"steer": steer, "speed": speed}
+        return {"steer": steer, "speed": speed / car.speed_gain}
 
     def markers(self) -> list[Marker]:
         thinned = self._points[:, :: len(self._road) // 1500 + 1]
@@ -167,7 +178,7 @@ class Lanes:
         for way, place in ((1, after), (-1, after - 1 - inside[:count])):
             other = rows[place % len(rows)]
             along = np.where(other == cars, np.inf, way * (s[other] - s[:count]) % lap)
-            # Inside a bend, cars are nearer than the centre line makes them.
+            # On the inside of a bend, cars are nearer to each other than their stations are.
             straight = np.abs(self._bodies.place[other] - self._bodies.place[:count])
             gap = np.clip(straight, 0.5 * along, along) - half_length[other] - half_length[:count]
             found += [other, gap]

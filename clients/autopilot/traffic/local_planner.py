@@ -62,6 +62,7 @@ class LocalPlanner:
         self._course, self._road, self._car = course, course.road, course.car
         position, heading = complex(state.x, state.y), cmath.rect(1, state.yaw)
         self.station = int(self._road.stations_of(np.array([position]), np.array([heading]))[0])
+        self._surfaces = course.surfaces
         self._limit = 0.0  # m/s that the traffic allowed at the last update
         self._limit_falls = 0.0  # m/s²
         self._updated_at = self._replan_at = state.time
@@ -71,6 +72,10 @@ class LocalPlanner:
         """Check the plan against the traffic, and change lane if that is better."""
         course, road = self._course, self._road
         self._finish_lane_change()
+        if self._surfaces is not course.surfaces:
+            self._surfaces = course.surfaces
+            self._speeds = course.speeds_along(self._offsets, course.passing_grip)
+            self._adopt(self._change_stations)
         speed = max(state.vx, 0.0)
         ahead = self._horizon(speed)
         near = nearby(course, self.station, len(ahead), state, others)
@@ -81,7 +86,7 @@ class LocalPlanner:
         if near is not None:
             limits, costs = evaluate(course, present, near, state, self._offsets)
             limit, cost = limits[0], costs[0]
-        could_be_better = (cost > 0 or self._lane != 0) and state.time >= self._replan_at
+        could_be_better = (cost > 0 or self.lane != 0) and state.time >= self._replan_at
         if could_be_better or cost > _BLOCKED:
             self._replan_at = state.time + _REPLAN_PERIOD
             limit = self._choose(ahead, state, near)
@@ -102,13 +107,13 @@ class LocalPlanner:
         d = np.clip(
             road.local(position, station).imag, road.right_edge[station], road.left_edge[station]
         )
-        self._lane = int(np.argmin(np.abs(course.lanes[:, station] - d)))
-        shift = d - course.lanes[self._lane, station]
+        self.lane = int(np.argmin(np.abs(course.lanes[:, station] - d)))
+        shift = d - course.lanes[self.lane, station]
         onward = (np.arange(len(road)) - station) % len(road)
         away = np.minimum(onward, len(road) - onward) * road.step
         fading = 1 - _smooth_step(away / (_JOIN_LENGTHS * car.length + _JOIN_RATIO * abs(shift)))
-        self._offsets = course.lanes[self._lane] + shift * fading
-        self._speeds = course.speeds[self._lane]
+        self._offsets = course.lanes[self.lane] + shift * fading
+        self._speeds = course.speeds[self.lane]
         on_road = road.right[station] - road.margin < d < road.left[station] + road.margin
         if on_road and not is_drivable(road, car, self._offsets):
             # In a tight corner that path is too sharp. The optimiser then finds one that starts
@@ -117,7 +122,7 @@ class LocalPlanner:
             slope = math.tan(min(max(angle, -_MAX_JOIN_ANGLE), _MAX_JOIN_ANGLE))
             self._offsets[station - 1] = d - road.step * slope
             self._offsets = nearest_line(road, car, self._offsets, np.array([station - 1, station]))
-            self._speeds = course.speeds_along(self._offsets)
+            self._speeds = course.speeds_along(self._offsets, course.passing_grip)
         slow = np.where(fading > 0, _JOIN_SPEED * car.walking_pace, np.inf)
         self._speeds = np.minimum(self._speeds, slow)
         self._adopt(math.ceil(fading.sum()))
@@ -165,7 +170,7 @@ class LocalPlanner:
         radius = max(_MIN_RADIUS * car.turning_radius, speed * speed / (_QUICK_GRIP * car.grip))
         quick = np.maximum(_SPAN_FACTOR * np.sqrt(shift * radius), _MIN_SPAN * car.length)
         spans = np.minimum(np.concatenate([[0], quick, _GENTLE_SPAN * quick]), along[-2])
-        lanes = np.concatenate([[self._lane], *[np.arange(len(wanted))] * 2])
+        lanes = np.concatenate([[self.lane], *[np.arange(len(wanted))] * 2])
 
         moved = np.vstack([0 * along, _smooth_step(along / spans[1:, None])])
         offsets = present + (course.lanes[lanes[:, None], ahead] - present) * moved
@@ -181,7 +186,9 @@ class LocalPlanner:
         course, road, car = self._course, self._road, self._car
         steps, curvatures = steps_and_curvatures(road.centre[ahead] + offsets * road.normal[ahead])
         curvatures[:, 0], curvatures[:, -1] = curvatures[:, 1], curvatures[:, -2]
-        corners = corner_speeds(steps, curvatures, car, course.grip)
+        corners = corner_speeds(
+            steps, curvatures, car, course.passing_grip * course.ground[:, ahead].min(axis=0)
+        )
         corners[np.abs(curvatures) * car.turning_radius > _MAX_CURVATURE] = 0
         # A change may meet a slower part of the new lane before the old plan would have braked.
         corners = np.where(changing, np.minimum(corners, usual), np.inf)
@@ -196,7 +203,7 @@ class LocalPlanner:
     def _switch(self, lane: int, ahead: Array, offsets: Array, speeds: Array) -> None:
         behind = (self.station - np.arange(len(self._road) // _KEPT_BEHIND)) % len(self._road)
         driven = self._offsets[behind], self._speeds[behind]
-        self._lane = lane
+        self.lane = lane
         self._offsets = self._course.lanes[lane].copy()
         self._speeds = self._course.speeds[lane].copy()
         self._offsets[behind], self._speeds[behind] = driven
@@ -215,8 +222,8 @@ class LocalPlanner:
         count, slack = len(self._road), _SETTLING_STATIONS
         gone = (self.station - self._change_start + slack) % count - slack
         if gone > min(2 * self._change_stations + slack, _LATEST_FINISH * count):
-            self._offsets = self._course.lanes[self._lane]
-            self._speeds = self._course.speeds[self._lane]
+            self._offsets = self._course.lanes[self.lane]
+            self._speeds = self._course.speeds[self.lane]
             self._adopt(0)
             self._change_start = None
 

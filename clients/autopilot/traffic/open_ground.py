@@ -12,7 +12,7 @@ from protocol.wire.messages import Marker, WorldState
 
 
 class OpenGround:
-    """It stands in for `Lanes`, with one lane: the strip straight ahead of each car."""
+    """The same interface as `Lanes`, with one lane: the strip straight ahead of each car."""
 
     def __init__(self, car: Handling, max_speed: float) -> None:
         self._car, self._max_speed = car, max_speed
@@ -21,7 +21,7 @@ class OpenGround:
         car, count = self._car, len(cars.id)
         own = own_bodies(cars, car)
         bodies = own + others
-        # Looking round a point ahead finds a far leader sooner than the cars at the sides.
+        # Search around points ahead of each car, or the cars at its sides would hide its leader.
         aims = own.place + own.facing * np.array([[1.5], [5.0], [12.0]]) * car.length
         found = KDTree(as_pairs(bodies.place)).query(as_pairs(aims.T), list(range(1, 4)))[1]
         near = np.minimum(np.asarray(found).reshape(count, -1), len(bodies) - 1)
@@ -36,7 +36,8 @@ class OpenGround:
         self.speed_limits = np.full(count, self._max_speed)
 
     def commands(self, cars: WorldState, speed: Array) -> dict[str, Array]:
-        return {"steer": np.full(len(speed), self._car.steer_command(0.0)), "speed": speed}
+        steer = self._car.steer_command(np.zeros(len(speed)))
+        return {"steer": steer, "speed": speed / self._car.speed_gain}
 
     def markers(self) -> list[Marker]:
         return []

@@ -39,7 +39,9 @@ class Handling:
         self.cg_to_rear: float = params["cg_to_rear"]
         self.wheelbase = self.cg_to_front + self.cg_to_rear
         self.slides = "slides" in traits  # whether its tyres slip sideways
-        self._brush = "combined_slip" in traits
+        self.has_progressive_tyres = (
+            "combined_slip" in traits
+        )  # whether its force levels off gradually
         self._read_actuators(params)
         self._read_tyres(params)
 
@@ -50,7 +52,9 @@ class Handling:
         # these m/s². With more, an axle would be too light or too busy to hold the bend.
         unloading = self.lift_acceleration if self.slides else math.inf
         self.trail_braking = _TRAIL_BRAKING * unloading
-        driven_tyres = _EXIT_TRACTION * self.traction * self.grip if self._brush else math.inf
+        driven_tyres = (
+            _EXIT_TRACTION * self.traction * self.grip if self.has_progressive_tyres else math.inf
+        )
         self.exit_acceleration = min(unloading, driven_tyres)
         self.walking_pace = 0.25 * math.sqrt(self.grip * self.length)  # m/s; slow for its size
         self.period = max(0.06 * math.sqrt(self.length / GRAVITY), 0.02)  # s between commands
@@ -146,6 +150,7 @@ class Handling:
         self.steer_delay: float = params.get("steer_delay", 0.0)  # s
         self.steer_lag: float = params.get("steer_lag", 0.0)  # s
         self.speed_lag: float = params.get("speed_lag", 0.1)  # s; of the car's own speed loop
+        self.speed_gain: float = params.get("speed_gain", 1.0)
         self.drive_latency: float = params.get("drive_delay", 0.0) + params.get("drive_lag", 0.0)
 
     def _read_tyres(self, params: dict[str, Any]) -> None:
@@ -165,7 +170,7 @@ class Handling:
         self._compliance_rear: float = compliances[1]
         self.understeer: float = compliances[0] - compliances[1]  # K, rad per m/s²
         mean_compliance = np.average(compliances, weights=[self.cg_to_rear, self.cg_to_front])
-        self._scrub = float(mean_compliance) * (_BRUSH_SLIP if self._brush else 1)
+        self._scrub = float(mean_compliance) * (_BRUSH_SLIP if self.has_progressive_tyres else 1)
         # A steady bend needs both axles, so the weaker one sets the limit.
         self.grip: float = min(grips)  # m/s² at low speed
         self.aero_grip: float = min(aero_grips)  # m/s² more for each (m/s)²
@@ -176,16 +181,18 @@ class Handling:
             "all": 1.0,
         }[params["drive"]]
         # The share of the friction circle that the driven wheels have for speeding up
-        self.traction = self._driven_share if self._brush else 1.0
+        self.traction = self._driven_share if self.has_progressive_tyres else 1.0
         # The share of the grip that a plan may use. Soft rear tyres let go before the limit.
-        self.usable_grip = _OVERSTEER_GRIP if self._brush and self.understeer < -1e-4 else 1.0
+        self.usable_grip = (
+            _OVERSTEER_GRIP if self.has_progressive_tyres and self.understeer < -1e-4 else 1.0
+        )
 
     def _slip_angle(
         self, cornering: float, speed: float, compliance: float, grip: float, aero_grip: float
     ) -> float:
         grip += aero_grip * speed * speed
         used = min(abs(cornering) / grip, _MAX_GRIP)
-        if self._brush:
+        if self.has_progressive_tyres:
             used = 3 * (1 - (1 - used) ** (1 / 3))
         return math.copysign(compliance * used * grip, cornering)
 

@@ -73,7 +73,7 @@ def _offsets_of(road: Road, points: Array) -> Array:
 def _intersections(road: Road, points: Array) -> tuple[Array, float]:
     """Where each cross-section meets a line, and the share at which that fits the road."""
     line = Centerline(points, road.closed)
-    # Distance alone could pick the wrong branch at a crossing, so look at the same part of the lap.
+    # At a crossing the nearest point may be on the wrong branch, so compare shares of the lap too.
     s = line.project(as_pairs(road.centre))[0]
     share = np.arange(len(road)) / len(road)
     lead = np.angle(np.exp(2j * np.pi * (s / line.length - share)).mean()) / (2 * np.pi)

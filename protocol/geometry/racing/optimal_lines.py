@@ -140,7 +140,7 @@ def min_time(road: Road, car: Handling, grip: Array | float, limits: Array | flo
             np.hypot(used, np.maximum(speeding_up, 0) / (car.traction * available)) - 1,
             np.hypot(used, np.maximum(braking, 0) / available) - 1,
             used + speeding_up / car.exit_acceleration - 1,
-            used + braking / car.trail_braking - 1,
+            used + (braking + car.resistance(v)) / car.trail_braking - 1,
             (speeding_up - engine) / available,
             (braking - grip * car.max_braking) / available,
             np.sqrt(steer_rate**2 + 1e-2) - 1,

@@ -18,14 +18,14 @@ from protocol.geometry.racing.handling import Handling
 from protocol.wire.codec import Array
 from protocol.wire.track import Track
 
-_STATIONS_PER_LENGTH = 3  # of the car
+_STATIONS_PER_LENGTH = 3  # for each length of the car
 _STATIONS = (64, 20_000)  # the fewest and the most
-_SMOOTHING = 0.6  # half-widths, over which a centre line's kinks are rounded
-_BARE_HALF_WIDTH = 2.5  # car widths, taken for a line that has none
+_SMOOTHING = 0.6  # half-widths of the road, over which kinks in its centre line are rounded
+_BARE_HALF_WIDTH = 2.5  # car widths, assumed for a line without widths
 _CONE_RADIUS = 0.15  # m
 _RUN_OUT = 6  # car lengths added to each end of an open road
 _MAX_LANES = 9
-_MAX_MARGIN = 0.65  # of the room beside a car in the middle of a narrow road
+_MAX_MARGIN = 0.65  # share of the room beside a car in the middle of a narrow road
 _LEAST_MARGIN = 0.35  # share of the margin that is kept even in the tightest corner
 _LEAST_ROOM = 0.03  # car widths to each side of the middle of a pinch
 _MAX_INSIDE = 0.75  # share of a bend's radius
@@ -59,7 +59,7 @@ class Road:
         tangent = np.roll(self.centre, -1) - np.roll(self.centre, 1)
         self.speed_limit = np.full(count, np.inf)
         self.start = 0.0 if self.closed else _RUN_OUT * car.length / self.step  # station of s = 0
-        if not self.closed:  # the arrays still wrap, but no car gets as far as the seam
+        if not self.closed:  # the arrays still wrap, but no car reaches the place where they do
             tangent = np.gradient(self.centre)
             self.curvature[[0, -1]] = 0
             self.speed_limit[-math.ceil((_RUN_OUT + 1) * car.length / self.step) :] = 0
@@ -96,7 +96,7 @@ class Road:
         return positions
 
     def clearance(self, positions: Array) -> Array:
-        """m from each place to the nearest wall or cone."""
+        """m from each position to the nearest wall or cone."""
         return np.asarray(self._solids.query(as_pairs(positions))[0] - self._solid_radius)
 
     def body_clearance(self, offsets: Array) -> Array:
@@ -111,27 +111,27 @@ class Road:
         return np.asarray(np.minimum(corners, self.clearance(points) - car.width / 2))
 
     def stations_of(self, positions: Array, facings: Array) -> Array:
-        """The nearest station to each place. At a crossing, the branch that it faces along wins."""
+        """The nearest station to each position. At a crossing, it is on the branch faced along."""
         distances, near = (np.asarray(each) for each in self.tree.query(as_pairs(positions), 24))
         across = (facings[:, None] / self.normal[near]).real * self.width[near]
         best = near[np.arange(len(near)), np.argmin(distances**2 + across**2 / 2, axis=1)]
         return self.followed(positions, self.followed(positions, best))
 
     def followed(self, positions: Array, stations: Array) -> Array:
-        """The stations of positions that were lately at `stations`."""
+        """The stations of positions that were recently at `stations`."""
         moved = np.rint(self.local(positions, stations).real / self.step).astype(int)
         if self.closed:
             return np.asarray((stations + moved) % len(self))
         return np.asarray(np.clip(stations + moved, 0, len(self) - 1))
 
     def local(self, positions: Any, stations: Any) -> Any:
-        """Places as along + i·left, from their stations."""
+        """Positions in the frames of their stations, as along + i·left."""
         return (positions - self.centre[stations]) * 1j / self.normal[stations]
 
-    def lanes(self, count: int, pitch: float = math.inf) -> Array:
-        """The offsets of lines from right to left, spread over the room, or `pitch` m apart."""
+    def lanes(self, count: int, spacing: float = math.inf) -> Array:
+        """The offsets of lines from right to left, spread over the room, or `spacing` m apart."""
         count = min(count, _MAX_LANES)
-        apart = np.minimum((self.left - self.right) / max(count - 1, 1), pitch)
+        apart = np.minimum((self.left - self.right) / max(count - 1, 1), spacing)
         positions = np.arange(count) - (count - 1) / 2
         return np.array(
             [
@@ -212,7 +212,7 @@ def _finite(widths: Array, car: Handling) -> Array:
 
 
 def _smoothed(line: Centerline, count: int, car: Handling) -> tuple[Array, Array]:
-    """Evenly spaced positions on the line with its kinks rounded, and about where on it each is."""
+    """Evenly spaced points on a smoothed line, and the approximate s of each on the original."""
     s = np.linspace(0, line.length, 4 * count + 1)
     x, y, _ = line.pose_at(s[:-1])
     half_width = float(np.median(_finite(np.add(*line.widths_at(s)) / 2, car)))

@@ -38,7 +38,9 @@ def spare_grip(
     used = min(abs(cornering) / (grip * available), 1.0)
     circle = grip * available * math.sqrt(1 - used * used)
     unused = max(1 - used, 1e-12)  # an infinite limit times zero would be NaN
-    braking = min(circle, car.trail_braking * unused, grip * car.max_braking)
+    # Drag also slows the car, and so also takes load off the rear axle.
+    stable = car.trail_braking * unused - car.resistance(speed)
+    braking = min(circle, stable, grip * car.max_braking)
     return min(car.traction * circle, car.exit_acceleration * unused), braking
 
 

@@ -7,6 +7,7 @@ from benchmarks.laps import last_lap, limit_lap
 from benchmarks.trial import Trial
 from protocol.files.race_line import read_race_line
 from protocol.geometry.centerline import Centerline
+from simserver.physics import resolve
 from tests.paths import shared_track
 
 
@@ -50,10 +51,9 @@ def test_the_default_autopilot_laps_a_public_track(name):
 
 def test_flying_laps_of_spielberg_meet_their_targets():
     track = shared_track("centerline/Spielberg.csv")
-    trial = Trial(track)
-    limit = limit_lap(trial.params(trial.world.spawn()[0]), shared_track("raceline/Spielberg.csv"))
+    limit = limit_lap(resolve("sports", {}), shared_track("raceline/Spielberg.csv"))
     assert limit == pytest.approx(115, abs=1.5)
-    assert limit < last_lap(track, "mpc", "optimal", laps=2) < 1.10 * limit
+    assert limit < last_lap(track, "mpc", "optimal", laps=2) < 1.06 * limit
     assert limit < last_lap(track, "pure_pursuit", "optimal") < 1.25 * limit  # even from rest
 
 
