@@ -50,9 +50,8 @@ def row_of(
     if marks:
         mark = 0.0
         if score.status == "finished" and score.standing is not None:
-            mark = round(
-                float(np.interp(score.standing.total, *zip(*sorted(marks), strict=True))), 2
-            )
+            totals, earned = np.array(sorted(marks)).T
+            mark = round(float(np.interp(score.standing.total, totals, earned)), 2)
     return Row(submission, runs, score, mark)
 
 

@@ -64,7 +64,9 @@ def write_report(folder: Path, assignment: Assignment, rows: Sequence[Row]) -> N
         links = f'<td class="links">{_links(folder, row)}'
         lines.append("".join(_html_cell(cells[column]) for column in shown) + links)
     body = "\n".join(f"<tr>{line}" for line in lines)
-    page = _PAGE.format(title=html.escape(assignment.name), results=RESULTS, rows=body)
+    page = _PAGE.format(
+        title=html.escape(f"Marks for {assignment.name}"), results=RESULTS, rows=body
+    )
     write_bytes(folder / INDEX, page.encode(errors="replace"), force=True)
 
 

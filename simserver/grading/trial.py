@@ -42,7 +42,7 @@ def run_submission(
             write_files({n: f for n, f in job.files.items() if not (folder / n).exists()}, folder)
             result = _run(job, bundle, root, folder, is_abandoned)
             with contextlib.suppress(UserError):  # a result without a replay is still a result
-                write_page(root / RECORDING, root / REPLAY, title=job.name)
+                write_page(root / RECORDING, root / REPLAY, title=job.name, progress=False)
             made = [root / name for name in (OUTPUT, RECORDING, REPLAY)]
             result.files = {path.name: path.read_bytes() for path in made if path.is_file()}
             return result
@@ -66,8 +66,10 @@ def _run(
         world.begin_recording(stream, opening)
         result = trial.result()
         world.end_recording()
-    if result.status == "failed" and trial.clients[0].status == watchdog.OVER_LIMIT:
-        result.standings = []  # how far it had come depends on the machine
+    # How far a car had come when its program passed a limit depends on the machine.
+    is_over_limit = result.status == "failed" and trial.clients[0].status == watchdog.OVER_LIMIT
+    if is_over_limit or not world.tick:
+        result.standings = []
     return result
 
 

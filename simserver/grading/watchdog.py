@@ -23,6 +23,7 @@ import psutil
 FAILED, OVER_LIMIT = 1, 3  # exit statuses
 _MIB = 2**20
 _MOST_OUTPUT = 16 * _MIB
+_LARGEST_FILE = 1024 * _MIB
 _KEPT_OUTPUT = _MIB // 4  # bytes, of the beginning and of the end
 _CHECK_EVERY = 0.05  # s
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
@@ -103,8 +104,12 @@ def _start(memory: int) -> "subprocess.Popen[bytes]":
         def prepare() -> None:
             prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-            with contextlib.suppress(ValueError):  # it is lower already
-                resource.setrlimit(resource.RLIMIT_DATA, (most, most))
+            for limit, size in (
+                (resource.RLIMIT_DATA, most),
+                (resource.RLIMIT_FSIZE, _LARGEST_FILE),
+            ):
+                with contextlib.suppress(ValueError):  # it is lower already
+                    resource.setrlimit(limit, (size, size))
 
         options["preexec_fn"] = prepare
     command = [sys.executable, "-X", "utf8", "-c", _RUN_MAIN]
