@@ -1,0 +1,127 @@
+"""Whole races and a whole class, through the commands."""
+
+import json
+import re
+import shlex
+
+import msgspec
+import pytest
+
+from protocol.recording import Record, Recording
+from protocol.wire import topics
+from protocol.wire.codec import pack
+from simserver.replay.verifier import verify
+from tests.paths import ROOT
+from tests.processes import run
+from tests.simserver.grading.classroom import write
+from tests.simserver.sweep.sweeps import read_table
+from tests.system.test_docs import blocks
+
+TEAMS = [f"team{number}" for number in range(8)]
+# It steers towards the side with more room, and slows behind another car. At the time in its
+# second argument it says so and stops answering, so that it is killed at a known place.
+DRIVER = """
+import sys, time
+from clients import connect
+with connect(key=sys.argv[1]) as sim:
+    car = sim.claim()
+    for state in car.states(ticks=2):
+        if state.time >= float(sys.argv[2]):
+            print("half way")
+            time.sleep(600)
+        if scan := state.sensors.scan:
+            ranges = scan.ranges.clip(0, 3)
+            right, left, room = ranges[14:24].mean(), ranges[30:40].mean(), ranges[25:29].min()
+            car.drive(steer=0.7 * (left - right) / (left + right), speed=min(2 * room - 0.6, 3))
+"""
+
+
+def test_eight_keyed_drivers_finish_though_one_is_restarted_and_the_recording_proves_it(
+    start, tmp_path, free_port
+):
+    scenario = f"""
+        track = "indoor"
+        rate = 20
+        lockstep = true
+        step_timeout = 100  # so that the restart is waited for, however busy this machine is
+        port = {free_port}
+        keys = "keys"
+        [race]
+        laps = 1
+        countdown = 1
+        time_limit = 90
+        visibility = "sensors"
+        grid_timeout = 600
+        [[clients]]
+        command = ["simclient", "record", "race.mcap", "--key", "keys/judge.key"]
+    """
+    for team in TEAMS:
+        scenario += f'[[cars]]\nname = "{team}"\ndriver = "{team}"\nsensors.scan.beams = 54\n'
+    write(tmp_path, {"race.toml": scenario, "driver.py": DRIVER})
+    members = [word for team in TEAMS for word in ("--driver", team)]
+    run("simserver", "keys", *members, "--observer", "judge", cwd=tmp_path, check=True)
+    here = {"cwd": tmp_path, "env": {"SIMSERVER_ADDRESS": f"127.0.0.1:{free_port}"}}
+
+    def drive(team, until="inf"):
+        return start("python", "driver.py", f"keys/{team}.key", until, **here)
+
+    launcher = start("simserver", "launch", "race.toml", "--results", "results.json", **here)
+    launcher.line_with("recording")
+    unlucky, others = drive(TEAMS[3], 10), [drive(team) for team in TEAMS if team != TEAMS[3]]
+    unlucky.line_with("half way")
+    unlucky.kill()
+    others.append(drive(TEAMS[3]))
+    assert launcher.finish() == 0, launcher.output
+    assert [each.finish() for each in others] == [0] * 8
+
+    results = json.loads((tmp_path / "results.json").read_text())
+    assert sorted(each["car"] for each in results) == TEAMS
+    assert {(each["status"], each["laps"]) for each in results} == {("finished", 1)}
+    records = list(Recording(tmp_path / "race.mcap"))
+    events = [each.message for each in records if each.topic == topics.EVENTS]
+    assert [each.car for each in events if each.kind == "claim"].count(TEAMS[3]) == 2
+    verdict = verify(records)
+    assert (verdict.difference, verdict.unchecked) == (None, [])
+    assert msgspec.to_builtins(verdict.standings) == results
+
+    # A recording in which a result has been improved does not verify.
+    last = max(place for place, each in enumerate(records) if each.topic == topics.RACE)
+    forged = records[last].message
+    forged.standings[-1].total -= 1
+    records[last] = Record(topics.RACE, records[last].log_time, pack(forged))
+    assert "state of the race" in verify(records).difference
+
+
+def follow(page, folder):
+    """Run the commands of a page's first shell block, and give the last one's output."""
+    for line in blocks(page, "sh")[0].splitlines():
+        words = shlex.split(line)
+        done = run(*words, *(["--port", 0] if words[1] == "launch" else []), cwd=folder)
+        assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_manuals_race_runs_and_verifies(tmp_path):
+    page = ROOT / "docs/races.md"
+    scenario = blocks(page, "toml")[0].replace("time_limit = 120", "time_limit = 2")
+    write(tmp_path, {"race.toml": f"rate = 40\n{scenario}"})
+    verified = follow(page, tmp_path)
+    rows = read_table(tmp_path / "results.csv")
+    assert [(row["rank"], row["status"]) for row in rows] == [("1", "dnf"), ("2", "dnf")]
+    for row in rows:
+        assert float(row["distance"]) > 1
+        assert re.search(
+            rf"{row['rank']} +{row['car']} +dnf .* {float(row['total']):.3f}", verified
+        )
+
+
+def test_the_manual_takes_a_teacher_from_an_empty_folder_to_marks(tmp_path):
+    page = ROOT / "docs/grading.md"
+    ada, ben = blocks(page, "py")
+    files = {"submissions/ada.py": ada, "submissions/ben.py": ben}
+    write(tmp_path, files | {"assignment.toml": blocks(page, "toml")[0]})
+    follow(page, tmp_path)
+    first, second = read_table(tmp_path / "marks/results.csv")
+    assert (first["submission"], first["status"], first["penalty"]) == ("ada", "finished", "0.0")
+    assert float(first["mark"]) == pytest.approx(100 - 50 * (float(first["total"]) - 25) / 35, 1e-3)
+    assert (second["status"], second["mark"]) == ("failed", "0.0") and "'sped'" in second["reason"]
