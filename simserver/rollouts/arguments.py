@@ -45,7 +45,9 @@ def checked_commands(commands: Mapping[str, Any], what: str = "commands") -> dic
     for name, value in commands.items():
         if name not in _COMMANDS:
             raise refusal(unknown("command", str(name), _COMMANDS))
-        if value is not None and not (name == "gear" and isinstance(value, str) and value == "auto"):
+        if value is not None and not (
+            name == "gear" and isinstance(value, str) and value == "auto"
+        ):
             array = numbers(f"`{name}` in `{what}`", value, 2)
             checked[name] = array if array.ndim == 2 else array.reshape(-1, 1)
     if "speed" in checked:

@@ -19,7 +19,8 @@ from simserver.registry import PluginError
 from simserver.rollouts import arguments
 from simserver.rollouts.arguments import refusal
 from simserver.rollouts.paths import Paths
-from simserver.rollouts.stepping import advance
+from simserver.rollouts.stepping import Batch
+from simserver.scenery.ground import Ground
 
 __all__ = ["rollout", "rollout_of_column"]
 
@@ -80,29 +81,30 @@ def rollout(
     for name in start.keys() - _BODY:
         table[_column_of(name, parts), :cars] = start[name]
 
+    batch = Batch(table, cars, parts, dt, ticks, threads)
     free = [name for name in _SETTLING if name not in start]
     if settle:
-        _command(table, cars, before)
+        _command(batch, before)
         physics.settle(table, cars, parts, dt, free if past is None else {"steer"} & {*free})
     if past is not None:
-        _command(table, cars, before)
+        _command(batch, before)
         held = [_COLUMN[name] for name in _BODY if name not in free]
         held += own.saved_columns if own else []
-        shape = arguments.step_count(before, None), cars
-        advance(table, parts, before, shape, ticks, dt, threads, held=held)
-    return _paths(table, parts, given, (steps, cars), ticks, dt, threads, fields)
+        batch.advance(before, arguments.step_count(before, None), held=held)
+    return _paths(batch, given, steps, fields)
 
 
 def rollout_of_column(
     column: Array,
     vehicle: physics.Vehicle,
+    ground: Ground,
     rate: float,
     commands: Mapping[str, ArrayLike],
     period: float | None,
     params: Mapping[str, Any] | None,
     steps: int | None,
     fields: Sequence[str] | None,
-    threads: int | None,
+    threads: int,
 ) -> Paths:
     """The work of `World.rollout`. `column` is all that the world's table holds of one car."""
     rate, ticks = _timing(period, rate)
@@ -120,7 +122,7 @@ def rollout_of_column(
     if kept := physics.tail_of(vehicle, dt).size:
         car[-kept:, 0] = column[-kept:]
     if changed != vehicle:
-        physics.change_vehicle(car, 0, vehicle, changed, dt)
+        physics.change_vehicle(car, np.array([0]), vehicle, changed, dt)
     table = physics.Car.table(cars, tail)
     table[:, :cars] = car
     if varying:
@@ -128,8 +130,8 @@ def rollout_of_column(
         places, values = physics.parameter_columns(changed, dt, varying)
         table[places, :cars] = values
         table[_COLUMN["load_front"], :cars] *= table[_COLUMN["mass"], :cars] / changed.mass
-    parts = physics.parts_of(changed)
-    return _paths(table, parts, given, (steps, cars), ticks, dt, threads, fields)
+    batch = Batch(table, cars, physics.parts_of(changed), dt, ticks, threads, ground)
+    return _paths(batch, given, steps, fields)
 
 
 def _vehicle(
@@ -177,11 +179,12 @@ def _car_count(
     return arguments.common_length("cars", lengths)
 
 
-def _command(table: Array, cars: int, commands: Mapping[str, Array]) -> None:
+def _command(batch: Batch, commands: Mapping[str, Array]) -> None:
     """Give the first of these commands. As in the world, it replaces the last command whole."""
     for column in _COMMANDS:
         values = commands.get(column.removeprefix("cmd_"))
-        table[_COLUMN[column], :cars] = COASTING.get(column, 0.0) if values is None else values[0]
+        first = COASTING.get(column, 0.0) if values is None else values[0]
+        batch.table[_COLUMN[column], : batch.cars] = first
 
 
 def _column_of(name: str, parts: physics.Parts) -> int:
@@ -195,22 +198,21 @@ def _column_of(name: str, parts: physics.Parts) -> int:
 
 
 def _paths(
-    table: Array,
-    parts: physics.Parts,
+    batch: Batch,
     commands: dict[str, Array],
-    shape: tuple[int, int],
-    ticks: int,
-    dt: float,
-    threads: int | None,
+    steps: int,
     fields: Sequence[str] | None,
 ) -> Paths:
-    own, (steps, cars) = parts.declaration, shape
-    names = [fields] if isinstance(fields, str) else fields or (*_BODY, *(own.states if own else ()))
-    columns = [_column_of(name, parts) for name in names]
-    _command(table, cars, commands)
+    own, cars = batch.parts.declaration, batch.cars
+    names = (
+        [fields] if isinstance(fields, str) else fields or (*_BODY, *(own.states if own else ()))
+    )
+    columns = [_column_of(name, batch.parts) for name in names]
+    _command(batch, commands)
     changing = {name: values for name, values in commands.items() if len(values) > 1}
-    result = advance(table, parts, changing, shape, ticks, dt, threads, columns)
-    if own and len(failed := np.flatnonzero(table[FAULT, :cars])):
-        fault = own.explain_fault(abs(int(table[FAULT, failed[0]])))
+    result = batch.advance(changing, steps, columns)
+    if own and len(failed := np.flatnonzero(batch.table[FAULT, :cars])):
+        fault = own.explain_fault(abs(int(batch.table[FAULT, failed[0]])))
         raise PluginError(f"{fault}; in {len(failed)} of {cars} cars, the first being {failed[0]}")
-    return Paths(np.arange(steps + 1) * (ticks * dt), dict(zip(names, result, strict=True)))
+    time = np.arange(steps + 1) * (batch.ticks * batch.dt)
+    return Paths(time, dict(zip(names, result, strict=True)))

@@ -1,6 +1,7 @@
 """The compiled loop of a rollout. It calls the very kernels that the world calls."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Annotated, TypeAlias
 
@@ -13,6 +14,7 @@ from simserver.cores import usable_cores
 from simserver.kernels.by_address import call_stage
 from simserver.kernels.jit import Ints, Table, inlined, kernel
 from simserver.kernels.threads import run_shares
+from simserver.scenery.ground import Ground, feel_ground
 
 Series: TypeAlias = Annotated[Array, types.float64[:, :, ::1]]  # (fields, steps, cars)
 
@@ -22,44 +24,61 @@ _MOST_THREADS = 8
 _cores = cache(usable_cores)
 
 
-def advance(
-    table: Array,
-    parts: physics.Parts,
-    commands: Mapping[str, Array],
-    shape: tuple[int, int],
-    ticks: int,
-    dt: float,
-    threads: int | None,
-    recorded: Sequence[int] = (),
-    held: Sequence[int] = (),
-) -> Array:
-    """Run `shape` = (steps, cars), where a step is `ticks` ticks of `dt` seconds.
+@dataclass(frozen=True)
+class Batch:
+    """The cars of one rollout, and how they are stepped."""
 
-    It gives the `recorded` columns as (columns, steps + 1, cars). The `held` ones do not change.
-    """
-    steps, cars = shape
-    given = np.empty((len(commands), steps, cars))
-    for place, values in zip(given, commands.values(), strict=True):
-        place[:] = values
-    commanded = np.array([physics.Car.index[f"cmd_{name}"] for name in commands], np.int64)
-    stages = np.array([stage.address for stage in parts.stages], np.int64)
-    recording, holding = (np.array(each, np.int64) % len(table) for each in (recorded, held))
-    result = np.empty((len(recorded), steps + 1, cars))
-    arguments = table, stages, commanded, given, holding, table[holding], recording, result
+    table: Array
+    cars: int
+    parts: physics.Parts
+    dt: float  # s of a tick
+    ticks: int  # of a step
+    threads: int | None
+    ground: Ground = field(default_factory=Ground)
 
-    threads = threads or min(_cores(), _MOST_THREADS)
-    shares = max(min(threads, cars * steps * ticks // _TICKS_PER_THREAD, cars // 32), 1)
-    # On whole cache lines, so that no two threads write to one.
-    bounds = [cars * share // shares // 8 * 8 for share in range(shares)] + [cars]
-    run = _run.compiled
-    run_shares(lambda k: run(*arguments, bounds[k], bounds[k + 1], ticks, dt), shares, threads)
-    return result
+    def advance(
+        self,
+        commands: Mapping[str, Array],
+        steps: int,
+        recorded: Sequence[int] = (),
+        held: Sequence[int] = (),
+    ) -> Array:
+        """It gives the `recorded` columns as (columns, steps + 1, cars). The `held` ones stay."""
+        table, cars = self.table, self.cars
+        given = np.empty((len(commands), steps, cars))
+        for place, values in zip(given, commands.values(), strict=True):
+            place[:] = values
+        commanded = np.array([physics.Car.index[f"cmd_{name}"] for name in commands], np.int64)
+        stages = np.array([stage.address for stage in self.parts.stages], np.int64)
+        recording, holding = (np.array(each, np.int64) % len(table) for each in (recorded, held))
+        result = np.empty((len(recorded), steps + 1, cars))
+        arguments = table, stages, self.ground.patches, self.ground.corners, commanded, given
+        outputs = holding, table[holding], recording, result
+
+        threads = self.threads or min(_cores(), _MOST_THREADS)
+        shares = max(min(threads, cars * steps * self.ticks // _TICKS_PER_THREAD, cars // 32), 1)
+        # On whole cache lines, so that no two threads write to one.
+        bounds = [cars * share // shares // 8 * 8 for share in range(shares)] + [cars]
+        run = _compiled()
+
+        def move(share: int) -> None:
+            run(*arguments, *outputs, bounds[share], bounds[share + 1], self.ticks, self.dt)
+
+        run_shares(move, shares, threads)
+        return result
 
 
-@kernel
+@cache
+def _compiled() -> Callable[..., None]:
+    """It becomes a kernel on first use, so that a server does not compile it at its start."""
+    return kernel(_run).compiled
+
+
 def _run(
     table: Table,
     stages: Ints,
+    patches: Table,
+    corners: Table,
     commanded: Ints,
     commands: Series,
     held: Ints,
@@ -81,6 +100,7 @@ def _run(
             for k in range(len(commanded)):
                 _copy(commands[k, step], table[commanded[k]], first, end)
             for _ in range(ticks):
+                feel_ground(table, patches, corners, first, end)
                 for stage in stages:
                     call_stage(stage, table, first, end, dt)
                 for k in range(len(held)):
