@@ -23,7 +23,7 @@ TEAMS = [f"team{number}" for number in range(8)]
 DRIVER = """
 import sys, time
 from clients import connect
-with connect(key=sys.argv[1]) as sim:
+with connect(key=sys.argv[1], lease=100) as sim:
     car = sim.claim()
     for state in car.states(ticks=2):
         if state.time >= float(sys.argv[2]):
@@ -43,7 +43,7 @@ def test_eight_keyed_drivers_finish_though_one_is_restarted_and_the_recording_pr
         track = "indoor"
         rate = 20
         lockstep = true
-        step_timeout = 100  # so that the restart is waited for, however busy this machine is
+        step_timeout = 100  # with the long lease, the restart is waited for on a busy machine too
         port = {free_port}
         keys = "keys"
         [race]
