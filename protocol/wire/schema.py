@@ -26,6 +26,7 @@ _REPLIES: dict[str, type] = {
     "get": replies.Got,
     "topics": replies.TopicList,
     "add_obstacle": replies.Named,
+    "add_surface": replies.Named,
     "hash": replies.Hashed,
     "snapshot": replies.Saved,
 }
