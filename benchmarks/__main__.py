@@ -16,6 +16,7 @@ from benchmarks.harness import Missing, Options, stolen_since
 BENCHMARKS = (
     "ghosts",
     "plugins",
+    "rollouts",
     "lidar",
     "rounds",
     "real_time",

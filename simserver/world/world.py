@@ -1,7 +1,7 @@
 """`World`: the simulation in process, with the same words as the wire protocol."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from protocol.wire.surfaces import Surface
 from protocol.wire.track import Track
 from simserver.cores import usable_cores
 from simserver.registry import PluginError
+from simserver.rollouts import Paths, rollout_of_column
 from simserver.sensors.plain import FailedSample
 from simserver.tracks import load_track
 from simserver.tracks.options import TRACK_KEYS, TrackOptions
@@ -201,6 +202,24 @@ class World(WorldCore):
             if isinstance(sample, FailedSample):
                 raise PluginError(sample["error"])
         return [samples[name] for name in names]
+
+    def rollout(
+        self,
+        name: str,
+        commands: Mapping[str, ArrayLike],
+        period: float | None = None,
+        *,
+        params: Mapping[str, Any] | None = None,
+        steps: int | None = None,
+        fields: Sequence[str] | None = None,
+    ) -> Paths:
+        """Many futures of a car, from its whole state. The world does not change.
+
+        The arguments are those of `simserver.rollout`. Futures feel surfaces, but touch nothing.
+        """
+        column, vehicle = self.cars.table[:, self.cars.row(name)], self.cars.config(name).vehicle
+        here = column, vehicle, self.ground, self.settings.rate
+        return rollout_of_column(*here, commands, period, params, steps, fields, self._threads)
 
     def take_events(self) -> list[Event]:
         """What has happened since the last call."""
