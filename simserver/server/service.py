@@ -49,7 +49,6 @@ class Service(ABC):
         except BaseException:
             self.listener.close(0)
             raise
-        self.desk = self.router
         self.client_topics = ClientTopics(self.topics, limits)
         self.router.ops[requests.Publish] = Op("driver", self._publish)
         self._sockets = self.topics.polled
