@@ -1,7 +1,6 @@
 """Handles on the cars that a connection owns."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -27,6 +26,7 @@ class Car:
     def __init__(self, simulation: Session, name: str) -> None:
         self.name = name
         self._simulation = simulation
+        self._description: tuple[int, CarInfo, dict[str, Any]] | None = None
 
     def __repr__(self) -> str:
         return f"Car({self.name!r})"
@@ -81,24 +81,49 @@ class Car:
     @property
     def info(self) -> CarInfo:
         """The car's id, preset, models and sensor settings."""
-        return self._description[0]
+        return self._describe()[0]
 
     @property
     def params(self) -> dict[str, Any]:
-        """All of the vehicle's parameters, in SI units and radians."""
-        return self._description[1]
+        """All of the vehicle's parameters, in SI units and radians.
 
-    @cached_property
-    def _description(self) -> tuple[CarInfo, dict[str, Any]]:
-        listed = self._simulation.world_cars()
-        for car in listed.cars:
-            if car.name == self.name:
-                return car, listed.params[car.params]
-        raise RequestError("unknown_car", f"the car {self.name!r} is no longer in the world")
+        They are cached until this connection changes them. `world_cars()` is always current.
+        """
+        return self._describe()[1]
 
-    def teleport(self, pose: Sequence[float], speed: float = 0.0) -> None:
-        """Move the car to `pose` (x m, y m, yaw rad) at `speed` in m/s. Only an admin may."""
-        self._simulation.call("teleport", car=self.name, pose=list(pose), speed=speed)
+    def _describe(self) -> tuple[CarInfo, dict[str, Any]]:
+        version = self._simulation.params_version
+        if self._description is None or self._description[0] != version:
+            listed = self._simulation.world_cars()
+            car = next((each for each in listed.cars if each.name == self.name), None)
+            if car is None:
+                raise RequestError(
+                    "unknown_car", f"the car {self.name!r} is no longer in the world"
+                )
+            self._description = version, car, listed.params[car.params]
+        return self._description[1:]
+
+    def teleport(
+        self,
+        pose: Sequence[float],
+        speed: float = 0.0,
+        *,
+        vy: float = 0.0,
+        yaw_rate: float = 0.0,
+        steer: float | None = None,
+    ) -> None:
+        """Move the car to `pose` (x m, y m, yaw rad). Only an admin may.
+
+        `speed` is forwards and `vy` to the left, in m/s. `yaw_rate` is in rad/s, `steer` in rad.
+        """
+        motion: dict[str, Any] = {"vy": vy, "yaw_rate": yaw_rate} if vy or yaw_rate else {}
+        if steer is not None:
+            motion["steer"] = steer
+        self._simulation.call("teleport", car=self.name, pose=list(pose), speed=speed, **motion)
+
+    def set_params(self, params: Mapping[str, Any] | None = None, /, **more: Any) -> None:
+        """Change parameters as the car moves, as in `set_params(mass=1600)`. For admins only."""
+        self._simulation.call("set_params", car=self.name, params={**(params or {}), **more})
 
     def recover(self) -> None:
         """In a race, put the car back on the track. This costs a time penalty."""

@@ -38,6 +38,7 @@ class Session:
         self.address = dialer.address
         self.owned: dict[str, None] = {}  # our cars' names, in the order in which we got them
         self.fleet_samples: dict[str, Samples] = {}  # see `Fleet.sensors`
+        self.params_version = 0  # rises when our request may have changed a car's parameters
         self._subscriptions: list[Subscription] = []
         self._callbacks: list[tuple[Subscription, Callable[[Received], object]]] = []
         self._unfinished_op: str | None = None  # it may have changed which cars we own
@@ -80,6 +81,7 @@ class Session:
             self.stepper.advice.forget_command()
         if "commands" in fields or "columns" in fields:
             self.stepper.advice.has_driven = True
+        self.params_version += op in ("set_params", "reset", "restore")
         if op == "step":
             return unpack(self.stepper.call_step({"op": op, **fields}))
         if op not in _OWNERSHIP_OPS:

@@ -1,5 +1,6 @@
 """`connect()`, and the connection that it returns."""
 
+import logging
 import os
 import sys
 import weakref
@@ -14,6 +15,8 @@ from protocol.files.toml import read_toml
 from protocol.wire.address import parse_address
 from protocol.wire.cars import read_vehicle
 from protocol.wire.keys import ClientKey
+
+log = logging.getLogger(__name__)
 
 
 def connect(
@@ -96,4 +99,6 @@ class Simulation(Session):
             if error.code != "name_taken" or not self._holdings.free_name(name or ""):
                 raise
             reply = self.call("spawn", **fields)
+        for warning in reply.get("warnings", ()):
+            log.warning("warning: %s", warning)
         return list(reply["cars"])

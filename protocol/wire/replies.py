@@ -50,6 +50,7 @@ class Spawned(Stamped):
     """The reply to `spawn` or `claim`."""
 
     cars: list[str]
+    warnings: list[str] = []
 
 
 class Stepped(Stamped, omit_defaults=True, kw_only=True):

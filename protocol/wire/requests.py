@@ -10,7 +10,8 @@ from protocol.wire.cars import CarSpec
 from protocol.wire.codec import Array, decode, decoder
 from protocol.wire.commands import Command
 from protocol.wire.obstacles import Obstacle
-from protocol.wire.values import Name, Pose, Seed, Speed
+from protocol.wire.surfaces import Surface
+from protocol.wire.values import Angle, Name, Pose, Seed, Speed, YawRate
 
 PROTOCOL = 1
 
@@ -109,7 +110,25 @@ class Topics(Request, frozen=True):
 class Teleport(Request, frozen=True):
     car: Name
     pose: Pose
-    speed: Speed = 0.0
+    speed: Speed = 0.0  # m/s, forwards
+    vy: Speed = 0.0  # m/s, to the left
+    yaw_rate: YawRate = 0.0  # rad/s
+    steer: Angle | None = None  # rad
+
+
+class SetParams(Request, frozen=True):
+    """Change some of a car's parameters. The car keeps its state."""
+
+    car: Name
+    params: dict[str, Any]
+
+
+class AddSurface(Request, frozen=True):
+    surface: Surface
+
+
+class RemoveSurface(Request, frozen=True):
+    name: Name
 
 
 class AddObstacle(Request, frozen=True):

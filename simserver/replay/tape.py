@@ -1,6 +1,7 @@
 """A recording as something to play: a position, the next record, and each topic's last value."""
 
 import bisect
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -36,7 +37,8 @@ class Tape:
         self.opening: dict[str, Record] = {}  # the values at the first tick that was published
         self._end = 0
         self._next: Record | None = None
-        # An event or an input may have an old stamp, so also keep the last other record.
+        # An event, an input or a delayed sample may have an old stamp. So also keep the last
+        # record of any other kind.
         self._clocks: dict[bool, Record] = {}
         self._survey()
         if topics.INFO not in self.opening:
@@ -82,7 +84,7 @@ class Tape:
         until = self._start + (self.position + 0.5) / self.rate * NS
         while (record := self._next) is not None and record.log_time <= until:
             self._next = next(self._records, None)
-            self._clocks[record.topic in _PASSING] = record
+            self._clocks[_may_be_late(record.topic)] = record
             if _is_played(record.topic):
                 if record.topic not in _PASSING:
                     self.latest[record.topic] = record
@@ -137,6 +139,12 @@ class Tape:
 
     def _changed(self) -> UserError:
         return UserError(f"{self._recording.path} has been overwritten; start the replay again")
+
+
+@functools.lru_cache(maxsize=4096)
+def _may_be_late(topic: str) -> bool:
+    of_car = topics.split_car_topic(topic)
+    return topic in _PASSING or (of_car is not None and of_car[1] not in ("state", "telemetry"))
 
 
 def _is_played(topic: str) -> bool:

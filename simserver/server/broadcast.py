@@ -1,5 +1,6 @@
 """Publishing the world on the server's own topics."""
 
+import copy
 import itertools
 import math
 from collections.abc import Callable
@@ -49,7 +50,11 @@ class Broadcast:
                 *world.stamp, *readout.describe(world.cars, owners.names())
             ),
             topics.INFO: lambda: WorldInfo(
-                *world.stamp, settings(), list(world.obstacles.values()), world.track
+                *world.stamp,
+                settings(),
+                list(world.obstacles.values()),
+                world.track,
+                list(world.surfaces.values()),
             ),
         }
         self._ticks_run = 0  # this is the `n` of the topics that have a message each tick
@@ -145,8 +150,10 @@ class Broadcast:
             raise RequestError("no_value", f"{topic} has no current value; subscribe to it")
         if kind in ("state", "telemetry"):
             return self._world.state(car) if kind == "state" else self._world.telemetry(car)
-        sample: Message = self._world.sense(kind, car)
-        return sample
+        sample: Message | None = self._world.sense(kind, car)
+        if sample is None:
+            raise RequestError("no_value", f"the sample on {topic} is lost or has not arrived yet")
+        return copy.copy(sample)  # the world keeps a delayed sample, and the caller sets `n`
 
     def listing(self) -> list[TopicInfo]:
         rate = self._world.settings.rate

@@ -1,5 +1,6 @@
 """What each request does to a live world. Each checks first, and only then changes anything."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,6 +24,8 @@ from simserver.server.sessions import Client
 from simserver.server.steps import Steps
 from simserver.server.visibility import SensorView
 from simserver.world import World
+
+_MAX_WARNINGS = 3
 
 
 @dataclass
@@ -54,6 +57,9 @@ class Handlers:
             requests.Teleport: Op("admin", self._teleport),
             requests.AddObstacle: Op("admin", self._add_obstacle),
             requests.RemoveObstacle: Op("admin", self._remove_obstacle),
+            requests.AddSurface: Op("admin", self._add_surface),
+            requests.RemoveSurface: Op("admin", self._remove_surface),
+            requests.SetParams: Op("admin", self._set_params),
             requests.Reset: Op("admin", self._reset),
             requests.Restore: Op("admin", self._restore),
             requests.Pause: Op("admin", self._pause),
@@ -107,7 +113,9 @@ class Handlers:
         names = self.world.apply(inputs.Spawn(spec_of(request)))
         self.owners.give(client, names, spawned=True)
         self.barrier.idle.discard(client)
-        return Spawned(*self.world.stamp, names)
+        events = itertools.islice(reversed(self.world.events), len(names))
+        warnings = [each.message for each in events if each.kind == "spawn" and each.message]
+        return Spawned(*self.world.stamp, names, warnings[-_MAX_WARNINGS:])
 
     def _release(self, client: Client, request: requests.Release) -> Reply:
         self.owners.check(client, [request.car])
@@ -157,7 +165,19 @@ class Handlers:
             raise RequestError("bad_request", "send either `commands` or `columns`, not both")
 
     def _teleport(self, _client: Client, request: requests.Teleport) -> Reply:
-        self.world.apply(inputs.Teleport(request.car, request.pose, request.speed))
+        motion = request.speed, request.vy, request.yaw_rate, request.steer
+        self.world.apply(inputs.Teleport(request.car, request.pose, *motion))
+        return self._done()
+
+    def _set_params(self, _client: Client, request: requests.SetParams) -> Reply:
+        self.world.apply(inputs.SetParams(request.car, request.params))
+        return self._done()
+
+    def _add_surface(self, _client: Client, request: requests.AddSurface) -> Reply:
+        return Named(*self.world.stamp, self.world.apply(inputs.AddSurface(request.surface)))
+
+    def _remove_surface(self, _client: Client, request: requests.RemoveSurface) -> Reply:
+        self.world.apply(inputs.RemoveSurface(request.name))
         return self._done()
 
     def _add_obstacle(self, _client: Client, request: requests.AddObstacle) -> Reply:

@@ -1,5 +1,6 @@
 """Sampling the sensors that are in use. One sample serves both a topic and a step reply."""
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -53,6 +54,8 @@ class SensorFeed:
             if group.watched or any(self._is_between_steps(each) for each in group.owned):
                 return tick + 1
             for client in group.owned.keys() & self._barrier.targets.keys():
+                if group.settings.dropout:
+                    return tick + 1
                 last = self._last_before_reply(group, client)
                 soonest = min(soonest, last) if last > tick else soonest
         return soonest
@@ -60,7 +63,7 @@ class SensorFeed:
     def sample(self) -> None:
         world = self._world
         for group in self.groups:
-            if not sensors.is_due(group.settings.rate, world.settings.rate, world.tick):
+            if not sensors.arrives(group.settings, world.settings.rate, world.tick):
                 continue
             receivers = {
                 row: client
@@ -73,6 +76,10 @@ class SensorFeed:
                 continue
             taken = world.sample(group.kind, group.settings, np.array(wanted, np.int64))
             for row, sample in zip(wanted, taken, strict=True):
+                if sample is None:  # it was lost
+                    continue
+                if group.settings.delay:  # the world keeps that one, so do not change its `n`
+                    sample = copy.copy(sample)
                 if row in group.watched:
                     self._publisher.publish(group.watched[row], sample)
                 if row in receivers:
@@ -83,6 +90,8 @@ class SensorFeed:
 
     def _needs_it(self, group: _Group, client: Client) -> bool:
         if client in self._barrier.targets:
+            if group.settings.dropout:  # the last sample may be lost, so keep the earlier ones
+                return True
             return self._last_before_reply(group, client) == self._world.tick
         return self._is_between_steps(client)
 
@@ -91,4 +100,4 @@ class SensorFeed:
 
     def _last_before_reply(self, group: _Group, client: Client) -> int:
         target = self._barrier.targets[client]
-        return sensors.last_due(group.settings.rate, self._world.settings.rate, target)
+        return sensors.last_arrival(group.settings, self._world.settings.rate, target)

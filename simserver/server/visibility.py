@@ -16,7 +16,7 @@ from protocol.wire.codec import Array
 from protocol.wire.extensible import Map
 from protocol.wire.stamp import Message
 from protocol.wire.track import Track
-from simserver.sensors import SENSORS, last_due
+from simserver.sensors import SENSORS, last_arrival
 from simserver.world import World
 
 VISIBLE_TOPICS = (topics.CLOCK, topics.RACE, topics.EVENTS, topics.INFO, topics.CARS)
@@ -39,6 +39,7 @@ VISIBLE_FIELDS: dict[type, str] = {
     sensors.Odom: "x y yaw speed yaw_rate mount",
     sensors.Cones: "x y colors mount",
 }
+_MAP_FIELDS = ("track", "obstacles", "surfaces")  # of /world/info, visible with `map = true`
 _VISIBLE_COLUMNS = ("id", *VISIBLE_FIELDS[messages.CarState].split())
 
 
@@ -105,7 +106,9 @@ class SensorView:
             return redact(self._own_cars(message))
         if topic == topics.INFO:
             if self._settings.map:
-                return Map(redact(message), track=message.track, obstacles=message.obstacles)
+                return Map(
+                    redact(message), **{name: getattr(message, name) for name in _MAP_FIELDS}
+                )
             return Map(redact(message), track=Track(name="hidden", format="hidden"), obstacles=[])
         return redact(message)
 
@@ -124,10 +127,12 @@ class SensorView:
         car, kind = topics.split_car_topic(topic) or ("", "state")
         if kind == "state":
             return self.filter(topic, current(topic))
-        # Noise is new at each tick. Asking at every tick must not make a sensor faster than it is.
-        world, rate = self._world, self._fitted(car)[kind].rate
-        period = world.episode, last_due(rate, world.settings.rate, world.tick)
+        # Noise and dropout are new at each tick. Asking often must not make a sensor better.
+        world, settings = self._world, self._fitted(car)[kind]
+        period = world.episode, last_arrival(settings, world.settings.rate, world.tick)
         if topic not in self._samples or self._samples[topic][0] != period:
+            if settings.dropout and period[1] != world.tick:
+                raise RequestError("no_value", f"{topic} has dropout, so read it from `step`")
             self._samples[topic] = period, redact(current(topic))
         return self._samples[topic][1]
 

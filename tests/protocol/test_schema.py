@@ -25,6 +25,12 @@ SESSION = [
     ("teleport", {"car": "b", "pose": [1, 2, 3]}),
     ("add_obstacle", {"obstacle": {"shape": "circle", "name": "c", "x": 9, "y": 9, "radius": 1}}),
     ("remove_obstacle", {"name": "c"}),
+    (
+        "add_surface",
+        {"surface": {"shape": "circle", "name": "wet", "x": 9, "y": 9, "radius": 1, "grip": 0.5}},
+    ),
+    ("remove_surface", {"name": "wet"}),
+    ("set_params", {"car": "a", "params": {"mass": 1600}}),
     ("hold", {"tick": None}),
     ("set_speed", {"factor": "max"}),
     *((op, {"car": "b"}) for op in ("release", "claim", "despawn")),

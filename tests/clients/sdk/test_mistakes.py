@@ -263,3 +263,15 @@ def test_a_marker_is_drawn_or_refused(serve, join, given, drawn):
     sim.publish("/markers/a", message)
     (marker,) = read_markers(sim.get_payload("/markers/a"))
     assert {key: np.array(plain(getattr(marker, key))).tolist() for key in drawn} == drawn
+
+
+def test_a_spawn_inside_a_wall_warns_the_client_too(serve, join, tmp_path, caplog):
+    pixels = np.full((60, 60), 254, np.uint8)
+    pixels[:, :10] = 0
+    (tmp_path / "room.pgm").write_bytes(b"P5 60 60 255\n" + pixels.tobytes())
+    (tmp_path / "room.yaml").write_text("image: room.pgm\nresolution: 0.1\norigin: [0, 0, 0]\n")
+    sim = join(serve(track=str(tmp_path / "room.yaml"), centerline="none", lockstep=True))
+    sim.spawn("free", pose=[4, 3, 0])
+    sim.spawn("stuck", pose=[0.5, 3, 0])
+    (warning,) = [each.message for each in caplog.records if each.name.startswith("clients")]
+    assert "stuck is inside a wall" in warning

@@ -140,3 +140,13 @@ def test_a_new_car_of_an_old_name_is_no_gap(serve, join):
     assert states.sync(60)
     assert [each.stamp.n for each in states.drain()] == [1, 2, 1, 2]
     assert states.missed == 0
+
+
+def test_a_moving_car_can_be_given_a_slide_and_other_parameters(serve, join):
+    car = join(serve(track="open", lockstep=True)).spawn(vehicle="sports")
+    assert car.params["mass"] != 2222
+    car.teleport([1, 2, 0], 20, vy=-1, yaw_rate=0.25, steer=0.05)
+    car.set_params(mass=2222)
+    state = car.state()
+    assert (state.vx, state.vy, state.yaw_rate, state.steer) == pytest.approx((20, -1, 0.25, 0.05))
+    assert car.params["mass"] == 2222

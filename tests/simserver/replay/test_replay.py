@@ -191,3 +191,17 @@ def test_a_race_is_replayed_and_exported(serve, replay, wire, tmp_path):
         "a",
         "dnf",
     )
+
+
+def test_a_delayed_sample_keeps_its_stamp_and_is_played_when_it_arrived(
+    serve, replay, wire, tmp_path
+):
+    server = serve(track="open", lockstep=True)
+    with recording(server, tmp_path / "late.mcap") as recorder:
+        driver = wire(server)
+        driver.call("spawn", name="a", sensors={"gps": {"rate": 10, "delay": 0.05, "dropout": 0}})
+        driver.call("step", ticks=40)
+    late = [each for each in Recording(tmp_path / "late.mcap") if each.topic == "/cars/a/gps"]
+    times = [(each.stamp.tick, each.log_time // 10**7) for each in late]
+    assert (times[-3:], recorder.summary.gaps) == ([(10, 15), (20, 25), (30, 35)], [])
+    assert wire(replay(tmp_path / "late.mcap")).call("seek", time=0.25)["tick"] == 25

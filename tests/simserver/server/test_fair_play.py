@@ -24,6 +24,7 @@ from tests.wire import PATIENCE, _open, from_wire
 
 SEED = 7_777_123_456_789
 BUILT_IN = ("scan", "imu", "gps", "odom", "cones")
+PUDDLE = {"shape": "circle", "x": 99.25, "y": 0, "radius": 1, "grip": 0.5}
 HIDDEN_STATE = ("x", "y", "yaw", "vx", "vy", "ax", "ay", "yaw_rate", "s", "d")
 
 
@@ -81,6 +82,9 @@ EXAMPLES = {
     "teleport": {"car": "a", "pose": [0, 0, 0]},
     "add_obstacle": {"obstacle": {"shape": "circle", "x": 99, "y": 0, "radius": 1}},
     "remove_obstacle": {"name": "none"},
+    "add_surface": {"surface": PUDDLE},
+    "remove_surface": {"name": "none"},
+    "set_params": {"car": "a", "params": {}},
     "set_speed": {"factor": "max"},
     "restore": {"snapshot": b""},
     "kick": {"client": "nobody"},
@@ -122,7 +126,7 @@ def test_every_topic_with_each_role_on_both_sockets(race, key):
     clients, admin = drivers(server), server.as_key("admin")
     client = clients.get(key) or server.as_key(key)
     listener, everything = client.listen(""), admin.listen("")
-    admin.call("set_speed", factor="max")  # so that /world/info is published
+    admin.call("add_surface", surface=PUDDLE)  # so that /world/info is published
     clients["b"].call("claim")  # and /world/cars
     for name, each in clients.items():
         each.call("publish", topic=f"/notes/{name}", message={})
@@ -144,7 +148,7 @@ def test_every_topic_with_each_role_on_both_sockets(race, key):
 
     seen = set(leaves([published, got, replies.get(key, {})]))
     state, info = admin.get("/cars/a/state"), admin.get("/world/info")
-    secrets = [SEED, "indoor", max(leaves(info["track"]["walls"]))]
+    secrets = [SEED, "indoor", PUDDLE["x"], max(leaves(info["track"]["walls"]))]
     secrets += [state[field] for field in ("x", "vx", "s")]
     assert [each in seen for each in secrets] == [key != "a"] * len(secrets)
 
@@ -161,6 +165,19 @@ def test_a_drivers_states_have_sensors_and_no_ground_truth(race):
     first = clients["a"].get("/cars/a/scan")
     clients["a"].call("step")
     assert clients["a"].get("/cars/a/scan") == first  # at 20 Hz, ticks 6 and 7 share a scan
+
+
+def test_asking_at_every_tick_gives_a_driver_no_more_than_the_dropout_allows(race):
+    cars = [{"name": "a", "sensors": {"gps": {"rate": 25, "dropout": 0.5}}}]
+    driver = race(cars=cars).as_key("a")
+    driver.call("claim")
+    stepped, asked = set(), set()
+    for _ in range(60):
+        samples = driver.call("step")["cars"]["a"]["sensors"]
+        stepped |= {each["tick"] for each in samples.values()}
+        reply = driver.reply(driver.send("get", topic="/cars/a/gps"))
+        asked |= {reply["message"]["tick"]} if reply["ok"] else set()
+    assert asked == stepped and 0 < len(stepped) < 15
 
 
 def test_a_new_field_is_hidden_until_it_is_listed():
