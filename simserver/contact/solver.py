@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from protocol.constants import GRAVITY
 from protocol.wire.codec import Array
 from simserver.contact.points import NEGLIGIBLE, Point, point_at
 from simserver.kernels.jit import Ints, Table, inlined, kernel
@@ -16,6 +17,8 @@ from simserver.kernels.maths import clamp, maximum, minimum, select, sincos, wra
 from simserver.scenery.body import body_at
 
 FRICTION = 0.2  # between a body and whatever it scrapes
+SCRAPE = 3.0  # m/s that a car loses along a wall, for each m/s that the wall deflects it
+_CRAWL = 0.5  # times √(g·length): 1.2 m/s for a 1:10 car, and 3.3 m/s for a full-size one
 _TRACE = 5.0  # m/s² with which any tyre can stop a slide
 _MOST_SWEEPS = 32
 _SETTLED = 1e-5  # m or m/s; smaller errors are left, so a settled crash ignores any other
@@ -24,7 +27,8 @@ _SETTLED = 1e-5  # m or m/s; smaller errors are left, so a settled crash ignores
 _SHIFT, _KICK = 0, 3
 _PER_MASS, _PER_INERTIA = 6, 7
 _STIRRED = 8  # the last sweep that pushed the car
-_HORIZON = 9  # the earliest of its points'
+_SCRAPED = 9  # 1 once `_scrape` has seen the car
+_HORIZON = 10  # the earliest of its points'
 # The stages. Friction's limit comes from a pass without it, which keeps every bound fixed.
 _POSITIONS, _NORMALS, _WITH_FRICTION = range(3)
 
@@ -93,6 +97,30 @@ def _push(point: Point, changes: Array, a: int, b: int, stage: int) -> bool:
 
 
 @inlined
+def _scrape(table: Array, changes: Array, point: Point) -> None:
+    """Slow a car along a wall or an obstacle, as crumpling bodywork and snagging wheels do.
+
+    Friction alone is so low that a car could lap fastest by letting the walls steer it. Much more
+    friction would make a body stick and flip round, so this loss acts at the centre of gravity.
+    """
+    row = int(point.car)
+    car = body_at(table, row)
+    sin, cos = sincos(car.yaw)
+    vx = car.vx * cos - car.vy * sin + changes[row, _KICK]
+    vy = car.vx * sin + car.vy * cos + changes[row, _KICK + 1]
+    along = vy * point.nx - vx * point.ny
+    # A wall turns a car that cannot slide without any impulse, so that turn counts as one, once.
+    turn = select((car.slides > 0) | (changes[row, _SCRAPED] > 0), 0.0, changes[row, _SHIFT + 2])
+    changes[row, _SCRAPED] = 1
+    full_loss = SCRAPE * (point.impulse / car.mass + abs(car.vx * turn))
+    # It never takes all the speed, and it fades at a crawl, so that the car can slide free.
+    crawl = _CRAWL * math.sqrt(GRAVITY * car.length)
+    loss = along * full_loss / (full_loss + abs(along) + crawl)
+    changes[row, _KICK] += loss * point.ny
+    changes[row, _KICK + 1] -= loss * point.nx
+
+
+@inlined
 def _apply(table: Array, changes: Array, row: int, dt: float) -> bool:
     """Make a car's changes, and say whether its path needs another look."""
     car = body_at(table, row)
@@ -148,6 +176,11 @@ def solve(
                     unsettled = True
             if not unsettled:
                 break
+
+    for index in range(first, end):
+        point = point_at(points, index)
+        if (point.other < 0) & (point.impulse + point.shove > 0):
+            _scrape(table, changes, point)
 
     kept = 0
     for index in range(involved):

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 import shapely
 
+from benchmarks.trial import Trial
 from simserver import World
+from simserver.physics.parts import LATERAL_MODELS
 from tests.paths import shared_track
 from tests.simserver.contact.driving import drive, every_model, half_size, run, touches, velocity
 from tests.simserver.shapes import body_of, outline_of, parameter, room, track_of
@@ -113,21 +115,50 @@ def test_scraping_along_many_pieces_is_like_scraping_along_one_wall(vehicle, pie
         return world.state("a")
 
     whole, pieces = scrape([-5, 60]), scrape(np.arange(-5, 60, piece))
-    assert pieces.vx == pytest.approx(whole.vx, rel=0.03)
-    assert pieces.vx > 13
+    # A car that cannot slide presses on the wall with all its steering, so it loses much more.
+    slides = "slides" in LATERAL_MODELS[models["lateral"]].traits
+    assert pieces.vx == pytest.approx(whole.vx, rel=0.03 if slides else 0.15)
+    assert pieces.vx > (13 if slides else 6)
 
 
 @pytest.mark.parametrize("rate", [20, 100])
 @every_model
-def test_a_curved_wall_steers_a_car_round(rate, models):
+def test_a_curved_wall_slows_a_car_but_steers_it_round(rate, models):
     ring = 60 * np.exp(1j * np.linspace(0, math.tau, 400))
     world = World(track_of(np.column_stack([ring.real, ring.imag])), rate=rate)
     world.spawn("a", "sports", pose=(0, -58, 0), speed=15, **models)
     assert len(run(world, 8, speed=15)) == 1
     state = world.state("a")
-    assert state.vx > 10
-    assert state.yaw > 1.4
+    assert 2 < state.vx < 12
+    assert state.yaw > 0.6
     assert math.hypot(state.x, state.y) < 59.2
+
+
+@pytest.mark.parametrize("sideways", [0.3, 1])
+def test_a_side_on_hit_costs_speed_by_friction_and_by_scraping(sideways):
+    world = World(track_of([(-50, 0), (50, 0)]), rate=1000)
+    params = {"friction": 0.001, "drag": 0, "rolling_resistance": 0}
+    world.spawn("a", "sports", params=params, pose=(0, -0.95, 0), speed=30, vy=sideways)
+    run(world, 0.1)
+    rubbed, crawl = 30 - 0.2 * sideways, 0.5 * math.sqrt(9.81 * 4.56)
+    expected = rubbed * (rubbed + crawl) / (rubbed + crawl + 3 * sideways)
+    assert abs(velocity(world, "a")) == pytest.approx(expected, rel=4e-3)
+
+
+@pytest.mark.parametrize("track", ["oval", "indoor"])
+def test_riding_the_walls_is_much_slower_than_the_default_autopilot(track):
+    trial = Trial(track)
+    (name,) = trial.add()
+    trial.race([name])
+    slowest_allowed = 1.3 * trial.laps(name)[0]
+
+    world = World(track, cars_meet=False, command_timeout=1e3)
+    world.reports_contact = False
+    for lateral in ("kinematic", "linear", "coupled"):
+        world.spawn(lateral, lateral=lateral, count=3)
+    world.command_columns(throttle=1, steer=np.tile([0, 0.03, -0.03], 3))
+    world.step(round(2.2 * slowest_allowed / world.dt))  # long enough for a flying lap
+    assert not (world.cars.column("best_lap") < slowest_allowed).any()
 
 
 def test_an_obstacle_behind_a_wall_is_out_of_reach():
@@ -136,7 +167,7 @@ def test_an_obstacle_behind_a_wall_is_out_of_reach():
         world.add_obstacle(shape="box", x=x, y=3.55, length=1, width=1)
     world.spawn("a", "sports", pose=(0, 0, 0.2), speed=69)
     assert [event.what for event in run(world, 0.8)] == ["wall"]
-    assert velocity(world, "a").real > 55
+    assert velocity(world, "a").real > 30
 
 
 @pytest.mark.parametrize("name", ["f1tenth/Spielberg_map.yaml", "centerline/Monza.csv"])
