@@ -23,6 +23,7 @@ from simserver.physics.motion import (
 )
 from simserver.physics.parts import LATERAL_MODELS, add_model
 from simserver.physics.readings import axles, floored
+from simserver.physics.running_wide import AxleForce, eased_forces
 
 
 @inlined
@@ -50,8 +51,12 @@ def _turn(car: Car, dt: float) -> None:
     determinant = front_front * rear_rear - front_rear * rear_front
     front = (slip_front * rear_rear - slip_rear * front_rear) / determinant
     front = clamp(front, -grip_front, grip_front)
-    rear = clamp((slip_rear - rear_front * front) * (1.0 / rear_rear), -grip_rear, grip_rear)
-    front = clamp((slip_front - front_rear * rear) * (1.0 / front_front), -grip_front, grip_front)
+    asked_rear = (slip_rear - rear_front * front) * (1.0 / rear_rear)
+    rear = clamp(asked_rear, -grip_rear, grip_rear)
+    asked_front = (slip_front - front_rear * rear) * (1.0 / front_front)
+    front, rear = eased_forces(
+        car, AxleForce(asked_front, grip_front, b), AxleForce(asked_rear, grip_rear, c), v, dt
+    )
 
     car.yaw_acceleration = (front * b - rear * c) * (1.0 / car.yaw_inertia)
     bend = (front + rear) * (dt / (car.mass * select(abs(v) < TINY, TINY, v)))

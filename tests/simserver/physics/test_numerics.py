@@ -145,7 +145,7 @@ def test_pitfall_16_published_velocities_and_accelerations_integrate_to_the_pose
         assert abs(position - complex(run.x[-1], run.y[-1])) < 0.03
         assert abs(velocity - (run.vx[-1] + 1j * run.vy[-1]) * np.exp(1j * heading[-1])) < 0.01
         assert abs(math.remainder(yaw - run.yaw[-1], math.tau)) < 0.02
-    assert widest > (1 if pair[1] == "coupled" else 0.09)
+    assert widest > {"coupled": 1, "linear": 0.02}.get(pair[1], 0.09)
 
 
 @pytest.mark.parametrize("rate", [20, 100])
