@@ -141,8 +141,9 @@ def _lag_drive(car: Car, own: Effects, dt: float) -> None:
 
 @inlined
 def _drive(car: Car, own: Effects, dt: float) -> None:
-    rolling_front = own.rolling_friction * car.load_front
-    rolling_rear = own.rolling_friction * rear_load(car)
+    rolling = own.rolling_friction + own.steer_scrub * car.mean_steer * car.mean_steer
+    rolling_front = rolling * car.load_front
+    rolling_rear = rolling * rear_load(car)
     # To slow the car, the speed loop closes the throttle first, and brakes only for the rest.
     force = speed_loop_force(car, own.speed_lag, dt) + rolling_front + rolling_rear
     by_speed_loop = select(car.cmd_speed == 0.0, own.engine_brake, -force)

@@ -35,6 +35,7 @@ class StateColumns(
     grip: float
     grip_front: float = 1.0
     grip_rear: float = 1.0
+    surface_grip: float = -1.0  # if 0 or more, it replaces the grip of every surface for this car
 
     # Motion of the centre of gravity. Contact changes pose and velocity between ticks.
     x: float  # m

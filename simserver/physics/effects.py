@@ -45,6 +45,7 @@ class EffectParameters(EffectStates):
     brake_curve: float
     engine_brake: float
     rolling_friction: float
+    steer_scrub: float
 
 
 class Effects(EffectParameters):

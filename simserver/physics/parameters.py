@@ -14,7 +14,7 @@ from simserver.physics.car import LATERAL, LONGITUDINAL, Car, StateColumns
 from simserver.physics.effects import EFFECT_PARAMETERS
 from simserver.physics.engine import RADIANS_PER_RPM
 from simserver.physics.tail import Tail, delay_ticks, tail_of
-from simserver.physics.vehicle import DEFAULTS, FASTEST, Vehicle, replace
+from simserver.physics.vehicle import DEFAULTS, FASTEST, Vehicle, implied_by_tyre, replace
 
 _FRONT_DRIVE = {"front": 1.0, "rear": 0.0, "all": 0.5}
 _TABLES = ("gear_ratios", "torque_curve")  # all cars of one vehicle share them
@@ -61,9 +61,10 @@ def parameter_columns(
     own = {name: np.asarray(values, float).T for name, values in (params or {}).items()}
     count = max((values.shape[-1] for values in own.values()), default=1)
     given, tail = msgspec.structs.asdict(vehicle), tail_of(vehicle, dt)
-    if declaration := tail.parts.declaration:
-        given |= {name: each for name, each in declaration.params.items() if given[name] is None}
-    given = {name: _as_columns(name, value) for name, value in given.items()} | own
+    given = {name: _as_columns(name, value) for name, value in given.items()}
+    given |= implied_by_tyre(given | own) | own
+    defaults = tail.parts.declaration.params if tail.parts.declaration else {}
+    given |= {n: _as_columns(n, default) for n, default in defaults.items() if given[n] is None}
     derived = _derived(SimpleNamespace(**given), tail, dt)
 
     # A plug-in's parameter may have the name of a derived column, so the two are kept apart.

@@ -13,6 +13,8 @@ from simserver.physics.tail import Tail
 _FOREVER = 1e6  # s; in one tick this long, every actuator arrives
 _WHEELS_SETTLE = 0.1  # s
 _BODY_SETTLES = 1.0  # s
+_LONG_TICK = 0.125  # s
+_LAST_TICKS = 6
 _BODY = ("x", "y", "yaw", "vx", "vy", "yaw_rate", "steer")
 _ROLLING = ("rolling_speed", "last_rolling_speed")
 
@@ -41,14 +43,17 @@ def settle(
         stage(table, 0, count, _FOREVER)
 
     # The models settle by running while the car is held in place. That works for any model.
-    seconds = _WHEELS_SETTLE if wheels_slip else 0.0
+    ticks = [dt] * max(round(_WHEELS_SETTLE / dt) * wheels_slip, 1)
     if "slides" in parts.traits and ("vy" in free or "yaw_rate" in free):
-        seconds = _BODY_SETTLES
+        ticks = [dt] * round(_BODY_SETTLES / dt)
+        if "steer" in free and not (wheels_slip or parts.declaration):
+            # This model is stable at long ticks, so a few of them do most of the work.
+            ticks = [_LONG_TICK] * round(_BODY_SETTLES / _LONG_TICK) + [dt] * _LAST_TICKS
     stages = [stage.compiled for stage in parts.stages]
-    for _ in range(max(round(seconds / dt), 1)):
+    for tick in ticks:
         table[places, :count] = values
         for run in stages:
-            run(table, 0, count, dt)
+            run(table, 0, count, tick)
     table[places, :count] = values
 
 

@@ -17,7 +17,7 @@ from simserver.physics.declaration import FAULT, Declaration
 from simserver.physics.motion import TINY, halt
 from simserver.physics.parts import TYRES, Compliance, Slip, Tyre
 from simserver.physics.vehicle import RESERVED_NAMES
-from simserver.registry import check_name_is_given
+from simserver.registry import Origin, check_name_is_given
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -52,9 +52,9 @@ def tyre(name: str, *, params: Mapping[str, Any] | None = None) -> Callable[[F],
 
     def register(function: F) -> F:
         given = {} if params is None else params
-        declaration = Declaration(
-            "tyre", name, function, ("car", "axle"), given, {}, RESERVED_NAMES
-        )
+        # A built-in tyre may read fields of Vehicle that have no column in `Car`.
+        reserved = set() if Origin.of(function).is_built_in else RESERVED_NAMES
+        declaration = Declaration("tyre", name, function, ("car", "axle"), given, {}, reserved)
         declaration.faults += _FAULTS
         TYRES.add(name, Tyre(name, cache(lambda: _compliance(declaration)), declaration), function)
         return function

@@ -1,19 +1,21 @@
 """A vehicle's parameters: their legal ranges, the presets, and a user's overrides."""
 
 import math
+from collections.abc import Mapping
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, cast
 
 import msgspec
+import numpy as np
 from msgspec import Meta
 
 from protocol.errors import RequestError, unknown
 from protocol.files.toml import parse_toml
 from protocol.wire.codec import convert, plain
 from protocol.wire.values import Finite, Strict
-from simserver.physics.car import MAX_GEARS, TORQUE_POINTS
+from simserver.physics.car import GRAVITY, MAX_GEARS, TORQUE_POINTS
 from simserver.physics.declaration import Declaration
 from simserver.physics.effects import Effects
 from simserver.physics.parts import LATERAL_MODELS, LONGITUDINAL_MODELS, TYRES
@@ -26,7 +28,8 @@ _FALLBACK = "linear"  # the lateral model, if the preset's cannot use the longit
 Length = Annotated[float, Meta(ge=0.001, le=100)]  # m
 Force = Annotated[float, Meta(ge=0, le=1e8)]  # N
 Resistance = Annotated[float, Meta(ge=0, le=1e6)]
-Stiffness = Annotated[float, Meta(ge=0.001, le=1e9)]
+_STIFFNESS_RANGE = 0.001, 1e9
+Stiffness = Annotated[float, Meta(ge=_STIFFNESS_RANGE[0], le=_STIFFNESS_RANGE[1])]
 Ratio = Annotated[float, Meta(ge=0.01, le=1000)]
 TorquePoint = tuple[Annotated[float, Meta(ge=0, le=1e6)], Annotated[float, Meta(ge=0, le=1e6)]]
 Friction = Annotated[float, Meta(ge=0.001, le=10)]
@@ -36,6 +39,12 @@ Gain = Annotated[float, Meta(ge=0.001, le=100)]
 Bend = Annotated[float, Meta(ge=-100, le=100)]  # rad per rad²
 Deadband = Annotated[float, Meta(ge=0, le=0.9)]  # a share of the pedal's travel
 Exponent = Annotated[float, Meta(ge=0.1, le=10)]
+MagicCoefficients = tuple[
+    Annotated[float, Meta(ge=0.01, le=1000)],  # B, the stiffness factor, per rad
+    Annotated[float, Meta(ge=0.1, le=3)],  # C, the shape factor
+    Friction,  # D, the peak
+    Annotated[float, Meta(ge=-100, le=1)],  # E, the curvature factor
+]
 FASTEST = 1000.0  # m/s; no engine drives a car past this
 SPEED_LAG = 0.1  # s
 
@@ -84,6 +93,9 @@ class Vehicle(Strict, frozen=True, kw_only=True, cache_hash=True):
     abs: bool
     traction_control: bool
     tyre: str = DEFAULT_TYRE
+    # None: a curve with the axle's friction and cornering stiffness
+    magic_front: MagicCoefficients | None = None
+    magic_rear: MagicCoefficients | None = None
 
     friction_front: Friction | None = None  # None: `friction`
     friction_rear: Friction | None = None
@@ -109,6 +121,7 @@ class Vehicle(Strict, frozen=True, kw_only=True, cache_hash=True):
     brake_curve: Exponent = 1.0
     engine_brake: Force = 0.0  # with the throttle shut
     rolling_friction: Annotated[float, Meta(ge=0, le=1)] = 0.0  # N for each N of load
+    steer_scrub: Annotated[float, Meta(ge=0, le=100)] = 0.0  # more rolling friction for each rad²
 
     def __post_init__(self) -> None:
         if any(low <= high for low, high in pairwise(self.gear_ratios)):
@@ -171,7 +184,31 @@ def resolve(
         vehicle = convert(values, _vehicle_type(model.declaration, tyre.declaration))
     except RequestError as error:
         raise RequestError("bad_request", f"vehicle parameters: {error}") from None
-    return msgspec.structs.replace(vehicle, torque_curve=_thinned(vehicle.torque_curve))
+    implied = implied_by_tyre(msgspec.structs.asdict(vehicle))
+    return msgspec.structs.replace(
+        vehicle,
+        torque_curve=_thinned(vehicle.torque_curve),
+        **{name: float(value) for name, value in implied.items()},
+    )
+
+
+def implied_by_tyre(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Each axle's friction and cornering stiffness, where Magic Formula coefficients decide them.
+
+    So the driver aids and the clients know the tyre's grip without knowing the tyre. `values` are
+    a vehicle's parameters, as numbers or as arrays.
+    """
+    tyre, implied = TYRES[values["tyre"]].declaration, {}
+    if tyre is None or not LATERAL_MODELS[values["lateral"]].uses_tyre:
+        return {}
+    weight_per_metre = values["mass"] * GRAVITY / (values["cg_to_front"] + values["cg_to_rear"])
+    for axle, other in (("front", "rear"), ("rear", "front")):
+        if f"magic_{axle}" in tyre.params and values[f"magic_{axle}"] is not None:
+            b, c, d, _ = values[f"magic_{axle}"]
+            stiffness = b * c * d * weight_per_metre * values[f"cg_to_{other}"]
+            implied[f"friction_{axle}"] = d
+            implied[f"cornering_stiffness_{axle}"] = np.clip(stiffness, *_STIFFNESS_RANGE)
+    return implied
 
 
 def replace(vehicle: Vehicle, params: dict[str, Any]) -> Vehicle:
@@ -197,7 +234,8 @@ class _Parts(msgspec.Struct):
 @cache
 def _vehicle_type(*declarations: Declaration | None) -> type[Vehicle]:
     defaults = {name: value for d in declarations if d for name, value in d.params.items()}
-    if not any(declarations):
+    defaults = {name: defaults[name] for name in defaults if name not in Vehicle.__struct_fields__}
+    if not defaults:
         return Vehicle
 
     def field(name: str, default: Any) -> Any:

@@ -12,6 +12,12 @@ from vehiclemodels.vehicle_dynamics_std import vehicle_dynamics_std
 from tests.simserver.physics.proving_ground import NO_AIDS, NO_RESISTANCE, G, OneCar
 
 BMW = parameters_vehicle2()
+MAGIC = [
+    -BMW.tire.p_ky1 / (BMW.tire.p_cy1 * BMW.tire.p_dy1),
+    BMW.tire.p_cy1,
+    BMW.tire.p_dy1,
+    BMW.tire.p_ey1,
+]
 WHEELBASE = BMW.a + BMW.b
 TIMES = np.arange(1, 501) / 100
 
@@ -30,9 +36,9 @@ class Steering:
         return self.mean / 2 / np.cosh(t / 2) ** 2 + weaving
 
 
-def theirs(dynamics, start, steering):
+def theirs(dynamics, start, steering, acceleration=0.0):
     def slope(t, state):
-        return dynamics(list(state), [steering.rate(t), 0.0], BMW)
+        return dynamics(list(state), [steering.rate(t), acceleration], BMW)
 
     x, y, *_ = solve_ivp(slope, (0, 5), start, "LSODA", TIMES, rtol=1e-8, atol=1e-8).y
     return x + 1j * y
@@ -70,3 +76,57 @@ def test_coupled_stays_near_the_drift_model(sideways_g, metres):
     steering = Steering(sideways_g * G * WHEELBASE / 20**2)
     expected = theirs(vehicle_dynamics_std, init_std([0, 0, 0, 20, 0, 0, 0], BMW), steering)
     assert np.abs(ours("coupled", 20, steering) - expected).max() < metres
+
+
+def magic_formula_gap(speed, sideways_g, acceleration):
+    """The largest distance from the drift model. A full pedal is 10 m/s², as a wheel torque."""
+    steering = Steering(sideways_g * G * WHEELBASE / speed**2)
+    start = init_std([0, 0, 0, speed, 0, 0, 0], BMW)
+    expected = theirs(vehicle_dynamics_std, start, steering, acceleration)
+    torque = 10 * BMW.m * BMW.R_w
+    params = {
+        "tyre": "magic_formula",
+        "magic_front": MAGIC,
+        "magic_rear": MAGIC,
+        "cg_height": BMW.h_s,
+        "max_steer_rate": None,
+        "wheel_inertia": BMW.I_y_w,
+        "gear_ratios": [1],
+        "final_drive": 1,
+        "efficiency": 1,
+        "torque_curve": [[0, torque], [1e5, torque]],
+        "brake_force": 10 * BMW.m,
+        "brake_bias": BMW.T_sb,
+    }
+    car = OneCar("bmw320i", None, "coupled", speed=speed, **params, **NO_RESISTANCE, **NO_AIDS)
+    pedals = {"throttle": acceleration / 10, "brake": -acceleration / 10}
+    states = [car.drive(0.01, steer=steering.angle(t - 0.005), **pedals) for t in TIMES]
+    return np.abs([complex(state.x, state.y) for state in states] - expected).max()
+
+
+@pytest.mark.parametrize(
+    ("speed", "sideways_g", "acceleration", "metres"),
+    [
+        (20, 0.5, 0, 0.15),
+        (20, 0.8, 0, 0.6),
+        (10, 0, 2, 0.5),
+        (25, 0, -4, 0.05),
+        (12, 0.25, 2, 0.21),
+        (22, 0.6, -3, 0.2),
+    ],
+)
+def test_the_magic_formula_stays_near_the_drift_model(speed, sideways_g, acceleration, metres):
+    assert magic_formula_gap(speed, sideways_g, acceleration) < metres
+
+
+@pytest.mark.parametrize(
+    ("speed", "sideways_g", "acceleration"), [(20, 0.8, 0), (20, 0.95, 0), (10, 0, 2), (25, 0, -4)]
+)
+def test_load_transfer_and_their_tyres_offsets_explain_the_gap(
+    speed, sideways_g, acceleration, monkeypatch
+):
+    """Their loads follow the commanded acceleration, and their tyre pulls at zero slip."""
+    monkeypatch.setattr(BMW, "h_s", 0.0)
+    for offset in ("p_hx1", "p_vx1", "r_vy1", "r_by3", "r_hx1", "r_hy1"):
+        monkeypatch.setattr(BMW.tire, offset, 0.0)
+    assert magic_formula_gap(speed, sideways_g, acceleration) < 0.003

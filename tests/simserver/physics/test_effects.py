@@ -207,6 +207,11 @@ def test_downforce_raises_the_cornering_limit():
     assert state.yaw_rate * 30 == pytest.approx(G + 0.4 * 4 * 900 * 2.8 / (1500 * 1.3), rel=1e-3)
 
 
+def test_steered_wheels_scrub():
+    car = OneCar("textbook", None, "kinematic", speed=10, steer_scrub=2, **NO_RESISTANCE)
+    assert car.drive(1, steer=0.3).vx == pytest.approx(10 - G * 2 * 0.3**2)
+
+
 def _busy(world, ticks):
     for tick in range(world.tick, world.tick + ticks):
         drive = {"speed": 15.0} if tick % 7 < 3 else {"throttle": 0.6}

@@ -27,7 +27,7 @@ def test_cars_with_their_own_values_move_as_cars_of_those_vehicles_do():
         resolve("sports", EVERY_EFFECT | {"friction_rear": 1, "max_speed": 70}),
         np.random,
     )
-    names = [name for name in physics.varying_names(base) if np.ndim(getattr(base, name)) == 0]
+    names = [name for name in physics.varying_names(base) if type(getattr(base, name)) is float]
     factors = random.default_rng(0).uniform(0.5, 1, (len(names), 3))
     params = {name: getattr(base, name) * each for name, each in zip(names, factors, strict=True)}
     table, parts = physics.new_table(resolve("sports", {}), 3, DT, params)

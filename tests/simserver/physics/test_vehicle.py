@@ -54,6 +54,9 @@ def test_coupled_implies_slip_unless_only_another_model_is_named(preset, params,
         ({"mass": 10**400}, "mass"),
         ({"masss": 1}, "did you mean 'mass'"),
         ({"drag": -1}, "drag"),
+        ({"steer_delay": 0.51}, "steer_delay"),
+        ({"magic_front": [10, 1.3, 1]}, "magic_front"),
+        ({"magic_rear": [10, 1.3, 4000, 0]}, "magic_rear"),
         ({"max_steer": 35}, "max_steer"),
         ({"max_speed": -math.inf}, "max_speed"),
         ({"efficiency": 1.2}, "efficiency"),
@@ -101,14 +104,15 @@ def _changed(name, value):
         return [0.9 * ratio for ratio in value]
     special = {"drive": "all", "max_speed": 20, "abs": False, "traction_control": False}
     special |= {"friction_front": 0.9, "friction_rear": 0.9, "speed_lag": 0.5, "downforce": 2}
+    special |= dict.fromkeys(["magic_front", "magic_rear"], (12, 1.5, 1.0, 0.3))
     if name not in special and value == 0:
         return 0.1
     return special[name] if name in special else 0.9 * value
 
 
 @functools.cache
-def _unchanged():
-    return _outcome()
+def _unchanged(tyre):
+    return _outcome(tyre=tyre)
 
 
 def _outcome(**params):
@@ -133,7 +137,9 @@ def _outcome(**params):
 
 @pytest.mark.parametrize("name", [n for n in Vehicle.__struct_fields__[2:] if n != "tyre"])
 def test_pitfall_17_every_parameter_has_an_effect(name):
-    assert _outcome(**{name: _changed(name, getattr(resolve("sports", {}), name))}) != _unchanged()
+    tyre = "magic_formula" if name.startswith("magic") else "brush"
+    changed = {name: _changed(name, getattr(resolve("sports", {}), name))}
+    assert _outcome(tyre=tyre, **changed) != _unchanged(tyre)
 
 
 def test_the_docs_name_every_parameter():
