@@ -9,13 +9,12 @@ import numpy as np
 from protocol.geometry.surface import surface_of, wall_chains
 from protocol.page.encoding import Column, pack_frame
 from protocol.wire.codec import Array, decode, unpack
-from protocol.wire.messages import Markers, WorldCars, WorldState
+from protocol.wire.messages import Markers, WorldCars, WorldInfo, WorldState
 from protocol.wire.race import RaceState
 from protocol.wire.sensors import Cones, Scan
 from protocol.wire.stamp import Message
 from protocol.wire.track import Track
 
-RACE = "/race"
 MOST_MARKER_TOPICS = 256
 DRAWN_SENSORS = ("scan", "cones")
 
@@ -71,9 +70,8 @@ def track_frame(track: Track) -> bytes:
     )
 
 
-def objects_frame(info: Any) -> bytes:
-    """The obstacles and surfaces of a /world/info message."""
-    return pack_frame("objects", obstacles=info.obstacles, surfaces=getattr(info, "surfaces", []))
+def objects_frame(info: WorldInfo) -> bytes:
+    return pack_frame("objects", obstacles=info.obstacles, surfaces=info.surfaces)
 
 
 def describe_cars(listed: WorldCars) -> list[dict[str, Any]]:

@@ -17,6 +17,7 @@ from clients.logger.cli import export
 from clients.viewer.palette import car_color
 from protocol.page.encoding import Column, pack_frame
 from simserver import World
+from simserver.plugins.loading import load, unload
 from simserver.tools.keys import keys
 from simserver.world.clip import Clip
 from tests.clients.web.browser import chromium, find_chromium
@@ -73,8 +74,10 @@ def shows_markup_as_text(page):
     assert page.locator("img").count() == 0 and page.title() != "1"
 
 
-def middle_pixel(page):
-    script = "(c) => [...c.getContext('2d').getImageData(c.width / 2, c.height / 2, 1, 1).data]"
+def pixel(page, right=0, up=0):
+    """The view's colour, so many pixels from its middle."""
+    place = f"c.width / 2 + {right}, c.height / 2 - {up}"
+    script = f"(c) => [...c.getContext('2d').getImageData({place}, 1, 1).data]"
     return tuple(page.locator("#view").evaluate(script))
 
 
@@ -140,6 +143,28 @@ def test_markup_stays_text_live_and_in_the_exported_file(serve, site, wire, visi
     page.goto(out.as_uri())
     shows_markup_as_text(page)
     assert page.title() == page.inner_text("#title") == log.stem
+
+
+def test_surfaces_obstacles_and_a_plug_ins_values_are_shown(serve, site, wire, visit, cleanup):
+    parts = str(ROOT / "tests" / "plugins" / "parts.py")
+    cleanup.callback(unload, [parts])
+    load(parts)
+    wet = {"shape": "polygon", "points": [[5, 5], [15, 5], [10, 15]], "grip": 0.4}
+    server = serve(track="open", lockstep=True, surfaces=[wet])
+    client = wire(server)
+    client.call(
+        "spawn", name="a", pose=[0, 0, 0], params={"length": 4.77}, sensors={"beacon": {"x": 5}}
+    )
+    page = visit(site(server).url + "#a")
+    page.select_option("#add-plot", "beacon.range")
+    expect(page.locator(".plot b").last).to_have_text("5.000")
+
+    # A followed car is 1/13 of the page's height long, so a metre is 10 pixels.
+    box = {"shape": "box", "x": 0, "y": -12, "length": 10, "width": 2, "yaw": math.pi / 4}
+    client.call("add_obstacle", obstacle=box)
+    wait_until(lambda: pixel(page, 30, -90) == (0x87, 0x92, 0xA3, 255))
+    assert pixel(page, 30, -150)[0] < 100
+    assert pixel(page, 100, 85)[2] > pixel(page, -100, 85)[2] + 50  # bluer
 
 
 def test_the_page_comes_back_after_either_process_restarts(serve, site, wire, visit, free_port):
@@ -216,7 +241,7 @@ def test_an_exported_file_plays_from_disk_and_is_scrubbed(visit, tmp_path):
 
     # The followed car is in the middle, in the colour that the pyglet viewer gives it.
     page.click("#rows >> text=team7")
-    wait_until(lambda: math.dist(middle_pixel(page), car_color("team7")) < 2)
+    wait_until(lambda: math.dist(pixel(page), car_color("team7")) < 2)
 
     page.set_input_files("#ghost-file", straight_run(tmp_path / "other.html", 2.1))
     wait_until(lambda: page.evaluate("drawn.has('team7 (ghost)')"))
