@@ -5,7 +5,7 @@ import { GLASS, PAINT, SHADOW, TYRE } from "./palette.js";
 const SMALLEST = 15; // pixels; a distant car is enlarged to this length
 const DETAILED = 22; // pixels of length from which a car has wheels and windows
 const MOST_DETAILED = 120;
-const OPEN_WHEELED = ["f1tenth", "formula_student"];
+const OPEN_WHEELED = ["f1tenth", "f1tenth_gym", "formula_student"];
 const DARK = "rgb(0 0 0 / 36%)";
 const LIGHT = "rgb(255 255 255 / 20%)";
 
