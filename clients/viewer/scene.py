@@ -61,9 +61,9 @@ class Scene:
     ) -> Frame:
         """The picture at a simulated time. `elapsed` is the seconds since the last frame."""
         size = complex(*pixels) / density
-        scenery, state = model.scenery, model.timeline.at(time)
+        scenery, markings, state = model.scenery, model.markings, model.timeline.at(time)
         self.targets = Targets()
-        if scenery is None or state is None:
+        if scenery is None or markings is None or state is None:
             frame = Frame(pixels, density, View(size), palette.NIGHT)
             notices.draw_notices(frame.new_layer(), size / 2 - 24j, size.real, self.messages, 20)
         else:
@@ -78,7 +78,7 @@ class Scene:
             )
             self.history.record(cars, selected, view.center)
             frame = Frame(pixels, density, view, scenery.ground.background)
-            frame.ground = scenery.ground.layer, scenery.obstacles
+            frame.ground = scenery.ground.layer, markings.layer, scenery.obstacles
             scenery.draw_backdrop(frame.backdrop, view)
             self._world(frame, model, cars, selected)
             self._panels(frame.new_layer(), size, model, scenery, cars, selected)

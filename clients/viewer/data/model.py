@@ -6,6 +6,7 @@ import numpy as np
 from clients.viewer.data.feed import MAX_MARKER_TOPICS
 from clients.viewer.data.roster import Roster
 from clients.viewer.data.timeline import Timeline
+from clients.viewer.layers.markings import Markings
 from clients.viewer.layers.static_scene import StaticScene
 from protocol.errors import RequestError
 from protocol.wire import topics
@@ -33,6 +34,7 @@ class Model:
 
     def __init__(self) -> None:
         self.scenery: StaticScene | None = None
+        self.markings: Markings | None = None
         self.settings: Settings | None = None
         self.roster = Roster(WorldCars(0, 0, 0.0, [], []))
         self.timeline = Timeline()
@@ -62,6 +64,7 @@ class Model:
             self.settings = message.settings
             if self.playback is None:  # a replay's settings describe the recorded run
                 self.paused = message.settings.paused
+            self.markings = Markings(message, self.markings)
             self.scenery = StaticScene(message, self.scenery)
         elif topic == topics.CARS:
             self._take_cars(Roster(message))
