@@ -17,8 +17,8 @@ from simserver.scenery.solids import CONE, KIND
 Pairs: TypeAlias = Annotated[Array, types.int32[:, ::1]]
 Buckets: TypeAlias = Annotated[Array, types.int32[::1]]
 
-# A car pairs with so many of those before it, and a car right on top of it counts as several. So a
-# thousand cars spawned at one pose cost no million pairs.
+# A car pairs with at most this many of those before it, and a car right on top of it counts as
+# several. So a thousand cars that are spawned at one pose do not make a million pairs.
 NEIGHBOURS = 32
 _ON_TOP = 8
 _ENTRIES_PER_CAR = 12  # the first pass needs at most 6.25
@@ -31,15 +31,15 @@ class CarGrid:
     """A hashed grid of the ground that each of `count` cars has covered."""
 
     def __init__(self, count: int) -> None:
-        self._boxes = np.empty((count, 5))
-        self._heads = np.empty(1 << (2 * count).bit_length(), np.int32)
-        self._entries = np.empty((_ENTRIES_PER_CAR * count, 2), np.int32)  # car, next entry
-        self._state = np.zeros(2)
+        self.boxes = np.empty((count, 5))
+        self.heads = np.empty(1 << (2 * count).bit_length(), np.int32)
+        self.entries = np.empty((_ENTRIES_PER_CAR * count, 2), np.int32)  # car, next entry
+        self.state = np.zeros(2)
 
     def pair(self, table: Array, rows: Array, afresh: bool, pairs: Array) -> int:
         """Enter these cars, and list those they meet. `pairs` has NEIGHBOURS rows for each."""
-        return _pair_cars.compiled(
-            table, rows, afresh, self._boxes, self._heads, self._entries, self._state, pairs
+        return pair_cars.compiled(
+            table, rows, afresh, self.boxes, self.heads, self.entries, self.state, pairs
         )
 
 
@@ -62,7 +62,7 @@ def _swept_box(table: Array, row: int) -> Bounds:
 
 @inlined
 def _add_pair(pairs: Array, first: int, end: int, car: int, other: int) -> bool:
-    """Add to a car's pairs, unless it is there. They stay sorted, so the grid leaves no trace."""
+    """Add to a car's pairs, unless it is there. They stay sorted, whatever the grid's order."""
     place = first
     while place < end and pairs[place, 1] < other:
         place += 1
@@ -77,7 +77,7 @@ def _add_pair(pairs: Array, first: int, end: int, car: int, other: int) -> bool:
 
 
 @kernel
-def _pair_cars(
+def pair_cars(
     table: Table,
     rows: Ints,
     afresh: bool,

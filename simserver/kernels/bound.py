@@ -78,5 +78,7 @@ def _read(context: Any, builder: Any, kind: Any, word: Callable[[], Any]) -> Any
     shape = [word() for _ in range(kind.ndim)]
     item = context.get_constant(types.intp, context.get_abi_sizeof(array.data.type.pointee))
     strides = [builder.mul(shape[1], item), item] if kind.ndim == 2 else [item]
-    context.populate_array(array, data, shape, strides, item, meminfo=None)
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=item, meminfo=None
+    )
     return array._getvalue()

@@ -1,12 +1,12 @@
 """The grip of the ground under each axle."""
 
-import cmath
 from collections.abc import Sequence
 
 import numpy as np
 
+from protocol.geometry.patches import outline_of
 from protocol.wire.codec import Array
-from protocol.wire.surfaces import BoxSurface, CircleSurface, Surface
+from protocol.wire.surfaces import CircleSurface, Surface
 from simserver.kernels.jit import inlined
 from simserver.kernels.maths import sincos
 from simserver.physics.car import car_at
@@ -27,21 +27,11 @@ class Ground:
                 centre = np.array([surface.x, surface.y])
                 outline = np.array([centre - surface.radius, centre + surface.radius])
             else:
-                outline = (
-                    _corners(surface)
-                    if isinstance(surface, BoxSurface)
-                    else np.array(surface.points)
-                )
+                outline = outline_of(surface)
                 corners += outline.tolist()
             patches.append([*outline.min(0), *outline.max(0), surface.grip, first, len(corners)])
         self.patches = np.array(patches, np.float64).reshape(-1, _END + 1)
         self.corners = np.array(corners, np.float64).reshape(-1, 2)
-
-
-def _corners(box: BoxSurface) -> Array:
-    signs = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
-    offsets = (signs.real * box.length + 1j * signs.imag * box.width) / 2 * cmath.rect(1, box.yaw)
-    return np.column_stack([box.x + offsets.real, box.y + offsets.imag])
 
 
 @inlined
@@ -57,7 +47,7 @@ def _is_inside(corners: Array, first: int, end: int, x: float, y: float) -> bool
 
 
 @inlined
-def _grip_at(patches: Array, corners: Array, x: float, y: float) -> float:
+def _grip_at(patches: Array, corners: Array, x: float, y: float, own: float) -> float:
     for k in range(len(patches)):
         west, east = patches[k, _WEST], patches[k, _EAST]
         if west <= x <= east and patches[k, _SOUTH] <= y <= patches[k, _NORTH]:
@@ -69,7 +59,7 @@ def _grip_at(patches: Array, corners: Array, x: float, y: float) -> float:
             else:
                 inside = _is_inside(corners, first, end, x, y)
             if inside:
-                return patches[k, _GRIP]  # type: ignore[no-any-return]
+                return own if own >= 0 else patches[k, _GRIP]  # type: ignore[no-any-return]
     return 1.0
 
 
@@ -79,6 +69,6 @@ def feel_ground(table: Array, patches: Array, corners: Array, start: int, stop: 
     for i in range(start, stop if len(patches) else start):
         car = car_at(table, i)
         sin, cos = sincos(car.yaw)
-        ahead, behind = car.cg_to_front, car.cg_to_rear
-        car.grip_front = _grip_at(patches, corners, car.x + ahead * cos, car.y + ahead * sin)
-        car.grip_rear = _grip_at(patches, corners, car.x - behind * cos, car.y - behind * sin)
+        ahead, behind, own = car.cg_to_front, car.cg_to_rear, car.surface_grip
+        car.grip_front = _grip_at(patches, corners, car.x + ahead * cos, car.y + ahead * sin, own)
+        car.grip_rear = _grip_at(patches, corners, car.x - behind * cos, car.y - behind * sin, own)

@@ -18,13 +18,14 @@ from simserver.world.columns import COLUMN, WorldCar
 
 T = TypeVar("T")
 
-_GROWTH = 1.125  # spare rows cost memory, and cars seldom arrive one at a time in thousands
+_MOST_VIEWS = 256
+_GROWTH = 1.125  # small, because spare rows cost memory
 
 
 class Cars:
     """Rows are kept sorted by model and then name, before anything that depends on their order.
 
-    So each model runs over one stretch of rows, and the order of spawning leaves no trace.
+    So each model runs over one range of rows, and the order of spawning has no effect.
     """
 
     def __init__(self) -> None:
@@ -35,10 +36,11 @@ class Cars:
         self.beams = 0
         self._own_size = 0  # columns at the table's end, for actuator effects and plug-ins
         self._sorted = True
+        self._cells: dict[str, memoryview] = {}
         self._derived: dict[Callable[[Cars], Any], Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_derived": {}}  # it holds addresses of this process's machine code
+        return vars(self) | {"_derived": {}, "_cells": {}}  # these hold addresses
 
     def __len__(self) -> int:
         return len(self.names)
@@ -54,6 +56,15 @@ class Cars:
             return self.rows[name]
         except KeyError:
             raise RequestError("unknown_car", unknown("car", name, self.rows)) from None
+
+    def cells(self, name: str) -> Any:
+        """One car's columns as a memoryview, which handles single values quicker than an array."""
+        cells = self._cells.get(name)
+        if cells is None:
+            if len(self._cells) > _MOST_VIEWS:
+                self._cells.clear()
+            cells = self._cells[name] = self.table[:, self.row(name)].data
+        return cells
 
     def rows_of(self, names: Iterable[str]) -> Array:
         return np.array([self.row(name) for name in names], np.int64)
@@ -148,7 +159,7 @@ class Cars:
     def sort(self) -> None:
         if self._sorted:
             return
-        self._sorted = True
+        self._sorted, self._cells = True, {}
         # Shorter names first, so that car2 is beside car1 and not behind car19.
         order = sorted(self.rows.values(), key=self.names.__getitem__)
         order.sort(key=lambda row: len(self.names[row]))
@@ -163,7 +174,7 @@ class Cars:
 
     def _changed(self) -> None:
         self._sorted = False
-        self._derived = {}
+        self._derived, self._cells = {}, {}
 
     def _resize(self, needed: int, own_size: int = 0) -> None:
         capacity, used = self.table.shape[1], slice(len(self))

@@ -96,7 +96,7 @@ def _command(world: WorldData, change: inputs.Commands) -> None:
             _check_episode(world, command.episode)
     expires = world.expiry(change.ticks)
     for name, command in change.commands.items():
-        driving.write_command(world.cars.table, world.cars.rows[name], command, expires)
+        driving.write_command(world.cars.cells(name), command, expires)
 
 
 def _command_columns(world: WorldData, change: inputs.Columns) -> None:

@@ -4,10 +4,9 @@ import hashlib
 import logging
 import math
 import operator
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any
-
-import numpy as np
 
 from protocol.errors import RequestError
 from protocol.wire import inputs
@@ -18,7 +17,6 @@ from protocol.wire.settings import WorldSettings
 from protocol.wire.stamp import StampTuple
 from protocol.wire.track import Track
 from simserver.contact import Touch
-from simserver.physics.declaration import FAULT
 from simserver.sensors import SENSORS
 from simserver.sensors.schedule import delay_ticks, is_due
 from simserver.world import snapshot
@@ -26,8 +24,8 @@ from simserver.world.cars import Cars, model_runs, sensor_groups
 from simserver.world.changes import CHANGES
 from simserver.world.columns import HASHED_COLUMNS, HASHED_IF_USED, WorldCar
 from simserver.world.data import WorldData
-from simserver.world.motion import Motion
 from simserver.world.snapshot import Saved
+from simserver.world.ticks import HAPPENED, REASONS, TOUCHED, Happening, Ticks
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +36,7 @@ class _Plan:
     """What one tick has to do for the present cars."""
 
     def __init__(self, cars: Cars) -> None:
+        self.count = len(cars)
         self.any_solid = not cars.column("ghost").all()
         self.sensors_with_state = [
             (advance, settings, rows)
@@ -49,11 +48,8 @@ class _Plan:
             for (kind, settings), rows in cars.derived(sensor_groups).items()
             if settings.delay
         ]
-        self.with_own_columns = [
-            (parts.declaration, slice(start, stop))
-            for parts, start, stop in model_runs(cars)
-            if parts.declaration
-        ]
+        self.every_tick = bool(self.sensors_with_state or self.delayed_sensors)  # needs Python
+        self.has_plugins = any(parts.declaration for parts, _, _ in model_runs(cars))
         self.tail_states = [
             (columns, slice(start, stop))
             for parts, start, stop in model_runs(cars)
@@ -73,53 +69,77 @@ class WorldCore(WorldData):
         super().__init__(track, settings, limits, threads, cars_meet)
         self.reports_contact = True  # with events; the `contact` column tells either way
         self.journal: list[tuple[StampTuple, inputs.Input]] | None = None  # a list, to keep one
-        self._motion = Motion(threads)
+        self._ticks: Ticks
+        self._bound_plan: _Plan | None = None
+        self._bound_version = 0
         self._logged_faults: set[str] = set()
         for obstacle in track.obstacles:
             self.apply(inputs.AddObstacle(obstacle))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_bound_plan": None, "_ticks": None}  # these hold addresses
+
     def apply(self, change: inputs.Input) -> Any:
         """Make a change between this tick and the next."""
+        if self.journal is None:
+            return CHANGES[type(change)](self, change)
         stamp = self.stamp
         result = CHANGES[type(change)](self, change)
-        if self.journal is not None:
-            self.journal.append((stamp, change))
+        self.journal.append((stamp, change))
         return result
 
     def step(self, ticks: int = 1) -> None:
         """Simulate this many ticks of `dt` seconds."""
-        plan = self.cars.derived(_Plan)
-        table, count, dt = self.cars.table, len(self.cars), self.dt
-        end, race = self.tick + whole_ticks(ticks), self.race
-        only_motion = not (plan.any_solid or plan.sensors_with_state or plan.delayed_sensors)
-        only_motion &= self.track.centerline is None
+        end = self.tick + (ticks if type(ticks) is int and ticks >= 0 else whole_ticks(ticks))
+        plan, race = self.cars.derived(_Plan), self.race
+        if plan is not self._bound_plan or self.info_version != self._bound_version:
+            self._bind(plan)
         while self.tick < end:
             if self.tick >= self._next_expiry:
                 self._expire_commands()
             if race and not race.before_tick():  # the cars are held on the grid
                 self.tick += 1
-                race.after_tick()
-                self._measure_delayed(plan)
-                continue
-            run = int(min(end, self._next_expiry)) - self.tick if only_motion else 1
-            self._motion.advance(self.cars, self.ground, run, dt)
-            touches = plan.any_solid and self._contacts.resolve(
-                self.scenery, table, count, dt, self.reports_contact
-            )
-            laps = self._progress.advance(table, count, self.tick)
-            self.tick += run
-            for advance, settings, rows in plan.sensors_with_state:
-                advance(settings, table, rows, self.settings.seed, self.tick, dt)
-            if touches:
-                self._report_touches(touches)
-            if laps:
-                self._report_laps()
-            if plan.with_own_columns and table[FAULT, :count].max() > 0:
-                self._report_faults(plan)
+            elif race or plan.every_tick:
+                self._run_until(plan, self.tick + 1)
+                for advance, settings, rows in plan.sensors_with_state:
+                    advance(settings, self.cars.table, rows, self.settings.seed, self.tick, self.dt)
+            else:
+                self._run_until(plan, end if end <= self._next_expiry else int(self._next_expiry))
             if race:
                 race.after_tick()
             if plan.delayed_sensors:
                 self._measure_delayed(plan)
+
+    def _bind(self, plan: _Plan) -> None:
+        self._ticks = Ticks(self.cars, self.ground, self._progress, self.dt, self._threads)
+        if plan.any_solid:
+            self._ticks.allow_quiet_ticks(self.scenery, self.cars_meet)
+        self._bound_plan, self._bound_version = plan, self.info_version
+
+    def _run_until(self, plan: _Plan, end: int) -> None:
+        """Run one tick or more, and not past `end`."""
+        ticks, count = self._ticks, plan.count
+        if not plan.any_solid:
+            self._report(ticks.run_ghosts(self.tick, end))
+            self.tick = end
+            return
+        if ticks.quiet is None:
+            ticks.move()
+        else:
+            result = ticks.advance(ticks.quiet, 0, count, self.tick, end)
+            self.tick, reason = result // REASONS, result % REASONS
+            if reason == HAPPENED:
+                self._report(ticks.happenings(self.tick, 0, count))
+            if reason != TOUCHED:
+                return
+        table = self.cars.table
+        touches = self._contacts.resolve(self.scenery, table, count, self.dt, self.reports_contact)
+        happened = ticks.follow(self.tick) or plan.has_plugins
+        self.tick += 1
+        if touches:
+            self._report_touches(touches)
+        if happened:
+            self._report(ticks.happenings(self.tick, 0, count))
 
     def sample(self, kind: str, settings: Sensor, rows: Array) -> list[Any]:
         """A sample from each of the sorted rows, whose sensors of this kind share `settings`.
@@ -174,17 +194,23 @@ class WorldCore(WorldData):
         saved.surfaces, saved.late_samples = list(self.surfaces.values()), self.delay_line.saved()
         return snapshot.to_bytes(saved)
 
-    def _report_faults(self, plan: _Plan) -> None:
-        for declaration, rows in plan.with_own_columns:
-            faults = self.cars.table[FAULT, rows]
-            for place in np.flatnonzero(faults > 0).tolist():
-                car = self.cars.names[rows.start + place]
-                message = declaration.explain_fault(int(faults[place]))
-                faults[place] *= -1
-                self.emit("plugin_error", car, message=message)
-                if message not in self._logged_faults:
-                    self._logged_faults.add(message)
-                    log.warning("warning: %s; %s stands still until it is reset", message, car)
+    def _report(self, happenings: Iterable[Happening]) -> None:
+        for tick, _, row, kind, details in happenings:
+            self.tick = tick  # for the event's stamp
+            if kind == "plugin_error":
+                details = {"message": self._explain_fault(row, details["fault"])}
+            self.emit(kind, self.cars.names[row], **details)
+
+    def _explain_fault(self, row: int, fault: int) -> str:
+        declaration = self.cars.configs[row].parts.declaration
+        assert declaration is not None
+        message = declaration.explain_fault(fault)
+        if message not in self._logged_faults:
+            self._logged_faults.add(message)
+            log.warning(
+                "warning: %s; %s stands still until it is reset", message, self.cars.names[row]
+            )
+        return message
 
     def _report_touches(self, touches: list[Touch]) -> None:
         names, obstacles = self.cars.names, list(self.obstacles)
@@ -200,10 +226,6 @@ class WorldCore(WorldData):
             self.emit(
                 "contact", car, other=other, what=touch.what, impulse=touch.impulse, **details
             )
-
-    def _report_laps(self) -> None:
-        for row, kind, details in self._progress.take_events(self.cars.table, len(self.cars)):
-            self.emit(kind, self.cars.names[row], **details)
 
 
 def whole_ticks(ticks: object) -> int:

@@ -91,6 +91,7 @@ class WorldData:
             race.park()
             self.cars_meet = self.rig.cars_meet = race.settings.cars_meet
             self._contacts = Contacts(self.settings.runoff_grip, self.cars_meet)
+            self.info_version += 1
 
     def _set_up(self, track: Track, settings: WorldSettings, obstacles: list[Obstacle]) -> None:
         self.track, self.settings, self.dt = track, settings, 1 / settings.rate
@@ -144,9 +145,10 @@ class WorldData:
         self._progress.place(self.cars.table, rows)
 
     def expiry(self, ticks: int) -> int:
-        """The tick at which a command that is given now, for `ticks`, runs out."""
-        expires = self.tick + max(ticks, self._hold_ticks)
-        self._next_expiry = min(self._next_expiry, expires)
+        """The tick at which a command that is given now, for `ticks`, expires."""
+        expires = self.tick + (ticks if ticks > self._hold_ticks else self._hold_ticks)
+        if expires < self._next_expiry:
+            self._next_expiry = expires
         return expires
 
     def _expire_commands(self) -> None:

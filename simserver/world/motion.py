@@ -1,4 +1,4 @@
-"""Running each car's models: many ticks in one compiled call, and on threads for large fleets."""
+"""Running each car's models, stage by stage."""
 
 from typing import Annotated, TypeAlias
 
@@ -8,43 +8,18 @@ from numba import types
 from protocol.wire.codec import Array
 from simserver.kernels.by_address import call_stage
 from simserver.kernels.jit import Table, kernel
-from simserver.kernels.threads import run_shares
-from simserver.scenery.ground import Ground, feel_ground
+from simserver.scenery.ground import feel_ground
 from simserver.world.cars import Cars, model_runs
 
 # A line for each pair of models in use: its first row, the row after its last, and the addresses
 # of its stages, padded with zeros.
 Program: TypeAlias = Annotated[Array, types.int64[:, ::1]]
 
-_STEPS_PER_THREAD = 4000  # car-steps; for fewer, waking a thread takes longer than the work
 _ROWS_FOR_ONE_TICK = 512  # long runs, which the processor prefetches
 _ROWS_FOR_MANY_TICKS = 128  # few enough to stay in its nearest caches
 
 
-class Motion:
-    """No car affects another here, so any split of the rows gives the same result."""
-
-    def __init__(self, threads: int) -> None:
-        self._threads = threads
-
-    def advance(self, cars: Cars, ground: Ground, ticks: int, dt: float) -> None:
-        program, count = cars.derived(_program), len(cars.names)
-        if count * ticks < 2 * _STEPS_PER_THREAD:
-            _run.compiled(cars.table, program, ground.patches, ground.corners, 0, count, ticks, dt)
-            return
-        shares = min(self._threads, count * ticks // _STEPS_PER_THREAD, count // 16 + 1)
-        # The shares end on whole cache lines, so that no two threads write to the same line.
-        bounds = [count * share // shares // 8 * 8 for share in range(shares)] + [count]
-        run = _run.compiled
-
-        def move(share: int) -> None:
-            start, stop = bounds[share : share + 2]
-            run(cars.table, program, ground.patches, ground.corners, start, stop, ticks, dt)
-
-        run_shares(move, shares, self._threads)
-
-
-def _program(cars: Cars) -> Array:
+def program_of(cars: Cars) -> Array:
     lines = [
         [start, stop, *(stage.address for stage in parts.stages)]
         for parts, start, stop in model_runs(cars)
@@ -56,7 +31,7 @@ def _program(cars: Cars) -> Array:
 
 
 @kernel
-def _run(
+def run_models(
     table: Table,
     program: Program,
     patches: Table,

@@ -22,24 +22,26 @@ _WHOLE = {"id": "<i8", "laps": "<i4", "cones_hit": "<i4", "contact": "u1", "stal
 
 
 def car_state(kind: type[S], table: Array, row: int, stamp: StampTuple) -> S:
-    values = _pick_state(table[:, row].data)
-    x, y, yaw, vx, vy, ax, ay, yaw_rate, steer, s, d = values[:11]
-    lap_start, last_lap, best_lap, laps, cones_hit, contact, stale, seq = values[11:]
+    return state_of(kind, table[:, row].data, *stamp)
+
+
+def state_of(kind: type[S], cells: Any, episode: int, tick: int, time: float) -> S:
+    (
+        x, y, yaw, vx, vy, ax, ay, yaw_rate, steer, s, d,
+        lap_start, last_lap, best_lap, laps, cones_hit, contact, stale, seq,
+    ) = _pick_state(cells)  # fmt: skip
     # x == x is false only for NaN. This runs in every lockstep round, so it calls no helper.
     return kind(
-        *stamp,
-        *(x, y, yaw, vx, vy, ax, ay, yaw_rate, steer),
+        episode, tick, time, x, y, yaw, vx, vy, ax, ay, yaw_rate, steer,
         s if s == s else None,
         d if d == d else None,
         lap_start if lap_start == lap_start else None,
         last_lap if last_lap == last_lap else None,
         best_lap if best_lap == best_lap else None,
-        int(laps),
-        int(cones_hit),
-        contact > 0,
-        stale > 0,
+        int(laps) if laps else 0, int(cones_hit) if cones_hit else 0,
+        contact > 0.0, stale > 0.0,
         int(seq) if seq == seq else None,
-    )
+    )  # fmt: skip
 
 
 def telemetry(cars: Cars, row: int, stamp: StampTuple) -> Telemetry:

@@ -114,13 +114,13 @@ def _inflate(snapshot: bytes, limits: Limits) -> bytes:
         raise UserError("it is not a car-simserver snapshot")
     if int(version) != FORMAT:
         raise UserError(f"its format is {int(version)}, and this release reads {FORMAT}; upgrade")
-    # What the limits on cars and tracks can honestly add up to
-    largest = limits.request_bytes + limits.cars * 8192 + limits.track_points * 64
-    largest += limits.total_beams * 4
+    # This is more than a world within the limits needs, unless most of its cars have long delays.
+    largest = limits.request_bytes + limits.cars * 1024 + limits.track_points * 64
     inflater = zlib.decompressobj()
     content = inflater.decompress(body, largest)
     if not inflater.eof:
-        raise UserError("it is too large" if inflater.unconsumed_tail else "it is cut short")
+        too_large = f"it is too large, at over {largest:,} bytes; raising limits.cars allows more"
+        raise UserError(too_large if inflater.unconsumed_tail else "it is cut short")
     return content
 
 

@@ -29,6 +29,7 @@ from simserver.tracks import load_track
 from simserver.tracks.options import TRACK_KEYS, TrackOptions
 from simserver.world import readout, snapshot
 from simserver.world.core import WorldCore, whole_ticks
+from simserver.world.driving import is_ordinary, write_controls
 
 log = logging.getLogger(__name__)
 
@@ -89,13 +90,29 @@ class World(WorldCore):
         """Remove these cars."""
         self.apply(inputs.Despawn(list(names)))
 
-    def command(self, name: str, *, ticks: int = 0, **fields: Any) -> None:
+    def command(
+        self,
+        name: str,
+        *,
+        ticks: int = 0,
+        steer: float = 0.0,
+        throttle: float = 0.0,
+        brake: float = 0.0,
+        speed: float | None = None,
+        **fields: Any,
+    ) -> None:
         """Replace a car's command. It holds for `ticks`, or the time-out if that is longer.
 
         Give `steer` (rad), and either `speed` (m/s), or `throttle`, `brake` and `handbrake`
         (0 to 1) and `gear`.
         """
-        command = convert(fields, Command)
+        # An ordinary command goes straight into the table, unless it must be recorded.
+        if not fields and self.journal is None and is_ordinary(steer, throttle, brake, speed):
+            expires = self.expiry(ticks and whole_ticks(ticks))
+            write_controls(self.cars.cells(name), steer, throttle, brake, 0.0, speed, expires)
+            return
+        given = {"steer": steer, "throttle": throttle, "brake": brake, "speed": speed}
+        command = convert(given | fields, Command)
         self.apply(inputs.Commands({name: command}, whole_ticks(ticks)))
         mistake = unit_mistake(command.steer, command.throttle, command.brake, command.handbrake)
         if mistake and not self._warned_of_units:
@@ -162,7 +179,8 @@ class World(WorldCore):
 
     def state(self, name: str) -> CarState:
         """A car's true pose, velocity and laps, in m, s and rad."""
-        return readout.car_state(CarState, self.cars.table, self.cars.row(name), self.stamp)
+        tick, cells = self.tick, self.cars.cells(name)
+        return readout.state_of(CarState, cells, self.episode, tick, tick / self.settings.rate)
 
     def telemetry(self, name: str) -> Telemetry:
         """What happens inside a car: pedals, loads, slips, forces, and a plug-in's own states."""

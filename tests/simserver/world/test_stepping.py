@@ -114,3 +114,27 @@ def test_a_moving_car_takes_new_parameters():
     for each in (World.from_snapshot(world.snapshot()), world):
         each.step(100)
         assert each.columns().vx == pytest.approx([2 + 4, 2 + 2])
+
+
+def busy_world(track, ghost):
+    """Cars that lap, circle the wrong way, and hit walls, cones and each other."""
+    world = World(track, command_timeout=1e6)
+    world.spawn(count=6, lateral="kinematic", ghost=ghost, speed=3)
+    world.command_columns(steer=[0, 0.02, -0.1, 0.3, -0.4, 0.15], speed=[3, 5, -2, 4, 2, 6])
+    return world
+
+
+@pytest.mark.parametrize(
+    ("track", "ghost"), [("indoor", False), ("indoor", True), ("cones", False)]
+)
+def test_one_long_step_is_the_same_as_many_short_ones_in_python(track, ghost, monkeypatch):
+    long = busy_world(track, ghost)
+    long.step(900)
+    monkeypatch.setattr("simserver.world.ticks._MOST_CARS_FOR_QUIET", 0)
+    short = busy_world(track, ghost)
+    for _ in range(900):
+        short.info_version += 1  # it forgets each car's segment, so it takes no short cut
+        short.step()
+    events = long.take_events()
+    assert len(events) > 6 and events == short.take_events()
+    assert long.snapshot() == short.snapshot()
