@@ -53,16 +53,16 @@ class Adapter:
                 f"the track {track.name} has no centre line, so there is no `ahead` to observe; "
                 "observe `state` and `lidar`"
             )
-        self._road = None if line is None else _Road(line, interface)
+        self.road = None if line is None else Road(line, interface)
         names = {
             "state": _MOTION if line is None else _MOTION + _PLACE,
             "ahead": [f"ahead_{axis}_{i}" for axis in "xy" for i in range(interface.points)],
             "lidar": [f"lidar_{i}" for i in range(interface.lidar.beams)],
         }
         self.names: list[str] = []  # of the observed values, in order
-        self._spans: dict[Part, slice] = {}
+        self.spans: dict[Part, slice] = {}
         for part in interface.observations:
-            self._spans[part] = slice(len(self.names), len(self.names) + len(names[part]))
+            self.spans[part] = slice(len(self.names), len(self.names) + len(names[part]))
             self.names += names[part]
 
     def observe(self, state: CarState | WorldState, ranges: Array | None = None) -> Array:
@@ -70,13 +70,13 @@ class Adapter:
         cars = np.shape(state.x)
         # A row for each value, so that numpy's loops run along the cars.
         values = np.empty((len(self.names), math.prod(cars)), np.float32)
-        own, ahead, lidar = (values[self._spans.get(part, slice(0))] for part in _PARTS)
+        own, ahead, lidar = (values[self.spans.get(part, slice(0))] for part in _PARTS)
         if len(own):
             speed, lock = self.interface.top_speed, self.interface.max_steer
             own[0], own[1] = state.vx / speed, state.vy / speed
             own[2], own[3] = state.yaw_rate, state.steer / lock
-        if self._road is not None:
-            self._road.look(state, own[len(_MOTION) :], ahead)
+        if self.road is not None:
+            self.road.look(state, own[len(_MOTION) :], ahead)
         if len(lidar):
             lidar[:] = self._shares_of_range(ranges)
         return np.ascontiguousarray(values.clip(-BOUND, BOUND, values).T).reshape(*cars, -1)
@@ -91,7 +91,7 @@ class Adapter:
 
     def is_off_track(self, state: WorldState) -> Array:
         """Whether each centre of gravity is past an edge."""
-        return np.zeros(len(state.x), bool) if self._road is None else self._road.is_beyond(state)
+        return np.zeros(len(state.x), bool) if self.road is None else self.road.is_beyond(state)
 
     def _shares_of_range(self, ranges: Array | None) -> Array:
         lidar = self.interface.lidar
@@ -101,45 +101,48 @@ class Adapter:
         return shares
 
 
-class _Road:
-    """What a car sees from each of many points on the centre line, so a look-up is one row."""
+class Road:
+    """What a car sees from each of many points on the centre line, so a look-up is one row.
+
+    A row holds the heading, the widths to the left and right, and x and then y of each point ahead.
+    """
 
     def __init__(self, line: Centerline, interface: Interface) -> None:
         reach = interface.lookahead
         points = interface.points if "ahead" in interface.observations else 0
-        self._step = max(reach / _STEPS_IN_LOOKAHEAD, line.length * (points + 2) / _MOST_POINTS)
-        self._room_unit = 2 * interface.car_length
-        s = np.arange(math.ceil(line.length / self._step) + 1) * self._step
+        self.step = max(reach / _STEPS_IN_LOOKAHEAD, line.length * (points + 2) / _MOST_POINTS)
+        self.room_unit = 2 * interface.car_length
+        s = np.arange(math.ceil(line.length / self.step) + 1) * self.step
         # Closer together near the car, where the line matters more.
         distances = reach * (np.arange(1, points + 1)[:, None] / interface.points) ** 1.5
         x, y, yaw = line.pose_at(s)
         far_x, far_y, _ = line.pose_at(s + distances)
         ahead = (far_x - x + 1j * (far_y - y)) * np.exp(-1j * yaw) / distances
         left, right = line.widths_at(s)
-        self._narrowest = min(left.min(), right.min())
+        self.narrowest = min(left.min(), right.min())
         columns = np.vstack([yaw, left, right, ahead.real, ahead.imag])
-        self._table = np.ascontiguousarray(columns.T, np.float32)
-        self._per_metre = (1 / distances).astype(np.float32)
+        self.table = np.ascontiguousarray(columns.T, np.float32)
+        self.per_metre = (1 / distances).astype(np.float32)
 
     def is_beyond(self, state: WorldState) -> Array:
-        beyond: Array = np.abs(state.d) > self._narrowest
+        beyond: Array = np.abs(state.d) > self.narrowest
         if beyond.any():
-            d, edges = state.d[beyond], self._table[self._rows(state.s[beyond])]
+            d, edges = state.d[beyond], self.table[self._rows(state.s[beyond])]
             beyond[beyond] = (d > edges[:, 1]) | (-d > edges[:, 2])
         return beyond
 
     def look(self, state: CarState | WorldState, place: Array, ahead: Array) -> None:
         """Fill in the place on the road, and each point ahead divided by its distance."""
-        seen = self._table.take(self._rows(state.s), axis=0).T
+        seen = self.table.take(self._rows(state.s), axis=0).T
         d, heading = np.asarray(state.d, np.float32), np.asarray(state.yaw, np.float32) - seen[0]
         sin, cos = np.sin(heading), np.cos(heading)
         if len(place):
-            place[0], place[1] = (seen[1] - d) / self._room_unit, (seen[2] + d) / self._room_unit
+            place[0], place[1] = (seen[1] - d) / self.room_unit, (seen[2] + d) / self.room_unit
             place[2], place[3] = sin, cos
-        if points := len(self._per_metre):
+        if points := len(self.per_metre):
             ahead[:] = seen[3:]
             along, across = ahead[:points], ahead[points:]
-            across -= d * self._per_metre
+            across -= d * self.per_metre
             turned = along * sin
             along *= cos
             along += across * sin
@@ -147,5 +150,5 @@ class _Road:
             across -= turned
 
     def _rows(self, s: Any) -> Array:
-        nearest: Array = np.array(s * (1 / self._step) + 0.5, np.intp, ndmin=1)
-        return np.minimum(nearest, len(self._table) - 1)
+        nearest: Array = np.array(s * (1 / self.step) + 0.5, np.intp, ndmin=1)
+        return np.minimum(nearest, len(self.table) - 1)

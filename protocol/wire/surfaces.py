@@ -9,9 +9,11 @@ from protocol.wire.values import Angle, Coordinate, Name, Point, Strict
 
 __all__ = ["BoxSurface", "CircleSurface", "PolygonSurface", "Surface"]
 
+Grip = Annotated[float, Meta(ge=0, le=10)]  # a factor on the tyres' friction
+
 
 class _Surface(Strict, frozen=True, kw_only=True, tag_field="shape"):
-    grip: Annotated[float, Meta(ge=0, le=10)]  # a factor on the tyres' friction
+    grip: Grip
     name: Name | None = None  # the world names those that have none
 
 

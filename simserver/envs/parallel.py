@@ -1,24 +1,27 @@
 """The PettingZoo environment: cars that race each other."""
 
+import secrets
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
-from gymnasium.utils import EzPickle
 from pettingzoo import ParallelEnv
 
 from protocol.errors import UserError, unknown
 from protocol.learning import BOUND
 from protocol.wire.codec import Array
 from simserver.envs import EPISODE_STEPS
-from simserver.envs.race import Race, info_of
+from simserver.envs.copying import WholeState
+from simserver.envs.options import poses_in
+from simserver.envs.race import Race
 
 Infos = dict[str, dict[str, Any]]
 
 _BRAKE = (0.0, -1.0)
 
 
-class RaceParallelEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
+class RaceParallelEnv(ParallelEnv, WholeState):  # type: ignore[misc]
     """A car whose episode ends leaves the track, and the rest race on."""
 
     def __init__(
@@ -28,13 +31,14 @@ class RaceParallelEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        EzPickle.__init__(self, cars, max_episode_steps, render_mode, **settings)
+        WholeState.__init__(self, cars, max_episode_steps, render_mode, **settings)
         self.race = Race(cars, True, render_mode, max_episode_steps, **settings)
         self.interface = self.race.adapter.interface
         self.render_mode = render_mode
         self.metadata = self.race.metadata() | {"name": "simserver_race_v0"}
         self.possible_agents = [f"car_{row}" for row in range(self.race.count)]
         self.agents: list[str] = []
+        self.np_random_seed: int | None = None  # known after the first reset
         self._rows = {agent: row for row, agent in enumerate(self.possible_agents)}
         self.observation_spaces = {agent: self.race.observation_space() for agent in self._rows}
         self.action_spaces = {agent: self.race.action_space() for agent in self._rows}
@@ -49,10 +53,17 @@ class RaceParallelEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], Infos]:
+        """The option `pose` gives [x, y, yaw] for each agent, in a list or by the agent's name."""
+        if options and isinstance(given := options.get("pose"), Mapping):
+            options = {**options, "pose": [given.get(agent) for agent in self.possible_agents]}
+        poses = poses_in(options, self.race.count, "options")  # PettingZoo's API test passes that
+        if seed is None and self.np_random_seed is None:
+            seed = secrets.randbits(63)
         if seed is not None:
+            self.np_random_seed = seed
             seeds = np.random.SeedSequence(seed).generate_state(self.race.count, np.uint64)
             self.race.seed(dict(enumerate(seeds.tolist())))
-        self.race.reset()
+        self.race.reset(poses)
         self.agents = list(self.possible_agents)
         return self._by_agent(self.race.observe()), self._infos()
 
@@ -87,8 +98,7 @@ class RaceParallelEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
         return {agent: values[self._rows[agent]] for agent in self.agents}
 
     def _infos(self) -> Infos:
-        info = self.race.info()
-        return {agent: info_of(info, self._rows[agent]) for agent in self.agents}
+        return {agent: self.race.results_of(self._rows[agent])[3] for agent in self.agents}
 
 
 parallel_env = RaceParallelEnv  # PettingZoo's usual name

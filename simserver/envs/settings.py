@@ -1,6 +1,8 @@
 """The settings that all three environments take."""
 
 import math
+import os
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta
@@ -10,12 +12,14 @@ from protocol.wire.codec import convert
 from protocol.wire.obstacles import Obstacle
 from protocol.wire.sensors import ScanSettings
 from protocol.wire.settings import TickRate
+from protocol.wire.surfaces import Surface
 from protocol.wire.track import Track
 from protocol.wire.values import Finite, Speed, Strict
 from simserver.physics import Vehicle
 from simserver.physics.car import GRAVITY
 
 Count = Annotated[int, Meta(ge=1, le=10**9)]
+MOST_CARS = 1_000_000  # they take about 4 GB
 
 _LOOKAHEAD = 25  # car lengths
 _BEAMS = 64
@@ -47,6 +51,7 @@ class RaceSettings(Strict, frozen=True, kw_only=True):
     action_repeat: Annotated[int, Meta(ge=1, le=10_000)] = 1
     walls: Literal["solid", "runoff"] = "solid"
     obstacles: tuple[Obstacle, ...] = ()
+    surfaces: tuple[Surface, ...] = ()
     threads: Annotated[int, Meta(ge=1, le=256)] | None = None
 
     observations: Part | Annotated[tuple[Part, ...], Meta(min_length=1)] | None = None
@@ -62,6 +67,15 @@ class RaceSettings(Strict, frozen=True, kw_only=True):
     reward: RewardWeights = RewardWeights()
     terminate_on: tuple[Literal["contact", "off_track", "cones"], ...] = ("contact", "off_track")
     laps: Count | None = None
+
+
+def as_builtins(value: Any) -> Any:
+    """Settings from Hydra and its like come as their own kinds of mapping and list."""
+    if isinstance(value, Mapping):
+        return {key: as_builtins(each) for key, each in value.items()}
+    if isinstance(value, Sequence) and not isinstance(value, str | bytes):
+        return [as_builtins(each) for each in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def interface_of(settings: RaceSettings, track: Track, vehicle: Vehicle, rivals: bool) -> Interface:

@@ -10,6 +10,7 @@ from gymnasium.vector.utils import batch_space
 from protocol.errors import UserError
 from protocol.wire.codec import Array
 from simserver.envs import EPISODE_STEPS
+from simserver.envs.options import Seeding, poses_in
 from simserver.envs.race import RENDER_MODES, Race
 
 
@@ -40,6 +41,8 @@ class RaceVectorEnv(VectorEnv[Array, Array, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._ended = np.zeros(self.num_envs, bool)
+        self._all = np.ones(self.num_envs, bool)
+        self._seeding = Seeding()
 
     def reset(
         self,
@@ -47,39 +50,40 @@ class RaceVectorEnv(VectorEnv[Array, Array, Array]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
-        """One seed gives the cars seed, seed + 1 and so on. The option `reset_mask` picks cars."""
+        """One seed gives the cars seed, seed + 1 and so on.
+
+        The option `reset_mask` picks cars, and `pose` gives one [x, y, yaw] or one for each car.
+        """
+        poses = poses_in(options, self.num_envs, "reset_mask")
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         if mask.shape != (self.num_envs,) or mask.dtype != bool:
             raise UserError(f"`reset_mask` must be an array of {self.num_envs} booleans")
         rows = np.flatnonzero(mask)
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
-            seed = range(int(seed), int(seed) + self.num_envs)
+            seed = None
+        if (first := self._seeding.new_seed(self)) is not None:
+            self.race.seed({row: first + row for row in rows.tolist()})
         if seed is not None:
             if len(seed) != self.num_envs:
                 raise UserError(f"give one seed, or one for each of the {self.num_envs} cars")
             self.race.seed({row: each for row in rows.tolist() if (each := seed[row]) is not None})
         if mask.all():
-            self.race.reset()
+            self.race.reset(poses)
         else:
-            self.race.restart(rows)
+            self.race.restart(rows, None if poses is None else poses[rows])
         self._ended[rows] = False
         return self.race.observe(), self._info(mask)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        race, final = self.race, {}
-        if self.autoreset_mode is AutoresetMode.DISABLED and self._ended.any():
+        race, final, (ended,) = self.race, {}, self._ended.nonzero()
+        if len(ended) and self.autoreset_mode is AutoresetMode.DISABLED:
             raise UserError("autoreset is disabled, so reset the ended cars with a `reset_mask`")
-        rewards, terminated, truncated = race.step(actions)
-        if self._ended.any():  # their step is the reset
-            rows = np.flatnonzero(self._ended)
-            race.restart(rows)
-            rewards[rows], terminated[rows], truncated[rows] = 0.0, False, False
+        rewards, terminated, truncated = race.step(actions, ended if len(ended) else None)
         self._ended = terminated | truncated
         if self.autoreset_mode is AutoresetMode.SAME_STEP and self._ended.any():
             final = self._end_now()
-        info = self._info(np.ones(self.num_envs, bool)) | final
-        return race.observe(), rewards, terminated, truncated, info
+        return race.observe(), rewards, terminated, truncated, self._info(self._all) | final
 
     def render(self) -> tuple[Any, ...] | None:
         return tuple(map(self.race.picture, range(self.num_envs))) if self.render_mode else None
@@ -96,7 +100,7 @@ class RaceVectorEnv(VectorEnv[Array, Array, Array]):
     def _info(self, mask: Array) -> dict[str, Any]:
         """Each key has a twin, `_key`, that says which cars it is given for."""
         info = self.race.info()
-        if not mask.all():
+        if mask is not self._all:
             for values in info.values():
                 values[~mask] = 0
-        return info | {f"_{key}": mask.copy() for key in info}
+        return info | {"_" + key: mask.copy() for key in info}

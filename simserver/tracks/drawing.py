@@ -1,6 +1,6 @@
 """A small picture of a track and its cars, with no window."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -9,8 +9,11 @@ from PIL import Image, ImageColor, ImageDraw
 from shapely.geometry.base import BaseGeometry
 
 from protocol.geometry.centerline import Centerline
+from protocol.geometry.patches import outline_of
 from protocol.geometry.surface import surface_of, wall_chains
 from protocol.wire.codec import Array
+from protocol.wire.obstacles import Obstacle
+from protocol.wire.surfaces import Surface
 from protocol.wire.track import Track
 from simserver.tracks.footprints import CONE_ROOM, box_corners, footprint
 
@@ -18,6 +21,7 @@ View = tuple[float, float, float]  # the centre's x and y, and the metres across
 
 _GRASS, _ASPHALT, _WALL, _PAINT = "#35573c", "#383b42", "#e9e7e0", "#c9cbd0"
 _CENTER, _START, _OBSTACLE, _GLASS = "#767b86", "#ffd23f", "#8d99ab", "#1c2026"
+_WET, _STICKY = "#2f5878", "#4a3f38"
 _CONES = {
     "blue": "#4596ff",
     "yellow": "#ffd92e",
@@ -35,8 +39,13 @@ def draw_track(
     size: tuple[int, int] = (1200, 800),
     view: View | None = None,
     cars: Array | None = None,
+    obstacles: Sequence[Obstacle] | None = None,
+    surfaces: Sequence[Surface] = (),
 ) -> Image.Image:
-    """An RGB picture. `cars` has rows of x, y, yaw, length and width. No `view` shows it all."""
+    """An RGB picture. `cars` has rows of x, y, yaw, length and width. No `view` shows it all.
+
+    `obstacles` are by default the track's own.
+    """
     cars = np.empty((0, 5)) if cars is None else np.asarray(cars, dtype=float).reshape(-1, 5)
     line, ground, chains = _scenery(track)
     canvas = Canvas(size, view or whole_view(track, cars, size), _GRASS if ground else _ASPHALT)
@@ -44,13 +53,15 @@ def draw_track(
         _draw_grid_lines(canvas)
     for ring, color in ground:
         canvas.polygon(ring, color)
+    for surface in surfaces:
+        canvas.polygon(outline_of(surface), _WET if surface.grip < 1 else _STICKY)
     canvas.lines(track.paint.reshape(-1, 2, 2), _PAINT, 0.12)
     if line:
         path = np.vstack([line.points, line.points[:1]]) if line.closed else line.points
         canvas.lines([path], _CENTER if ground else _PAINT, 0.0, least=0.7)
     draw_start(canvas, track, line)
     canvas.lines(chains, _WALL, 0.0, least=1.3)
-    for shape in map(footprint, track.obstacles):
+    for shape in map(footprint, track.obstacles if obstacles is None else obstacles):
         canvas.lines([shapely.get_coordinates(shape)], _OBSTACLE, 0.0, least=1.3)
         if shape.area:
             canvas.polygon(shapely.get_coordinates(shape), _OBSTACLE)

@@ -12,7 +12,7 @@ from clients.viewer.palette import Color, car_color
 from protocol.wire.codec import Array
 from protocol.wire.messages import STATE_COLUMNS, CarInfo, Telemetry, WorldCars, WorldState
 
-_OPEN_WHEELED = ("f1tenth", "formula_student")
+_OPEN_WHEELED = ("f1tenth", "f1tenth_gym", "formula_student")
 _DIMENSIONS = ("length", "width", "cg_to_front", "cg_to_rear", "track_width")
 _GHOST_OPACITY = 170
 

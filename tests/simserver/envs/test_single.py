@@ -94,7 +94,6 @@ def test_observations_on_a_circle_are_its_geometry(tmp_path):
     env = make(track=track, observations=parts, lookahead=50, points=1, lidar=lidar, top_speed=20)
     env.reset()
     env.unwrapped.race.world.teleport("car1", (radius - 1, 0, math.pi / 2), speed=5)
-    env.unwrapped.race._state = env.unwrapped.race.world.columns()
     bend, room_unit = 50 / radius, 2 * env.unwrapped.interface.car_length
     assert named(env, env.unwrapped.race.observe()[0]) == pytest.approx(
         {
