@@ -9,6 +9,7 @@ COMMANDS = {
     "replay": ("simserver.tools.replay:replay", "Serve a recording to any client."),
     "verify": ("simserver.tools.verify:verify", "Simulate a recording again and compare."),
     "analyze": ("simserver.tools.analyze:analyze", "Print and plot a vehicle's figures."),
+    "fit": ("simserver.tools.fit:fit", "Fit a vehicle to logs of a real car."),
     "track": ("simserver.tools.track:track", "Check, draw or generate a track."),
     "sweep": ("simserver.tools.sweep:sweep", "Run a scenario over a grid of settings."),
     "grade": ("simserver.tools.grade:grade", "Run programs against an assignment, for marks."),
