@@ -36,13 +36,14 @@ class _Motion(NamedTuple):
 
 
 @inlined
-def _car(table: Array, row: int) -> tuple[Solid, _Motion]:
+def _car(table: Array, row: int, meets_car: bool) -> tuple[Solid, _Motion]:
     car = body_at(table, row)
     sin, cos = sincos(car.yaw)
     vx, vy = car.vx * cos - car.vy * sin, car.vx * sin + car.vy * cos
     turn = wrap_angle(car.yaw - car.last_yaw)
+    length = select(meets_car, car.length, car.wall_length)
     return (
-        Solid(car.x, car.y, cos, sin, car.length / 2, car.width / 2, 0.0),
+        Solid(car.x, car.y, cos, sin, length / 2, car.width / 2, 0.0),
         _Motion(car.x - car.last_x, car.y - car.last_y, turn, vx, vy, car.yaw_rate),
     )
 
@@ -130,9 +131,9 @@ def find_points(
     """Add the points of contact of `count` pairs, and return how many there are in all."""
     for pair in range(count):
         row, other_row = pairs[pair, 0], pairs[pair, 1]
-        car_end, own = _car(table, row)
+        car_end, own = _car(table, row, other_row >= 0)
         if other_row >= 0:
-            other_end, its = _car(table, other_row)
+            other_end, its = _car(table, other_row, True)
         else:
             other_end, its = solid_of(shapes, -1 - other_row), _Motion(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         dx, dy = own.dx - its.dx, own.dy - its.dy

@@ -128,6 +128,7 @@ class Car(StateColumns):
     combined_slip: float
     speed_along_path: float
     effects_start: float  # the first column of its `Effects`, which is negative; 0 without them
+    wall_length: float  # m, of the body against all but other cars
     wheel_mass: float  # kg: I_wheel / R²
     front_drive: float  # the front axle's share of the drive
     side_lag: float  # s per m/s: the tyres' sideways time constant is this times the speed

@@ -45,7 +45,7 @@ class Parts:
     def stages(self) -> tuple[Stage, ...]:
         """The kernels of one tick, in order. The first call compiles those of a plug-in."""
         of_models = (stage for model in self.models for stage in model.stages(self.tyre))
-        return *self.actuators, *of_models, *self.last_stages
+        return *self.lateral.before_actuators, *self.actuators, *of_models, *self.last_stages
 
     @property
     def actuators(self) -> tuple[Stage, ...]:

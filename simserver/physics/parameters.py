@@ -105,6 +105,7 @@ def _derived(car: SimpleNamespace, tail: Tail, dt: float) -> dict[str, Any]:
         "lateral": _place_of(car.lateral, LATERAL),
         "max_steer_rate": _given_or(car.max_steer_rate, math.inf),
         "max_speed": _given_or(car.max_speed, FASTEST),
+        "wall_length": np.minimum(_given_or(car.wall_length, car.length), car.length),
         "friction_front": _given_or(car.friction_front, car.friction),
         "friction_rear": _given_or(car.friction_rear, car.friction),
         "wheel_mass": wheel_mass,

@@ -53,6 +53,7 @@ class Model:
     replaces: str | None = None
     uses_tyre: bool = False
     declaration: Declaration | None = None
+    before_actuators: tuple[Stage, ...] = ()  # for a lateral model that has its own servo
 
 
 LONGITUDINAL_MODELS: Registry[Model] = Registry("longitudinal model", "simserver.physics")

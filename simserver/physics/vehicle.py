@@ -20,7 +20,7 @@ from simserver.physics.declaration import Declaration
 from simserver.physics.effects import Effects
 from simserver.physics.parts import LATERAL_MODELS, LONGITUDINAL_MODELS, TYRES
 
-PRESETS = ("textbook", "sports", "bmw320i", "f1tenth", "formula_student")
+PRESETS = ("textbook", "sports", "bmw320i", "f1tenth", "formula_student", "f1tenth_gym")
 DEFAULT_TYRE = "brush"
 _FALLBACK = "linear"  # the lateral model, if the preset's cannot use the longitudinal one asked for
 
@@ -97,6 +97,7 @@ class Vehicle(Strict, frozen=True, kw_only=True, cache_hash=True):
     magic_front: MagicCoefficients | None = None
     magic_rear: MagicCoefficients | None = None
 
+    wall_length: Length | None = None  # a shorter body, against all but other cars
     friction_front: Friction | None = None  # None: `friction`
     friction_rear: Friction | None = None
     downforce: Resistance = 0.0  # N per (m/s)²
@@ -162,7 +163,7 @@ def resolve(
         raise RequestError("bad_request", unknown("vehicle", preset, PRESETS))
     named = {"longitudinal": longitudinal, "lateral": lateral}
     overrides = params | {key: model for key, model in named.items() if model is not None}
-    if not overrides:
+    if not overrides and not LATERAL_MODELS[_preset(preset).lateral].declaration:
         return _preset(preset)
     values = msgspec.structs.asdict(_preset(preset)) | plain(overrides)
     for limit in ("max_steer_rate", "max_speed"):

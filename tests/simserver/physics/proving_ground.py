@@ -10,7 +10,9 @@ from simserver.physics.parts import LATERAL_MODELS, LONGITUDINAL_MODELS
 
 KINEMATIC = [name for name, model in LATERAL_MODELS.items() if "slides" not in model.traits]
 LONGITUDINAL = list(LONGITUDINAL_MODELS)
-PAIRS = model_pairs()  # from the registries, so a new model is tested with the rest
+# From the registries, so a new model is tested with the rest. `f1tenth_gym` copies another
+# simulator, with tyres that have no limit and a servo that dithers, so it has tests of its own.
+PAIRS = [pair for pair in model_pairs() if pair[1] != "f1tenth_gym"]
 SLIDING = [pair for pair in PAIRS if pair[1] not in KINEMATIC]
 # Each lateral model, and wheels that slip
 SAMPLE = [

@@ -24,7 +24,7 @@ def run(table, count, parts, ticks, **commands):
 
 def test_cars_with_their_own_values_move_as_cars_of_those_vehicles_do():
     base, random = (
-        resolve("sports", EVERY_EFFECT | {"friction_rear": 1, "max_speed": 70}),
+        resolve("sports", EVERY_EFFECT | {"friction_rear": 1, "max_speed": 70, "wall_length": 2}),
         np.random,
     )
     names = [name for name in physics.varying_names(base) if type(getattr(base, name)) is float]

@@ -135,7 +135,10 @@ def _outcome(**params):
     return [fleet[name].tolist() for name in ("x", "y", "yaw")]
 
 
-@pytest.mark.parametrize("name", [n for n in Vehicle.__struct_fields__[2:] if n != "tyre"])
+# The tyres have tests of their own, and `wall_length` is tested with the preset that uses it.
+@pytest.mark.parametrize(
+    "name", [n for n in Vehicle.__struct_fields__[2:] if n not in ("tyre", "wall_length")]
+)
 def test_pitfall_17_every_parameter_has_an_effect(name):
     tyre = "magic_formula" if name.startswith("magic") else "brush"
     changed = {name: _changed(name, getattr(resolve("sports", {}), name))}
