@@ -1,7 +1,8 @@
 """The narrow phase: when and where two solids first met on their way through the tick.
 
-Each car is taken to move and turn evenly from its last pose to its present one. Time advances by
-as much as cannot close the gap (conservative advancement), so nothing is too thin or too fast.
+Each car is taken to move and turn evenly from its last pose to its present one. Time advances in
+steps that are too short to close the gap (conservative advancement). So a car cannot pass through
+anything, however thin the thing or fast the car.
 """
 
 import math
@@ -50,7 +51,7 @@ def _car(table: Array, row: int, meets_car: bool) -> tuple[Solid, _Motion]:
 
 @inlined
 def _earlier(end: Solid, motion: _Motion, rest: float) -> Solid:
-    """A solid as it stood with a share of the tick still to go."""
+    """Where a solid was when the share `rest` of the tick was still to come."""
     sin, cos = sincos(-rest * motion.turn)
     x, y = end.x - rest * motion.dx, end.y - rest * motion.dy
     cos, sin = end.cos * cos - end.sin * sin, end.sin * cos + end.cos * sin
@@ -117,8 +118,8 @@ def _set_shortfall(
 def _share_to_stop(car: Body, head_on: float, dt: float) -> float:
     """How much of its speed towards a wall a car loses, by the cosine of the angle of attack.
 
-    A kinematic model forgets its slide and hits the wall anew on every tick of a scrape. It pays
-    for that by the second, or else a high rate would stop it dead.
+    A kinematic model keeps no sideways velocity, so it hits the wall again on every tick of a
+    scrape. Its loss is therefore scaled by dt. Otherwise a high tick rate would stop it at once.
     """
     scraping = (car.touching > 0) & (car.slides == 0) & (abs(car.vx) > _CRAWL)
     return select(scraping, maximum(dt / _SCRUB_TIME, head_on * head_on * head_on * head_on), 1.0)
@@ -159,7 +160,7 @@ def find_points(
                     time = minimum(time + (gap - RESTING) / approach, 1.0)
                     continue
 
-            # Of the directions in which they barely overlap, take the one that hinders least.
+            # Of the directions in which they barely overlap, take the one that slows the car least.
             onward = maximum(_LOOK_AHEAD * lip / (abs(dx) + abs(dy) + NEGLIGIBLE), 1.0)
             _, nx, ny = parting_axis(car, other, dx * onward, dy * onward, minimum(gap, -lip))
             worst = 0.0
@@ -177,6 +178,6 @@ def find_points(
                 worst = maximum(worst, point.shortfall)
             if met or time == 1 or worst > NEGLIGIBLE:
                 break
-            # These two points hold, but another corner may have swung in by the end.
+            # These two points stay clear, but another corner may touch by the end of the tick.
             time, met = 1.0, True
     return found

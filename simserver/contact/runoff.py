@@ -1,4 +1,4 @@
-"""Less grip off the track, in a world whose walls stop nothing."""
+"""Less grip off the track, in a world whose walls are not solid."""
 
 import numpy as np
 import shapely
@@ -19,7 +19,7 @@ class Runoff:
         shapely.prepare(self._surface)
 
     def set_grip(self, table: Array, count: int) -> None:
-        """By where each centre of gravity is. A track with no edges has no run-off."""
+        """Each car's centre of gravity decides. A track with no edges has no run-off."""
         if self._surface is not None:
             on_track = shapely.intersects_xy(self._surface, table[_X, :count], table[_Y, :count])
             table[_GRIP, :count] = np.where(on_track | (table[_GHOST, :count] > 0), 1, self._grip)

@@ -1,7 +1,7 @@
 """Moving cars apart, and the impulses that stop them closing.
 
-Each impulse is equal and opposite, and is the one that leaves the least kinetic energy within its
-bounds. So momentum is kept and energy never grows, however soon the iteration stops. Nothing
+Each impulse acts equally on both bodies. Within its bounds, it leaves the least kinetic energy.
+So momentum is conserved and energy never grows, even if the iteration stops early. Nothing
 bounces: a crash is plastic.
 """
 
@@ -21,14 +21,14 @@ SCRAPE = 3.0  # m/s that a car loses along a wall, for each m/s that the wall de
 _CRAWL = 0.5  # times √(g·length): 1.2 m/s for a 1:10 car, and 3.3 m/s for a full-size one
 _TRACE = 5.0  # m/s² with which any tyre can stop a slide
 _MOST_SWEEPS = 32
-_SETTLED = 1e-5  # m or m/s; smaller errors are left, so a settled crash ignores any other
+_SETTLED = 1e-5  # m or m/s; smaller errors are left, so other crashes cannot disturb a settled one
 
 # A row of `changes`: the shift in x, y and yaw, the same for velocity, and then these.
 _SHIFT, _KICK = 0, 3
 _PER_MASS, _PER_INERTIA = 6, 7
 _STIRRED = 8  # the last sweep that pushed the car
 _SCRAPED = 9  # 1 once `_scrape` has seen the car
-_HORIZON = 10  # the earliest of its points'
+_HORIZON = 10  # the earliest `horizon` of the car's points
 # The stages. Friction's limit comes from a pass without it, which keeps every bound fixed.
 _POSITIONS, _NORMALS, _WITH_FRICTION = range(3)
 
@@ -56,9 +56,9 @@ def _relax(
     error -= changes[a, x + 2] * lever_a - changes[b, x + 2] * lever_b
     mass_a, spin_a = changes[a, _PER_MASS], changes[a, _PER_INERTIA] * lever_a
     mass_b, spin_b = changes[b, _PER_MASS], changes[b, _PER_INERTIA] * lever_b
-    give = mass_a + mass_b + spin_a * lever_a + spin_b * lever_b
-    push = clamp(error * (1 / give), bounds[0], bounds[1])
-    if not abs(push) * give > _SETTLED:
+    inverse_mass = mass_a + mass_b + spin_a * lever_a + spin_b * lever_b
+    push = clamp(error * (1 / inverse_mass), bounds[0], bounds[1])
+    if not abs(push) * inverse_mass > _SETTLED:
         return 0.0
     changes[a, x] += push * mass_a * nx
     changes[a, x + 1] += push * mass_a * ny
@@ -71,7 +71,7 @@ def _relax(
 
 @inlined
 def _push(point: Point, changes: Array, a: int, b: int, stage: int) -> bool:
-    """Satisfy one point for now, and say whether that took anything."""
+    """Apply the impulse that one point needs now, and say whether it needed any."""
     if point.time > minimum(changes[a, _HORIZON], changes[b, _HORIZON]):
         point.closed = 0  # an earlier hit deflects one of them before this
         return False
@@ -122,7 +122,7 @@ def _scrape(table: Array, changes: Array, point: Point) -> None:
 
 @inlined
 def _apply(table: Array, changes: Array, row: int, dt: float) -> bool:
-    """Make a car's changes, and say whether its path needs another look."""
+    """Apply a car's changes, and say whether its path must be checked again."""
     car = body_at(table, row)
     dx, dy, turn = changes[row, _SHIFT], changes[row, _SHIFT + 1], changes[row, _SHIFT + 2]
     car.x, car.y, car.yaw = car.x + dx, car.y + dy, wrap_angle(car.yaw + turn)

@@ -1,4 +1,7 @@
-"""The body turns about the point where all four wheel axes meet: r = v·tan δ/L."""
+"""The kinematic bicycle model, with exact Ackermann geometry: r = v·tan δ/L.
+
+The body turns about the point where all four wheel axes meet.
+"""
 
 import math
 from types import SimpleNamespace
@@ -11,7 +14,10 @@ from simserver.physics.parts import LATERAL_MODELS, add_model
 
 
 def wheel_angles(steer: float, wheelbase: float, track_width: float) -> tuple[float, float]:
-    """Of the left and right front wheels: cot(outer) − cot(inner) = track/L, about cot δ."""
+    """The left and right front wheels' angles, in rad.
+
+    cot(outer) − cot(inner) = track/L, and their mean is cot δ.
+    """
     sin, cos = math.sin(steer), math.cos(steer)
     offset = sin * track_width / (2 * wheelbase)
     return math.atan2(sin, cos - offset), math.atan2(sin, cos + offset)
@@ -31,7 +37,7 @@ def ackermann(table: Table, start: int, stop: int, dt: float) -> None:
 
 
 def rolling_turn(steer: float, wheelbase: float, cg_to_rear: float) -> tuple[float, float, float]:
-    """vx, vy and the yaw rate for each m/s, when no tyre slips."""
+    """vx, vy and the yaw rate at a speed of 1 m/s, when no tyre slips."""
     yaw_rate = math.tan(steer) / wheelbase
     return 1.0, yaw_rate * cg_to_rear, yaw_rate
 

@@ -13,18 +13,18 @@ _CREEP = 0.05  # m/s; a car that rolls the wrong way faster than this brakes fir
 
 @inlined
 def holds_speed(car: Car) -> bool:
-    return car.cmd_speed == car.cmd_speed  # not NaN
+    return car.cmd_speed == car.cmd_speed  # false only for NaN
 
 
 @inlined
 def asked_gear(car: Car, forwards: float) -> float:
-    """The command's gear. A `speed` command takes reverse or the gear given as `forwards`."""
+    """The commanded gear. A `speed` command selects reverse, or else the gear `forwards`."""
     return select(holds_speed(car), select(car.cmd_speed < 0.0, -1.0, forwards), car.cmd_gear)
 
 
 @inlined
 def open_throttle(car: Car, full_force: float) -> float:
-    """Set the throttle, now that the engine knows what it can give, and return the force."""
+    """Set the throttle and return the drive force. `full_force` is the N at full throttle."""
     needed = car.wanted_force / maximum(abs(full_force), TINY)
     car.throttle = clamp(select(holds_speed(car), needed, car.cmd_throttle), 0.0, 1.0)
     return car.throttle * full_force

@@ -1,6 +1,6 @@
-"""Shares drive and brake between the axles, through ABS and traction control.
+"""Splits drive and brake between the axles, and applies ABS, traction and stability control.
 
-The aids are ideal: they know each axle's grip, and ask of it no more than cornering leaves.
+These driver aids are ideal: they know each axle's grip, and use only what cornering leaves over.
 """
 
 import math
@@ -13,13 +13,14 @@ from simserver.physics.car import GRAVITY, Car, car_at
 from simserver.physics.motion import TINY, axle_frictions, axle_grips, downforce
 from simserver.physics.wheels import peak_friction
 
-_MARGIN = 0.98  # of the grip that the aids use
-# The most of an axle's grip that is kept for cornering. The front must still brake at full lock.
+_MARGIN = 0.98  # the share of the grip that the aids use
+# The largest share of an axle's grip that is kept for cornering. It is lower at the front, so that
+# the car can still brake at full lock.
 _KEPT_FRONT = 0.7
 _KEPT_REAR = 0.98
 _RECOVERY = 0.05  # s in which a spinning or locked wheel is brought back
-_WALKING = 1.0  # m/s; below it, slip angles say little
-# The yaw rate that traction control allows, in units of μg/v, falls as the rear tyres let go.
+_WALKING = 1.0  # m/s; below it, slip angles are unreliable
+# The yaw rate that traction control allows, in units of μg/v, falls as the rear tyres slide.
 _MOST_YAW = 1.3
 _YAW_ALLOWED = 2.0
 _YAW_PER_SLIDE = 1.4
@@ -47,14 +48,14 @@ def _limited(
     along: float,
     dt: float,
 ) -> tuple[float, float]:
-    """An axle's drive and brake, held to its spare grip and eased if it already slips too much."""
+    """An axle's drive and brake, limited to its spare grip, and less if it slips too much."""
     allowed_slip = 3.0 * peak_friction(car) * car.mass * _pressing(car) / car.slip_stiffness
     allowed_slip *= abs(along)
     gain = car.wheel_mass * (1.0 / maximum(_RECOVERY, dt))
     spin = maximum(math.copysign(1.0, drive) * (surface_speed - along) - allowed_slip, 0.0)
     skid = maximum(math.copysign(1.0, along) * (along - surface_speed) - allowed_slip, 0.0)
-    spare += car.wheel_mass * abs(car.acceleration)  # this much never reaches the road
-    # The speed controller is a careful driver, with or without the aids.
+    spare += car.wheel_mass * abs(car.acceleration)  # this only speeds up the wheels
+    # The speed loop never spins or locks a wheel, even on a car without the aids.
     careful = holds_speed(car)
     most_drive = select(careful | (car.traction_control > 0.0), spare - gain * spin, math.inf)
     most_brake = select(careful | (car.abs > 0.0), spare - gain * skid, math.inf)
@@ -63,17 +64,18 @@ def _limited(
 
 @inlined
 def _spare(grip: float, sliding: float, most_kept: float) -> float:
+    """The force in N that the friction circle leaves for drive or braking."""
     sticking = maximum(1.0 - sliding, 0.0)
     kept = minimum(1.0 - sticking * sticking * sticking, most_kept)
     return _MARGIN * grip * math.sqrt(1.0 - kept * kept)
 
 
 @inlined
-def _steadying(car: Car, left_rear: float, sliding_rear: float, dt: float) -> float:
-    """Traction control's yaw moment, as if from braking one side, against a spin.
+def _stability_moment(car: Car, left_rear: float, sliding_rear: float, dt: float) -> float:
+    """Stability control: a yaw moment against a spin, as if one side were braked. In N·m.
 
-    A path can bend at μg/v at most, so any faster yaw only swings the tail out. Once the tail
-    slides, less is allowed, which brings it back. The handbrake asks for a slide, and gets it.
+    The path can turn at μg/v at most, so a higher yaw rate only makes the rear slide out. Once the
+    rear slides, the limit falls, which brings it back. The handbrake turns this off.
     """
     front, rear = axle_frictions(car)
     grip = minimum(front, rear) * _pressing(car)  # m/s²
@@ -123,4 +125,4 @@ def aids(table: Table, start: int, stop: int, dt: float) -> None:
             dt,
         )
         car.brake_rear = maximum(brake_rear, car.handbrake * car.handbrake_force)
-        car.yaw_moment = _steadying(car, left_rear, sliding_rear, dt)
+        car.yaw_moment = _stability_moment(car, left_rear, sliding_rear, dt)

@@ -1,7 +1,7 @@
 """The brush tyre, with a parabolic pressure along its contact patch.
 
-The front of the patch sticks and pulls like a spring. The share ψ behind it slides, and rubs
-against the sliding. In pure slip that gives F = μW·(1 − (1 − ψ)³) with ψ = C·slip/(3μW).
+The front of the patch sticks and pulls like a spring. The share ψ behind it slides, and friction
+opposes that. In pure slip that gives F = μW·(1 − (1 − ψ)³) with ψ = C·slip/(3μW).
 """
 
 import math

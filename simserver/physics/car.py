@@ -21,7 +21,7 @@ COUPLED = float(LATERAL.index("coupled"))
 class StateColumns(
     Row, renamed={"tread_front": "surface_speed_front", "tread_rear": "surface_speed_rear"}
 ):
-    """All that does not follow from the car's Vehicle."""
+    """A car's state: all the columns that do not come from its Vehicle."""
 
     # The command. The world writes any finite values; the models clamp them.
     cmd_steer: float  # rad
@@ -29,7 +29,7 @@ class StateColumns(
     cmd_brake: float
     cmd_handbrake: float
     cmd_gear: float  # AUTO_GEAR, or a whole number from -1 to 99
-    cmd_speed: float  # m/s; NaN when the command works the pedals
+    cmd_speed: float  # m/s; NaN for a pedal command
 
     # The ground's factors on friction, for the whole car and for each axle. The world writes them.
     grip: float
@@ -47,7 +47,7 @@ class StateColumns(
     ay: float
     yaw_rate: float  # rad/s
     steer: float  # rad
-    rolling_speed: float  # m/s that the driven wheels' rotation stands for
+    rolling_speed: float  # m/s: ω·R of the driven wheels
 
     # From the actuators
     speed: float  # m/s as the tick begins: the v of the longitudinal models
@@ -76,7 +76,7 @@ class StateColumns(
     # From the models
     end_speed: float  # m/s: `speed` as the tick ends
     acceleration: float  # m/s² of `speed`
-    sideslip: float  # rad, on `linear`, from whichever end of the car leads
+    sideslip: float  # rad, on `linear`; in reverse it is measured from the rear
     yaw_acceleration: float  # rad/s²; the mean over the tick
     forward_share: float  # vx / speed, which is 1 except on `two_wheel`
     cornering_drag: float  # N
@@ -124,7 +124,7 @@ class Car(StateColumns):
     # Worked out from the Vehicle
     longitudinal: float
     lateral: float
-    slides: float  # 0 or 1, for these three traits of its models
+    slides: float  # this and the next two are traits of its models, as 0 or 1
     combined_slip: float
     speed_along_path: float
     effects_start: float  # the first column of its `Effects`, which is negative; 0 without them
@@ -132,13 +132,13 @@ class Car(StateColumns):
     wheel_mass: float  # kg: I_wheel / R²
     front_drive: float  # the front axle's share of the drive
     side_lag: float  # s per m/s: the tyres' sideways time constant is this times the speed
-    wheel_lag: float  # and likewise that of the wheels' slip
+    wheel_lag: float  # the same for the wheels' slip
     top_gear: float
     reverse_gearing: float  # rpm per m/s
     gearing: Annotated[Series, MAX_GEARS]
     red_line: float  # rpm
     idle_torque: float  # N·m; torques here are net of the drivetrain's losses
-    bend_rpm: Annotated[Series, TORQUE_POINTS - 1]  # where the torque curve bends; first at idle
+    bend_rpm: Annotated[Series, TORQUE_POINTS - 1]  # the torque curve's corners, from idle
     bend: Annotated[Series, TORQUE_POINTS - 1]  # its change of slope there, N·m per rpm
 
 

@@ -3,8 +3,8 @@
     M·(dvx/dt − r·vy) = ΣF_x − resistance·vx     I·dr/dt = b·F_y,front − c·F_y,rear
     M·(dvy/dt + r·vx) = ΣF_y − resistance·vy
 
-The tyres are stiff, so their forces are solved for implicitly, in two passes. The first takes the
-tyres as they are when the tick begins, and the second as the first predicts them to become.
+The tyres are stiff, so their forces are solved for implicitly, in two passes. The first pass uses
+the slip at the start of the tick. The second uses the slip that the first one predicts.
 """
 
 import math
@@ -53,7 +53,7 @@ class Axle(NamedTuple):
     sin: float  # of its steering angle
     cos: float
     stiffness: float  # N/rad
-    theta: float  # how far into the tick its sideways force is taken
+    theta: float  # the fraction of the tick at which its sideways force is evaluated
 
 
 @inlined
@@ -88,14 +88,14 @@ def _slip(car: Car, axle: Axle, change: Motion, end_speed: float, load: float, g
     along, across = _wheel_velocity(car, axle, change)
     wheels = axle.wheels
     surface_speed = wheels.surface_speed + wheels.theta * (end_speed - wheels.surface_speed)
-    # A force across the wheel must see the speed of its own instant, or the step loses an order.
+    # The side force needs the speed at its own θ. Otherwise the method is only first order.
     speed = along + (axle.theta - wheels.theta) * _at_wheel(axle, change)[0]
     return Slip(surface_speed - along, across, speed, axle.stiffness, load, grip, axle.lever > 0.0)
 
 
 @inlined
 def _slips(car: Car, front: Axle, rear: Axle, change: Motion, speeds: Pair) -> tuple[Slip, Slip]:
-    """`speeds` are those of the tyres' surfaces at the end of the tick."""
+    """`speeds` are the wheels' surface speeds at the end of the tick."""
     grip_front, grip_rear = axle_grips(car)
     return (
         _slip(car, front, change, speeds[0], car.load_front, grip_front),
@@ -120,7 +120,7 @@ def _force(car: Car, axle: Axle, change: Motion, tyre: Response, dt: float) -> P
 
 @inlined
 def _resistance(car: Car, vx: float, vy: float, dt: float) -> float:
-    """The share of the velocity that air and rolling take in one tick."""
+    """The share of the velocity that is lost to drag and rolling resistance in one tick."""
     damping = car.rolling_resistance + car.drag * math.sqrt(vx * vx + vy * vy)
     return minimum(damping * (dt / car.mass), 1.0)
 

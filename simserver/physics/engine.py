@@ -1,4 +1,4 @@
-"""The engine and gears of rungs 3 and up: F = throttle·T(rpm)·G·efficiency/R."""
+"""The engine and gearbox of the models with gears: F = throttle·T(rpm)·G·efficiency/R."""
 
 import math
 
@@ -9,8 +9,8 @@ from simserver.physics.car import AUTO_GEAR, MAX_GEARS, TORQUE_POINTS, Car, car_
 from simserver.physics.motion import TINY
 
 RADIANS_PER_RPM = math.pi / 30
-_DOWNSHIFT = 0.8  # of the upshift's speed; the gap is the hysteresis
-_WHEELSPIN = 1.15  # times the road speed; faster wheels than this bring no upshift
+_DOWNSHIFT = 0.8  # times the speed of the upshift, which gives hysteresis
+_WHEELSPIN = 1.15  # times the road speed; wheelspin beyond this does not cause an upshift
 
 
 @inlined
@@ -36,7 +36,7 @@ def _automatic(car: Car) -> float:
 
 @inlined
 def _torque(car: Car, rpm: float) -> float:
-    """The table's straight lines. Below idle the clutch slips, so the torque is that of idle."""
+    """Linear interpolation in the torque curve. Below idle the clutch slips, at idle torque."""
     torque = car.idle_torque
     for k in range(TORQUE_POINTS - 1):
         torque += car.bend[k] * maximum(rpm - car.bend_rpm[k], 0.0)

@@ -1,4 +1,4 @@
-"""Rung 3: the point mass, driven by an engine through gears."""
+"""The point mass, driven by an engine through gears."""
 
 from simserver.kernels.jit import Table, kernel
 from simserver.physics.car import car_at

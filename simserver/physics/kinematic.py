@@ -1,4 +1,4 @@
-"""Rung 6: r = v·sin δ/L, and the rear axle moves along the heading at v."""
+"""The kinematic bicycle model: r = v·sin δ/L, and the rear axle moves along the heading at v."""
 
 import math
 

@@ -1,10 +1,10 @@
-"""Rung 7: the single-track model with linear tyres.
+"""The dynamic bicycle (single-track) model, with linear tyres.
 
     α_f = δ − β − r·b/v        α_r = −β + r·c/v        F = C·α, up to ±μW
     I·dr/dt = F_f·b − F_r·c    dβ/dt = (F_f + F_r)/(M·v) − r
 
-Here v is signed, β is measured from whichever end of the car leads, and each α is a sideways
-velocity over |v|. So the forces oppose the sliding in reverse and in a spin too.
+Here v is signed, β is measured from the rear when the car reverses, and each α is a sideways
+velocity divided by |v|. So the forces also oppose sliding in reverse and in a spin.
 """
 
 import math
@@ -32,13 +32,13 @@ def _turn(car: Car, dt: float) -> None:
     b, c, r, beta = car.cg_to_front, car.cg_to_rear, car.yaw_rate, car.sideslip
     grip_front, grip_rear = axle_grips(car)
 
-    # The forces are those at θ into the tick, h seconds on.
+    # The forces are evaluated a fraction θ through the tick, which is after h seconds.
     theta = implicitness(car.side_lag * 0.5 * abs(car.speed + car.end_speed), dt)
     h = theta * dt
     v = car.speed + theta * (car.end_speed - car.speed)
     delta = car.mean_steer + (2.0 * theta - 1.0) * (car.steer - car.mean_steer)
 
-    # Each axle's α·|v| then: what it would be without forces, less what each force takes off.
+    # Each axle's α·|v| at that time is its value without forces, less each force's effect on it.
     slip_front = v * (delta - beta + h * r) - r * b
     slip_rear = v * (h * r - beta) + r * c
     push, twist = h * (1.0 / car.mass), h * (1.0 / car.yaw_inertia)
@@ -47,7 +47,7 @@ def _turn(car: Car, dt: float) -> None:
     rear_rear = push + rear_lever * c + abs(v) * (1.0 / car.cornering_stiffness_rear)
     front_rear, rear_front = push - front_lever * c, push - rear_lever * b
 
-    # Solve for both forces. If one axle saturates, the other answers what it really gives.
+    # Solve for both forces. If one axle saturates, solve the other again with that force.
     determinant = front_front * rear_rear - front_rear * rear_front
     front = (slip_front * rear_rear - slip_rear * front_rear) / determinant
     front = clamp(front, -grip_front, grip_front)

@@ -50,10 +50,10 @@ def axle_grips(car: Car) -> tuple[float, float]:
 def driven_and_braked(
     coasting: float, drive: float, brake: float, stop: float, cut: float
 ) -> float:
-    """What a step ends on, given where coasting leads and how far drive and brake can shift that.
+    """The value at the end of a step. It would be `coasting` without drive and brake.
 
-    Brakes pull towards `stop` and the drive pushes towards `cut`, and neither overshoots. That is
-    the implicit step of both, so brakes hold exactly and a limiter does not chatter.
+    The brake moves it towards `stop` by up to `brake`, and the drive towards `cut` by up to
+    `drive`. Neither overshoots, so brakes hold exactly and a speed limiter does not chatter.
     """
     drive_off = clamp(stop, coasting - brake, coasting + brake)
     drive_on = clamp(stop, coasting + drive - brake, coasting + drive + brake)
@@ -62,17 +62,17 @@ def driven_and_braked(
 
 @inlined
 def implicitness(time_constant: float, dt: float) -> float:
-    """θ: how far into a step to take a force that relaxes with this time constant.
+    """θ: the fraction of a step at which to evaluate a force that has this time constant.
 
-    It is ½, the second-order midpoint rule, unless that would overshoot. It then rises to land just
-    short of the equilibrium, and reaches 1, backward Euler, near a standstill.
+    It is ½ (the midpoint rule, second order) unless that would overshoot. Then it rises, so that
+    the step ends just short of the equilibrium. Near a standstill it is 1 (backward Euler).
     """
     return clamp(1.05 - time_constant * (1.0 / dt), 0.5, 1.0)
 
 
 @inlined
 def without_rounding(velocity: float) -> float:
-    """Zero for what rounding leaves of a stop, which would decay into slow subnormal numbers."""
+    """Zero for a tiny value. It would decay into subnormal numbers, which are slow to compute."""
     return select(abs(velocity) < _ROUNDING, 0.0, velocity)
 
 
@@ -87,7 +87,7 @@ def displace(car: Car, forward: float, left: float, turn: float) -> None:
 
 @inlined
 def set_velocity(car: Car, vx: float, vy: float, yaw_rate: float, turn: float, dt: float) -> None:
-    """End a tick on this velocity, with the acceleration that led to it in the turning frame."""
+    """Set the velocity at the tick's end, and the mean acceleration in the body's frame."""
     car.ax = (vx - car.vx - 0.5 * turn * (vy + car.vy)) * (1.0 / dt)
     car.ay = (vy - car.vy + 0.5 * turn * (vx + car.vx)) * (1.0 / dt)
     car.yaw_acceleration = (yaw_rate - car.yaw_rate) * (1.0 / dt)

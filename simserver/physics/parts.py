@@ -15,12 +15,12 @@ from simserver.registry import Registry
 Stage: TypeAlias = Kernel[[Table, int, int, float], None]
 # Fields of the Telemetry message, from a car's columns
 Readings: TypeAlias = Callable[[SimpleNamespace], dict[str, Any]]
-# From (steering angle, wheelbase, cg_to_rear), the vx, vy and yaw rate for each m/s of a slow turn
+# From (steering angle, wheelbase, cg_to_rear), the vx, vy and yaw rate of a slow turn at 1 m/s
 SlowTurn: TypeAlias = Callable[[float, float, float], tuple[float, float, float]]
 
 
 class Slip(NamedTuple):
-    """How an axle's tyres meet the road."""
+    """The slip and load of an axle's tyres."""
 
     along: float  # m/s by which the tyre's surface is faster than the road
     across: float  # m/s at which the wheel moves to its left

@@ -1,4 +1,4 @@
-"""Rung 1: M·dv/dt = throttle·F_engine − C_rr·v − C_drag·v·|v| − brake·F_brake·sign v."""
+"""A point mass: M·dv/dt = throttle·F_engine − C_rr·v − C_drag·v·|v| − brake·F_brake·sign v."""
 
 import math
 
@@ -20,7 +20,7 @@ from simserver.physics.parts import LONGITUDINAL_MODELS, add_model
 def roll(car: Car, mass: float, dt: float) -> None:
     """Advance the speed of a car whose wheels do not slip."""
     v = car.speed
-    # These models have no friction limit of their own, but poor ground gives them one.
+    # These models have a friction limit only on poor ground.
     front, rear = axle_frictions(car)
     grip = rear * car.mass * GRAVITY + rear * downforce(car) + (front - rear) * car.load_front
     poor_ground = car.grip * minimum(car.grip_front, car.grip_rear) < 1.0

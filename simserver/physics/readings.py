@@ -1,4 +1,4 @@
-"""A car's telemetry, worked out from its columns when somebody asks."""
+"""A car's telemetry, computed from its columns on request."""
 
 import math
 from types import SimpleNamespace

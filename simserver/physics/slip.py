@@ -1,4 +1,4 @@
-"""Rung 5: wheels turn at their own speed. With σ = (ωR − v)/|v|, F = C_slip·σ up to ±μW."""
+"""Longitudinal slip: wheels turn at their own speed. With σ = (ωR − v)/|v|, F = C_slip·σ up to ±μW."""
 
 from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import clamp, minimum
@@ -15,7 +15,7 @@ from simserver.physics.wheels import Wheels, first_guess, spin, traction, wheels
 def _solve(
     car: Car, front: Wheels, rear: Wheels, acceleration: float, force_front: float, dt: float
 ) -> tuple[float, float, float]:
-    """Improve an estimate of the tick: each axle in turn answers the other's force."""
+    """Improve an estimate of the tick: find each axle's force in turn, given the other's."""
     mean_speed = car.speed + 0.5 * dt * acceleration
     damping = minimum(car.rolling_resistance + car.drag * abs(mean_speed), car.mass * (1.0 / dt))
     resistance = damping * mean_speed

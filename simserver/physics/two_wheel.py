@@ -1,4 +1,7 @@
-"""The games' model: move each axle the way its wheel points, then rebuild the body between them."""
+"""The kinematic bicycle model of many games.
+
+Each axle moves the way its wheel points, and then the body is placed between the two.
+"""
 
 import math
 

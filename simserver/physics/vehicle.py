@@ -261,7 +261,7 @@ def _preset(name: str) -> Vehicle:
 
 
 def _thinned(curve: tuple[TorquePoint, ...]) -> tuple[TorquePoint, ...]:
-    """The points that shape a long curve most, by Visvalingam's rule of least area."""
+    """Simplify a long curve to `TORQUE_POINTS` points, by Visvalingam's algorithm."""
     points = list(curve)
 
     def area(i: int) -> float:

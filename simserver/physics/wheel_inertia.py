@@ -1,4 +1,4 @@
-"""Rung 4: the wheels must be spun up too, so the car moves as a mass of M + I_wheel/R²."""
+"""The engine must also speed up the wheels, so the car moves as a mass of M + I_wheel/R²."""
 
 from simserver.kernels.jit import Table, kernel
 from simserver.physics.car import car_at

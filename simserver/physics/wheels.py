@@ -20,7 +20,7 @@ class Wheels(NamedTuple):
     brake: float  # N
     cut: float  # m/s at which the drive is cut
     inverse_mass: float  # dt/m: the m/s that one newton adds over the tick
-    theta: float  # how far into the tick the tyre's force is taken
+    theta: float  # the fraction of the tick at which the tyre's force is evaluated
 
 
 @inlined
@@ -55,7 +55,10 @@ def peak_friction(car: Car) -> float:
 
 @inlined
 def first_guess(car: Car, last_force: float, dt: float) -> float:
-    """A front force to start from. It is zero near rest, or two braked axles would push forever."""
+    """The front force that the solver starts from.
+
+    It is zero near rest. Otherwise two braked axles would push against each other forever.
+    """
     near_rest = abs(car.speed) < _STOPPING_TICKS * peak_friction(car) * GRAVITY * dt
     return select(near_rest, 0.0, last_force)
 
