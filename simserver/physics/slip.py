@@ -1,4 +1,4 @@
-"""Longitudinal slip: wheels turn at their own speed. With σ = (ωR − v)/|v|, F = C_slip·σ up to ±μW."""
+"""Wheels turn at their own speed. With σ = (ωR − v)/|v|, F = C_slip·σ up to ±μW."""
 
 from simserver.kernels.jit import Table, inlined, kernel
 from simserver.kernels.maths import clamp, minimum
