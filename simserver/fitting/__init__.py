@@ -1,0 +1,1 @@
+"""Fitting a vehicle's parameters to logs of a real car."""
