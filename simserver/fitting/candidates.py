@@ -24,7 +24,6 @@ _STEERING = (
     *("steer_gain", "steer_offset", "steer_curve", "steer_asymmetry"),
     *("steer_delay", "steer_lag", "max_steer_rate"),
 )
-_STIFFNESSES = ("cornering_stiffness_front", "cornering_stiffness_rear")
 _FRICTIONS = ("friction_front", "friction_rear")
 _SPEED_LOOP = ("brake_force", "drive_delay", "speed_lag", "speed_gain")
 _PEDALS = (
@@ -134,15 +133,22 @@ def _without_limits(
 
 def _tyre_lists(car: physics.Vehicle) -> list[str]:
     """The Magic Formula's coefficients, if the base gives them."""
-    uses_tyre = physics.parts_of(car).lateral.uses_tyre
-    return [n for n in ("magic_front", "magic_rear") if uses_tyre and getattr(car, n, None)]
+    tyre = physics.parts_of(car).tyre
+    return [
+        name for name in ("magic_front", "magic_rear") if name in tyre.params and getattr(car, name)
+    ]
 
 
 def _usual_names(car: physics.Vehicle, extent: Extent, has_drive: bool, direct: bool) -> list[str]:
     parts = physics.parts_of(car)
     names = [*_STEERING, *["max_steer"] * (extent.steer > 0.8 * car.max_steer)]
     if "slides" in parts.traits and not parts.lateral.declaration:
-        names += [*_STIFFNESSES, *_FRICTIONS, "yaw_inertia"]
+        # An axle's Magic Formula sets its stiffness and friction.
+        axles = [axle for axle in ("front", "rear") if f"magic_{axle}" not in _tyre_lists(car)]
+        names += [
+            f"{name}_{axle}" for name in ("cornering_stiffness", "friction") for axle in axles
+        ]
+        names.append("yaw_inertia")
     if has_drive:
         has_gears = "gears" in parts.traits and not direct
         names += [TORQUE_FACTOR if has_gears else "engine_force", *[FORCE_AT_SPEED] * direct]

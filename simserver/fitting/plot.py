@@ -1,6 +1,7 @@
 """Logged against predicted paths."""
 
 import io
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,7 +29,10 @@ def picture(base: Vehicle, fitted: Vehicle, windows: Windows, file_format: str) 
     time = (np.arange(STEPS + 1)[:, None] + STEPS * np.arange(len(shown))) * PERIOD
     kept: dict[str, Bbox] = {}
     for label, paths in ({"log": windows.logged} | cars).items():
-        style = {"color": _COLORS[label], "linewidth": 2.5 if label == "log" else 1.3}
+        style: dict[str, Any] = {
+            "color": _COLORS[label],
+            "linewidth": 2.5 if label == "log" else 1.3,
+        }
         x, y = paths["x"][:, shown], paths["y"][:, shown]
         axes["map"].plot(x, y, **style)[0].set_label(label)
         axes["map"].plot(x[-1], y[-1], "o", color=_COLORS[label], markersize=4)

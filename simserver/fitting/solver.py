@@ -78,7 +78,7 @@ class Problem:
         return float(total / sum(_WORTH[kind] for kind in sizes))
 
     def unexplained(self, deviations: Array) -> float:
-        """Near 0 if the sensors' noise explains the errors, and near 1 if the models are at fault."""
+        """Near 0 if sensor noise explains the errors, and near 1 if the models are at fault."""
         windows, rate = self.windows, self.settings.rate
         vehicle, mount = self.candidate.build(self.values(deviations))
         noisy = {name: each + windows.noise[name] for name, each in windows.consistent.items()}
@@ -99,28 +99,32 @@ class Problem:
         bounds = np.array([[p.deviation(p.low), p.deviation(p.high)] for p in parameters])[free].T
         residuals = self._residuals(start)
 
+        # The solver's first step is as long as its start is far from zero, so the zero is moved.
+        origin = np.clip(start[free], *bounds)
+        shift = origin - 1 / math.sqrt(len(origin))
+
         def whole(part: Array) -> Array:
             deviations = start.copy()
-            deviations[free] = part
+            deviations[free] = part + shift
             return deviations
 
         def slopes(part: Array) -> Array:
             tick()
             return self._slopes(residuals, whole(part), free)
 
-        # The solver's first step is as long as its start is far from zero, so that is shifted.
-        origin = np.clip(start[free], *bounds)
-        shift = origin - 1 / math.sqrt(len(origin))
+        def errors(part: Array) -> Array:
+            return residuals(whole(part))
+
         found = least_squares(
-            lambda part: residuals(whole(part + shift)),
+            errors,
             origin - shift,
-            lambda part: slopes(part + shift),
+            slopes,
             tuple(bounds - shift),
             ftol=1e-3,
             xtol=1e-5,
             max_nfev=self.settings.iterations,
         )
-        return whole(found.x + shift)
+        return whole(found.x)
 
     def uncertainties(self, deviations: Array) -> tuple[Array, float]:
         """Each parameter's standard deviation as a share of its prior's, and the log's `trust`.

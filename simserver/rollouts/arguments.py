@@ -93,7 +93,8 @@ def vary(
     """Put each list, such as `magic_front`, into the vehicle. The rest have a value a car."""
     shared, varying = {}, {}
     for name, value in arrays.items():
-        is_list = name.startswith("magic_") or isinstance(getattr(vehicle, name, 0), tuple)
+        present = getattr(vehicle, name, None)
+        is_list = isinstance(present, tuple) or name in ("magic_front", "magic_rear")
         values = numbers(f"`{name}` in `params`", value, 1 + is_list)
         if is_list and (values.ndim == 1 or name == "torque_curve"):
             shared[name] = values.tolist()

@@ -76,8 +76,8 @@ def rollout(
     poses = np.empty((cars, 3))
     for axis, name in enumerate(_BODY[:3]):
         poses[:, axis] = start.get(name, 0.0)
-    velocity = (start.get(name, 0.0) for name in ("vx", "vy", "yaw_rate"))
-    physics.place(table, np.arange(cars), poses, *velocity, steer=start.get("steer"))
+    vx, vy, yaw_rate = (start.get(name, 0.0) for name in ("vx", "vy", "yaw_rate"))
+    physics.place(table, np.arange(cars), poses, vx, vy, yaw_rate, start.get("steer"))
     for name in start.keys() - _BODY:
         table[_column_of(name, parts), :cars] = start[name]
 

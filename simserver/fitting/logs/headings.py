@@ -40,8 +40,8 @@ _LENGTH = {"m": 1.0, "metres": 1.0, "meters": 1.0, "mm": 1e-3, "cm": 0.01, "km":
 _SPEED = {
     **dict.fromkeys(("m_s", "mps", "ms"), 1.0),
     **dict.fromkeys(("km_h", "kmh", "kph", "kmph"), 1 / 3.6),
-    **{"mph": 0.44704, "mm_s": 1e-3, "cm_s": 0.01, "ft_s": 0.3048, "knots": 0.514444},
-}
+} | {"mph": 0.44704, "mm_s": 1e-3, "cm_s": 0.01, "ft_s": 0.3048, "knots": 0.514444}
+_PLACE = {"deg": 1.0, "degrees": 1.0}
 _RATE = {
     **dict.fromkeys(("rad_s", "radps", "rads", "rps"), 1.0),
     **dict.fromkeys(("deg_s", "degps", "degs", "dps"), _DEGREE),
@@ -53,7 +53,7 @@ UNITS: dict[str, dict[str, float]] = {
     **dict.fromkeys(("throttle", "brake"), _PEDAL),
     **dict.fromkeys(("x", "y"), _LENGTH),
     **dict.fromkeys(("speed_cmd", "vx", "vy"), _SPEED),
-    **dict.fromkeys(("latitude", "longitude"), {"deg": 1.0, "degrees": 1.0}),
+    **dict.fromkeys(("latitude", "longitude"), _PLACE),
     "yaw_rate": _RATE,
 }
 _RANKS = {

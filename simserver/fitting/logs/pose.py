@@ -103,12 +103,13 @@ def _logged_yaw(log: RawLog, times: Array, course: Array) -> Array | None:
     rows = np.minimum(np.searchsorted(times, signal.time), len(times) - 1)
     compared = known(course[rows])
 
-    def agreement(form: str) -> float:
-        yaw = signal.scaled(*_HEADINGS[form]).values
-        return float(np.cos(yaw - course[rows])[compared].sum() / max(compared.sum(), 1))
-
-    form = max(_HEADINGS, key=lambda form: agreement(form) + 0.01 * (form == ""))
-    if agreement(form) < 0.6:
+    agreement = {
+        form: np.cos(signal.scaled(*change).values - course[rows])[compared].sum()
+        / max(compared.sum(), 1)
+        for form, change in _HEADINGS.items()
+    }
+    form = max(_HEADINGS, key=lambda form: agreement[form] + 0.01 * (form == ""))
+    if agreement[form] < 0.6:
         raise log.error(
             f"{signal.source} does not point along the path, in radians or in degrees. Yaw must "
             "be in the frame of x and y, and the car must mostly drive forwards"
