@@ -133,10 +133,9 @@ def _without_limits(
 
 def _tyre_lists(car: physics.Vehicle) -> list[str]:
     """The Magic Formula's coefficients, if the base gives them."""
-    tyre = physics.parts_of(car).tyre
-    return [
-        name for name in ("magic_front", "magic_rear") if name in tyre.params and getattr(car, name)
-    ]
+    own = physics.parts_of(car).declaration
+    names = ("magic_front", "magic_rear")
+    return [name for name in names if own and name in own.params and getattr(car, name)]
 
 
 def _usual_names(car: physics.Vehicle, extent: Extent, has_drive: bool, direct: bool) -> list[str]:

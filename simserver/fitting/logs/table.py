@@ -122,7 +122,7 @@ def _chosen(
     taken = {name for name, _ in given.values()}
     found = [(each, name) for name in headings if name not in taken and (each := meaning(name))]
     found.sort(key=lambda pair: pair[0][1], reverse=True)
-    chosen = {signal: (name, factor) for (signal, _, factor), name in found}
+    chosen = {signal: (name, factor) for (signal, _, factor), name in found if signal not in given}
     chosen |= {signal: each for signal, each in given.items() if each[0] in headings}
     return {signal: chosen[signal] for signal in NAMES if signal in chosen}
 
