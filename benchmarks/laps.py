@@ -109,10 +109,8 @@ def published(tracks):
             sys.exit(f"{name}: no clean lap")
         ours = trial.events[-1].time  # the run from the grid to the start line counts too
         print(f"{name}: {ours:.2f} s against {theirs} s, {1 - ours / theirs:.1%} less", flush=True)
-    print(
-        "Their car has the same mass, size, steering and acceleration, but its tyres have no force"
-    )
-    print("limit, and only a box as long as its wheelbase touches walls. Ours is `f1tenth`.")
+    print("The cars differ. Theirs has no limit on tyre force, and a shorter body against walls,")
+    print("but steering that is two steps late, and less acceleration above 7.3 m/s.")
 
 
 @main.command()

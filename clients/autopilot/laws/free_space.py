@@ -57,7 +57,7 @@ class Gap(NamedTuple):
     def first_way_past(self, free: Array, radius: float) -> int | None:
         """The index of the direction nearest to the edge in which a disc gets past it, if any."""
         distance = abs(self.edge)
-        beside = cmath.phase(self.edge) + self.side * math.asin(min(radius / distance, 1))
+        beside = cmath.phase(self.edge) + self.side * math.asin(radius / max(distance, radius))
         first = min(max(round((beside - DIRECTIONS[0]) / _STEP), 0), len(free) - 1)
         # A round edge bulges towards the car, so the way may be a little farther out.
         count = math.ceil(math.atan2(radius, distance) / _STEP) + 2

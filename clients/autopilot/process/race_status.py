@@ -3,7 +3,6 @@
 from clients.sdk import Simulation
 from protocol.wire import topics
 from protocol.wire.race import RaceState
-from protocol.wire.stamp import Message
 
 _READ_PERIOD = 0.5  # simulated s between reads of /race, once the cars are away
 
@@ -22,12 +21,12 @@ class RaceStatus:
     def is_over(self) -> bool:
         return self._race is not None and self._race.phase == "finished"
 
-    def held_cars(self, now: Message) -> set[str]:
+    def held_cars(self, episode: int, time: float) -> set[str]:
         """Our cars that wait for the green light, or have finished or retired."""
         race = self._race
         if race is None:
             return set()
-        is_recent = race.episode == now.episode and 0 <= now.time - race.time < _READ_PERIOD
+        is_recent = race.episode == episode and 0 <= time - race.time < _READ_PERIOD
         if race.phase != "running" or not is_recent:
             race = self._race = self._sim.get_as(topics.RACE, RaceState)
         if race.phase != "running":

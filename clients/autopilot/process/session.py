@@ -80,7 +80,7 @@ def _drive_each(
             counted[name] = state.episode, state.laps
             if episode == state.episode and state.laps > laps and state.last_lap is not None:
                 yield Lap(name, state.last_lap)
-        held = race.held_cars(reply)
+        held = race.held_cars(reply.episode, reply.time)
         free = {name: state for name, state in reply.cars.items() if name not in held}
         commands = drivers.drive(free, reader.read) if free else {}
         for name in reply.cars:
@@ -115,7 +115,7 @@ def _drive_fleet(
             for row in np.flatnonzero(cars.laps > last.laps):
                 yield Lap(names[int(cars.id[row])], float(cars.last_lap[row]))
         last = cars
-        if len(race.held_cars(cars)) == len(cars.id):
+        if len(race.held_cars(cars.episode, cars.time)) == len(cars.id):
             if race.is_over:
                 return
             sim.fleet.drive(speed=0.0)

@@ -39,43 +39,14 @@ class Handling:
         self.cg_to_rear: float = params["cg_to_rear"]
         self.wheelbase = self.cg_to_front + self.cg_to_rear
         self.slides = "slides" in traits  # whether its tyres slip sideways
-        self.has_progressive_tyres = (
-            "combined_slip" in traits
-        )  # whether its force levels off gradually
+        self.has_progressive_tyres = "combined_slip" in traits  # their force levels off gradually
         self._read_actuators(params)
         self._read_tyres(params)
-
+        self._read_load_transfer(params)
+        self._read_drive(params, traits)
         self.braking: float = max(min(self.max_braking, self.grip), 1e-3)  # m/s² at low speed
-        lever = min(self.cg_to_front, self.cg_to_rear) / max(params["cg_height"], 1e-9)
-        self.lift_acceleration: float = GRAVITY * lever  # m/s² that would lift an axle
-        # A car that uses the share u of its grip in a bend can speed up, or brake, at (1 − u) times
-        # these m/s². With more, an axle would be too light or too busy to hold the bend.
-        unloading = self.lift_acceleration if self.slides else math.inf
-        self.trail_braking = _TRAIL_BRAKING * unloading
-        driven_tyres = (
-            _EXIT_TRACTION * self.traction * self.grip if self.has_progressive_tyres else math.inf
-        )
-        self.exit_acceleration = min(unloading, driven_tyres)
         self.walking_pace = 0.25 * math.sqrt(self.grip * self.length)  # m/s; slow for its size
         self.period = max(0.06 * math.sqrt(self.length / GRAVITY), 0.02)  # s between commands
-
-        wheels = params["wheel_inertia"] / params["wheel_radius"] ** 2  # kg
-        moved_mass = self.mass + wheels * ("wheel_inertia" in traits or "wheel_slip" in traits)
-        self._gears: list[int] = []  # at each of SPEEDS
-        force = self._engine_force() if "gears" in traits else params["engine_force"]
-        force = np.minimum(
-            force,
-            self.mass * self.grip_at(SPEEDS) * (self._driven_share if "gears" in traits else 1),
-        )
-        if "wheel_slip" in traits and not params["traction_control"]:
-            self._gears = []  # full throttle would spin the wheels
-        thrust = force - self.mass * self.resistance(SPEEDS)
-        self._thrust: list[float] = np.maximum(thrust / moved_mass, 0).tolist()
-        self.top_speed = min(
-            float(SPEEDS[np.flatnonzero(thrust > 0).max(initial=1)]),
-            params.get("max_speed") or math.inf,
-            _BELOW_CRITICAL * self.critical_speed,
-        )
 
     @property
     def critical_speed(self) -> float:
@@ -174,17 +145,47 @@ class Handling:
         # A steady bend needs both axles, so the weaker one sets the limit.
         self.grip: float = min(grips)  # m/s² at low speed
         self.aero_grip: float = min(aero_grips)  # m/s² more for each (m/s)²
+        # The share of the grip that a plan may use. Soft rear tyres let go before the limit.
+        self.usable_grip = (
+            _OVERSTEER_GRIP if self.has_progressive_tyres and self.understeer < -1e-4 else 1.0
+        )
+
+    def _read_load_transfer(self, params: dict[str, Any]) -> None:
+        lever = min(self.cg_to_front, self.cg_to_rear) / max(params["cg_height"], 1e-9)
+        self.lift_acceleration: float = GRAVITY * lever  # m/s² that would lift an axle
         transfer = self.grip / GRAVITY * params["cg_height"]
         self._driven_share: float = {
             "front": self.cg_to_rear / (self.wheelbase + transfer),
             "rear": self.cg_to_front / max(self.wheelbase - transfer, self.cg_to_front),
             "all": 1.0,
         }[params["drive"]]
-        # The share of the friction circle that the driven wheels have for speeding up
-        self.traction = self._driven_share if self.has_progressive_tyres else 1.0
-        # The share of the grip that a plan may use. Soft rear tyres let go before the limit.
-        self.usable_grip = (
-            _OVERSTEER_GRIP if self.has_progressive_tyres and self.understeer < -1e-4 else 1.0
+        # A car that uses the share u of its grip in a bend can brake, or speed up, at (1 − u) times
+        # these m/s². With more, an axle would have too little grip left to hold the bend.
+        self.exit_acceleration = self.lift_acceleration if self.slides else math.inf
+        self.trail_braking = _TRAIL_BRAKING * self.exit_acceleration
+        self.traction = 1.0  # the share of the friction circle that the driven wheels can use
+        if self.has_progressive_tyres:
+            self.traction = self._driven_share
+            driven_tyres = _EXIT_TRACTION * self.traction * self.grip
+            self.exit_acceleration = min(self.exit_acceleration, driven_tyres)
+
+    def _read_drive(self, params: dict[str, Any], traits: Collection[str]) -> None:
+        traction, wheels_slip = self.mass * self.grip_at(SPEEDS), "wheel_slip" in traits
+        force = np.minimum(params["engine_force"], traction)
+        self._gears: list[int] = []  # at each of SPEEDS
+        if "gears" in traits:
+            engine, gears = _strongest_gears(params, _MAX_REVS if wheels_slip else 1.0)
+            force = np.minimum(engine, self._driven_share * traction)
+            if params["traction_control"] or not wheels_slip:
+                self._gears = gears.tolist()
+        wheels = params["wheel_inertia"] / params["wheel_radius"] ** 2  # kg
+        moved_mass = self.mass + wheels * (wheels_slip or "wheel_inertia" in traits)
+        thrust = force - self.mass * self.resistance(SPEEDS)
+        self._thrust: list[float] = np.maximum(thrust / moved_mass, 0).tolist()
+        self.top_speed: float = min(
+            float(SPEEDS[np.flatnonzero(thrust > 0).max(initial=1)]),
+            params.get("max_speed") or math.inf,
+            _BELOW_CRITICAL * self.critical_speed,
         )
 
     def _slip_angle(
@@ -196,16 +197,15 @@ class Handling:
             used = 3 * (1 - (1 - used) ** (1 / 3))
         return math.copysign(compliance * used * grip, cornering)
 
-    def _engine_force(self) -> Array:
-        """N at full throttle at each of SPEEDS, in the strongest gear."""
-        params = self.params
-        rpm, torque = np.transpose(params["torque_curve"])
-        gearing = np.array(params["gear_ratios"]) * params["final_drive"] / params["wheel_radius"]
-        revs = np.outer(SPEEDS, gearing) * 30 / math.pi
-        forces = np.interp(revs, rpm, torque, right=0) * gearing * params["efficiency"]
-        forces[:, :-1] *= revs[:, :-1] < _MAX_REVS * rpm[-1]
-        self._gears = np.where(forces.any(axis=1), forces.argmax(axis=1) + 1, len(gearing)).tolist()
-        return np.asarray(forces.max(axis=1))
+
+def _strongest_gears(params: dict[str, Any], max_revs: float) -> tuple[Array, Array]:
+    """At each of SPEEDS: N at full throttle in the strongest gear, and that gear."""
+    rpm, torque = np.transpose(params["torque_curve"])
+    gearing = np.array(params["gear_ratios"]) * params["final_drive"] / params["wheel_radius"]
+    revs = np.outer(SPEEDS, gearing) * 30 / math.pi
+    forces = np.interp(revs, rpm, torque, right=0) * gearing * params["efficiency"]
+    forces[:, :-1] *= revs[:, :-1] <= min(params["shift_point"], max_revs) * rpm[-1]
+    return forces.max(axis=1), np.where(forces.any(axis=1), forces.argmax(axis=1) + 1, len(gearing))
 
 
 def _row(speed: float) -> int:

@@ -58,7 +58,7 @@ def race_line(
     limits = np.full(len(points), max_speed)
     rows = np.append(np.arange(len(points)), 0)
     if not road.closed:
-        first, last = np.searchsorted(stations, [road.start, np.argmin(road.speed_limit)])
+        first, last = np.searchsorted(stations, [road.start, float(np.argmin(road.speed_limit))])
         limits[: first + 1] = limits[last:] = _FROM_REST
         rows = np.arange(first, last + 1)
     speeds = plan_speeds(points, car, at_points(grip_along(road, offsets, grip)), limits)
