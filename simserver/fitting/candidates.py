@@ -56,7 +56,9 @@ class Candidate:
             params["torque_curve"] = [(rpm, factor * t) for rpm, t in self.base.torque_curve]
         if force := params.pop(FORCE_AT_SPEED, None):
             params |= self._direct_drive(params.get("engine_force", self.base.engine_force), force)
-        if "friction" not in params and params.keys() >= set(_FRICTIONS):
+        if all(params.get(name) == self.base.friction for name in _FRICTIONS):
+            params |= {name: getattr(self.base, name) for name in _FRICTIONS}
+        elif "friction" not in params and params.keys() >= set(_FRICTIONS):
             params["friction"] = min(params[name] for name in _FRICTIONS)
         return replace(self.base, params), mount
 

@@ -11,7 +11,7 @@ from simserver.fitting.logs.signals import COMMANDS, RawLog
 
 SPEED_LEAD = 0.1  # s; with no drive command, the speed this much later stands in for one
 _LATEST, _EARLIEST = 0.7, -0.1  # s after the steering; a yaw outside these is on another clock
-_USUAL_LAG = 0.15  # s
+_USUAL_LAG, _LEAST_LAG = 0.15, 0.04  # s
 _MOST_CLOCK_ERROR = 10.0  # s that are searched
 _LARGEST_ANGLE = 1.6  # rad
 _LARGEST_PEDAL = 1.5
@@ -55,7 +55,7 @@ def _align(log: RawLog, times: Array, needed: Array) -> None:
     # A slalom matches itself a period later, so a far lag must be the better match by some way.
     is_better = 1 - abs(correlation) < 0.7 * (1 - abs(nearby)) or abs(lag) < _LATEST
     if shift or (abs(correlation) > 0.7 and is_better and not _EARLIEST <= lag <= _LATEST):
-        shift += lag - _USUAL_LAG
+        shift += lag - (_USUAL_LAG if shift or abs(lag) > _LATEST else _LEAST_LAG)
         log.notes.append(
             f"the commands are on another clock than the pose, and are moved by {shift:+.2f} s. "
             "The delays that are fitted cannot be trusted"
@@ -86,7 +86,7 @@ def _steering(log: RawLog, times: Array, needed: Array) -> Array:
     if 0.3 < math.degrees(gain) < 2:
         log.notes.append(f"{signal.source} is in degrees")
         factor *= math.pi / 180
-    elif largest > _LARGEST_ANGLE or not 0.2 < gain < 3:
+    elif largest > _LARGEST_ANGLE or not 0.1 < gain < 5:
         factor *= float(f"{gain:.2g}")
         centre = float(np.mean(steer[rows]) - np.mean(needed[rows]) / factor)
         centre = float(f"{centre:.3g}") if abs(centre) > np.std(steer[rows]) else 0.0
