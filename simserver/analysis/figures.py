@@ -23,9 +23,11 @@ class Figure(msgspec.Struct):
 
 def figures(vehicle: Vehicle, throttle: float, rate: float) -> dict[str, Figure]:
     trials = Trials(vehicle, rate)
-    found = _launch(trials, throttle) | _stop(trials) | _turn(trials) | _balance(trials)
-    own = parts_of(vehicle).declaration
-    if own and own.from_user:  # the closed forms are those of our equations
+    exact = trials.calibrated()  # so that a steering offset does not make it drive in a circle
+    found = _launch(exact, throttle) | _stop(exact) | _turn(trials) | _balance(trials)
+    parts = parts_of(vehicle)
+    # The closed forms do not hold for a model with its own equations, or for a user's tyre.
+    if parts.lateral.declaration or (parts.declaration and parts.declaration.from_user):
         for figure in found.values():
             figure.closed_form = None
     return found
@@ -66,7 +68,7 @@ def _turn(trials: Trials) -> dict[str, Figure]:
     motions = theory.slow_turn(vehicle), trials.slow_turn()
 
     def radii(ahead: float, outside: float) -> list[float | None]:
-        """Of the circle that a point of the body follows."""
+        """The radius of the circle that a point of the body follows."""
         return [
             math.hypot(m[0] + m[2] * outside, m[1] + m[2] * ahead) / m[2] if m else None
             for m in motions

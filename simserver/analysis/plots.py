@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from protocol.wire.codec import Array
 from simserver.analysis import theory
 from simserver.analysis.trials import Trials
 from simserver.physics.ackermann import wheel_angles
@@ -17,7 +18,8 @@ from simserver.physics.parts import LATERAL_MODELS
 from simserver.physics.vehicle import DEFAULT_TYRE, PRESETS, Vehicle, resolve
 
 _POINTS = 600
-_WITHOUT_TOP_SPEED = 100.0  # m/s of axis
+_STYLES = ("--", "-", ":")
+_WITHOUT_TOP_SPEED = 100.0  # m/s; the axis's range if there is no top speed
 
 
 def sheet(name: str, vehicle: Vehicle, throttle: float, rate: float, file_format: str) -> bytes:
@@ -41,7 +43,7 @@ def sheet(name: str, vehicle: Vehicle, throttle: float, rate: float, file_format
 def _force_balance(axes: Axes, vehicle: Vehicle, throttle: float) -> None:
     top = theory.top_speed(vehicle, throttle)
     speed = np.linspace(0, 1.15 * (top or _WITHOUT_TOP_SPEED), _POINTS)
-    drive = throttle * theory.drive_force(vehicle, speed)
+    drive = theory.net_drive(vehicle, throttle, speed)
     resistance = theory.resistance(vehicle, speed)
     axes.plot(speed, drive, label="engine")
     axes.plot(speed, resistance, label="drag and rolling")
@@ -64,6 +66,8 @@ def _gears(axes: Axes, vehicle: Vehicle) -> None:
 def _turning(axes: Axes, vehicle: Vehicle) -> None:
     """The car points up the page, from its rear axle at the origin."""
     wheelbase, half_track, lock = vehicle.wheelbase, vehicle.track_width / 2, vehicle.max_steer
+    if theory.full_lock(vehicle) > 0:
+        lock = theory.full_lock(vehicle)
     centre = -wheelbase / math.tan(lock)
     left, right = wheel_angles(lock, wheelbase, vehicle.track_width)
     corner = -vehicle.width / 2, vehicle.cg_to_rear - vehicle.length / 2
@@ -86,26 +90,36 @@ def _turning(axes: Axes, vehicle: Vehicle) -> None:
     axes.set_aspect("equal", adjustable="datalim")
 
 
+def _grips(vehicle: Vehicle) -> Array:
+    return np.array(theory.frictions(vehicle)) * theory.static_loads(vehicle)
+
+
 def _side_force(axes: Axes, vehicle: Vehicle) -> None:
-    stiffnesses = vehicle.cornering_stiffness_front, vehicle.cornering_stiffness_rear
-    grips = vehicle.friction * np.array(theory.static_loads(vehicle))
-    angle = np.linspace(0, min(math.atan(4 * max(grips / stiffnesses)), 1.0), _POINTS)
+    stiffnesses, grips = theory.stiffnesses(vehicle), _grips(vehicle)
+    angle = np.linspace(0, min(math.atan(6 * max(grips / stiffnesses)), 1.0), _POINTS)
     for i, axle in enumerate(("front", "rear")):
-        linear = np.minimum(stiffnesses[i] * angle, grips[i])
-        brush = theory.brush_force(stiffnesses[i], np.tan(angle), grips[i])
-        axes.plot(np.degrees(angle), linear, f"C{i}--", label=f"{axle}, linear")
-        axes.plot(np.degrees(angle), brush, f"C{i}", label=f"{axle}, coupled")
+        curves = {
+            "linear": np.minimum(stiffnesses[i] * angle, grips[i]),
+            "brush": theory.brush_force(stiffnesses[i], np.tan(angle), grips[i]),
+            "magic_formula": theory.magic_force(vehicle, i, angle),
+        }
+        for (name, force), style in zip(curves.items(), _STYLES, strict=True):
+            axes.plot(np.degrees(angle), force, f"C{i}{style}", label=f"{axle}, {name}")
     axes.set(title="Side force at the static loads", xlabel="slip angle, °", ylabel="N")
 
 
 def _traction(axes: Axes, vehicle: Vehicle) -> None:
-    stiffness = vehicle.slip_stiffness
-    grips = vehicle.friction * np.array(theory.static_loads(vehicle))
-    slip = np.linspace(0, 4 * max(grips) / stiffness, _POINTS)
+    stiffness, grips = vehicle.slip_stiffness, _grips(vehicle)
+    slip = np.linspace(0, 6 * max(grips) / stiffness, _POINTS)
     for i, axle in enumerate(("front", "rear")):
-        axes.plot(slip, np.minimum(stiffness * slip, grips[i]), f"C{i}--", label=f"{axle}, slip")
-        brush = theory.brush_force(stiffness, slip, grips[i])
-        axes.plot(slip, brush, f"C{i}", label=f"{axle}, coupled")
+        as_angle = slip * stiffness / theory.stiffnesses(vehicle)[i]
+        curves = {
+            "slip": np.minimum(stiffness * slip, grips[i]),
+            "brush": theory.brush_force(stiffness, slip, grips[i]),
+            "magic_formula": theory.magic_force(vehicle, i, as_angle),
+        }
+        for (name, force), style in zip(curves.items(), _STYLES, strict=True):
+            axes.plot(slip, force, f"C{i}{style}", label=f"{axle}, {name}")
     axes.set(title="Traction at the static loads", xlabel="slip ratio", ylabel="N")
 
 
@@ -113,14 +127,19 @@ def _paths(axes: Axes, vehicle: Vehicle, rate: float) -> None:
     """Half a circle that takes about 60 % of the grip: enough for every model to differ."""
     steer = min(0.3, vehicle.max_steer)
     radius = vehicle.wheelbase / math.tan(steer)
-    speed = min(math.sqrt(0.6 * vehicle.friction * GRAVITY * radius), vehicle.max_speed or 100)
+    grip = min(theory.frictions(vehicle)) * GRAVITY
+    speed = min(math.sqrt(0.6 * grip * radius), vehicle.max_speed or 100)
     duration = math.pi * radius / speed
     common = {name: getattr(vehicle, name) for name in Vehicle.__struct_fields__}
     for lateral in LATERAL_MODELS:
         variant = vehicle
         if lateral != vehicle.lateral:
             variant = resolve(PRESETS[0], common | {"tyre": DEFAULT_TYRE}, lateral=lateral)
-        states = Trials(variant, rate).drive(duration / 100, speed, speed=speed, steer=steer)
+        states = (
+            Trials(variant, rate)
+            .calibrated()
+            .drive(duration / 100, speed, speed=speed, steer=steer)
+        )
         path = [(state.x, state.y) for state in takewhile(lambda s: s.time <= duration, states)]
         axes.plot(*np.transpose(path), label=lateral, marker="o", markevery=[-1])
     title = f"Paths at {speed:.3g} m/s and {math.degrees(steer):.0f}° of steering"

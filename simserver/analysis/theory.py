@@ -1,48 +1,26 @@
-"""What the models' equations give by hand, with no simulation."""
+"""Closed forms: what the models' equations give without any simulation."""
 
-import cmath
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
 
 from protocol.wire.codec import Array
+from simserver.analysis.constant_force import ConstantForce
 from simserver.physics.car import GRAVITY
 from simserver.physics.engine import RADIANS_PER_RPM
+from simserver.physics.magic_formula import USUAL
 from simserver.physics.models import parts_of
 from simserver.physics.vehicle import FASTEST, Vehicle
 
 Motion = tuple[float, float, float]  # vx and vy in m/s, and r in rad/s
-_NEGLIGIBLE = 1e-7  # of the force; a smaller resistance would only leave rounding in the formulas
-
-
-@dataclass(frozen=True)
-class ConstantForce:
-    """M·dv/dt = F − C_rr·v − C_drag·v², integrated from rest; for a brake, backwards in time."""
-
-    mass: float
-    force: float
-    rolling: float
-    drag: float
-
-    def time(self, speed: float) -> float:
-        root = cmath.sqrt(self.rolling**2 + 4 * self.drag * self.force)
-        ratio = speed / (2 * self.force - self.rolling * speed)
-        return 2 * self.mass * (cmath.atanh(root * ratio) / root if root else ratio).real
-
-    def distance(self, speed: float) -> float:
-        rolling_share, drag_share = self.rolling * speed, self.drag * speed**2
-        if drag_share > _NEGLIGIBLE * abs(self.force):
-            logarithm = math.log1p(-(rolling_share + drag_share) / self.force)
-            return -(self.mass * logarithm + self.rolling * self.time(speed)) / (2 * self.drag)
-        if rolling_share > _NEGLIGIBLE * abs(self.force):
-            return (self.force * self.time(speed) - self.mass * speed) / self.rolling
-        return self.mass * speed**2 / (2 * self.force)
+_TINY = 1e-12  # keeps a divisor off zero
 
 
 def resistance(vehicle: Vehicle, speed: Array | float) -> Array:
-    return np.asarray((vehicle.rolling_resistance + vehicle.drag * speed) * speed)
+    """Drag, rolling resistance and rolling friction, in N."""
+    friction = vehicle.rolling_friction * (vehicle.mass * GRAVITY + vehicle.downforce * speed**2)
+    return np.asarray((vehicle.rolling_resistance + vehicle.drag * speed) * speed + friction)
 
 
 def gear_force(vehicle: Vehicle, ratio: float, speed: Array | float) -> Array:
@@ -69,11 +47,18 @@ def drive_force(vehicle: Vehicle, speed: Array | float) -> Array:
     return np.where(speed < (vehicle.max_speed or math.inf), force, 0.0)
 
 
+def net_drive(vehicle: Vehicle, throttle: float, speed: Array | float) -> Array:
+    """The drive less the engine braking, in N, for a throttle command."""
+    travel = max(throttle - vehicle.throttle_deadband, 0.0) / (1 - vehicle.throttle_deadband)
+    opening = travel**vehicle.throttle_curve
+    return np.asarray(opening * drive_force(vehicle, speed) - (1 - opening) * vehicle.engine_brake)
+
+
 def top_speed(vehicle: Vehicle, throttle: float) -> float | None:
-    """The first speed at which the drive no longer beats the resistance."""
+    """The first speed at which the drive no longer exceeds the resistance."""
 
     def surplus(speed: Array | float) -> Array:
-        return np.asarray(throttle * drive_force(vehicle, speed) - resistance(vehicle, speed))
+        return np.asarray(net_drive(vehicle, throttle, speed) - resistance(vehicle, speed))
 
     speeds = np.linspace(0, FASTEST, 100_001)
     stalled = np.flatnonzero(surplus(speeds) <= 0)
@@ -85,19 +70,30 @@ def top_speed(vehicle: Vehicle, throttle: float) -> float | None:
     return float(brentq(lambda speed: 1.0 if surplus(speed) > 0 else -1.0, low, high))
 
 
+def _dead_time(vehicle: Vehicle) -> float:
+    """Once it has settled, a first-order lag has cost as much as a delay of its time constant."""
+    return vehicle.drive_delay + vehicle.drive_lag
+
+
+def _law(vehicle: Vehicle, mass: float, force: float, more_drag: float = 0.0) -> ConstantForce:
+    """Rolling friction is a constant force, and the part that downforce adds acts like drag."""
+    force -= vehicle.rolling_friction * vehicle.mass * GRAVITY
+    drag = vehicle.drag + vehicle.rolling_friction * vehicle.downforce + more_drag
+    return ConstantForce(mass, force, vehicle.rolling_resistance, drag)
+
+
 def _launch(vehicle: Vehicle, throttle: float) -> tuple[ConstantForce, float] | None:
-    """The law of a `point_mass` launch, and the speed up to which it holds."""
+    """The law of a launch without gears, and the speed up to which it holds."""
     top = top_speed(vehicle, throttle)
     if "gears" in parts_of(vehicle).traits or top == 0:
         return None
-    force = throttle * vehicle.engine_force
-    law = ConstantForce(vehicle.mass, force, vehicle.rolling_resistance, vehicle.drag)
+    law = _law(vehicle, vehicle.mass, float(net_drive(vehicle, throttle, 0.0)))
     return law, (top or FASTEST) * (1 - 1e-7)  # an equilibrium is never quite reached
 
 
 def time_to_speed(vehicle: Vehicle, throttle: float, speed: float) -> float | None:
     launch = _launch(vehicle, throttle)
-    return launch[0].time(speed) if launch and speed < launch[1] else None
+    return _dead_time(vehicle) + launch[0].time(speed) if launch and speed < launch[1] else None
 
 
 def time_to_distance(vehicle: Vehicle, throttle: float, distance: float) -> float | None:
@@ -105,25 +101,62 @@ def time_to_distance(vehicle: Vehicle, throttle: float, distance: float) -> floa
         return None
     law, top = launch
     if law.distance(top) < distance:
-        return law.time(top) + (distance - law.distance(top)) / top
-    return law.time(brentq(lambda speed: law.distance(speed) - distance, 0, top))
+        return _dead_time(vehicle) + law.time(top) + (distance - law.distance(top)) / top
+    speed = brentq(lambda speed: law.distance(speed) - distance, 0, top)
+    return _dead_time(vehicle) + law.time(speed)
+
+
+def _braking_grip(vehicle: Vehicle) -> tuple[float, float]:
+    """The most braking force of both axles: N at rest, and the N more for each (m/s)²."""
+    (front, rear), balance = frictions(vehicle), vehicle.downforce_balance
+    at_rest = float(np.dot(frictions(vehicle), static_loads(vehicle)))
+    by_downforce = vehicle.downforce * (front * balance + rear * (1 - balance))
+    # Braking moves load to the front, which helps if the front has more friction.
+    transfer = max(1 - (front - rear) * vehicle.cg_height / vehicle.wheelbase, _TINY)
+    return min(at_rest / transfer, max(front, rear) * vehicle.mass * GRAVITY), by_downforce
 
 
 def stop(vehicle: Vehicle, speed: float) -> tuple[float, float] | None:
-    """Distance and time. Wheels that can slip are taken to use all their grip."""
-    mass, brake = vehicle.mass, vehicle.brake_force
-    if "wheel_inertia" in parts_of(vehicle).traits:
+    """Distance and time, from the command. Wheels that can slip are taken to use all their grip."""
+    if not vehicle.brake_force:
+        return None
+    mass, traits = vehicle.mass, parts_of(vehicle).traits
+    if "wheel_inertia" in traits:
         mass += vehicle.wheel_inertia / vehicle.wheel_radius**2
-    elif "wheel_slip" in parts_of(vehicle).traits:
-        brake = min(brake, vehicle.friction * mass * GRAVITY)
-    law = ConstantForce(mass, -brake, vehicle.rolling_resistance, vehicle.drag)
-    return (-law.distance(speed), -law.time(speed)) if brake else None
+
+    # The car coasts until the brakes act.
+    coasting = (float(resistance(vehicle, speed)) + vehicle.engine_brake) / mass
+    time = min(_dead_time(vehicle), speed / (coasting + _TINY))
+    distance, speed = time * (speed - 0.5 * coasting * time), max(speed - coasting * time, 0.0)
+
+    brake = vehicle.brake_force + vehicle.engine_brake
+    grip, more_grip = _braking_grip(vehicle) if "wheel_slip" in traits else (math.inf, 0.0)
+    # Below this speed the tyres limit the braking, and above it the brakes do.
+    change = min(math.sqrt(max(brake - grip, 0.0) / (more_grip + _TINY)), speed)
+    for law, low, high in (
+        (_law(vehicle, mass, -brake), change, speed),
+        (_law(vehicle, mass, -grip, more_grip), 0.0, change),
+    ):
+        if high > low:
+            distance += law.distance(low) - law.distance(high)
+            time += law.time(low) - law.time(high)
+    # Unlike a delay, a lag brakes a little from the start.
+    return distance - 0.5 * min(brake, grip) / mass * min(vehicle.drive_lag, time / 2) ** 2, time
+
+
+def full_lock(vehicle: Vehicle) -> float:
+    """The wheel angle for a command of `max_steer` to the left, through the linkage."""
+    bend, command = vehicle.steer_curve + vehicle.steer_asymmetry, vehicle.max_steer
+    if bend < 0:
+        command = min(command, vehicle.steer_gain / (-2 * bend))
+    angle = command * (vehicle.steer_gain + bend * command) + vehicle.steer_offset
+    return min(angle, vehicle.max_steer)
 
 
 def slow_turn(vehicle: Vehicle) -> Motion | None:
-    """At full lock and walking pace, for each m/s."""
-    formula = parts_of(vehicle).lateral.slow_turn
-    return formula(vehicle.max_steer, vehicle.wheelbase, vehicle.cg_to_rear) if formula else None
+    """The motion at full lock and low speed, scaled to 1 m/s."""
+    formula, lock = parts_of(vehicle).lateral.slow_turn, full_lock(vehicle)
+    return formula(lock, vehicle.wheelbase, vehicle.cg_to_rear) if formula and lock > 0 else None
 
 
 def understeer_gradient(vehicle: Vehicle) -> float:
@@ -131,6 +164,14 @@ def understeer_gradient(vehicle: Vehicle) -> float:
     front = vehicle.cg_to_rear / vehicle.cornering_stiffness_front
     rear = vehicle.cg_to_front / vehicle.cornering_stiffness_rear
     return vehicle.mass / vehicle.wheelbase * (front - rear)
+
+
+def frictions(vehicle: Vehicle) -> tuple[float, float]:
+    return vehicle.friction_front or vehicle.friction, vehicle.friction_rear or vehicle.friction
+
+
+def stiffnesses(vehicle: Vehicle) -> tuple[float, float]:
+    return vehicle.cornering_stiffness_front, vehicle.cornering_stiffness_rear
 
 
 def static_loads(vehicle: Vehicle) -> tuple[float, float]:
@@ -141,3 +182,12 @@ def static_loads(vehicle: Vehicle) -> tuple[float, float]:
 def brush_force(stiffness: float, slip: Array, grip: float) -> Array:
     """In pure slip: F = μW·(1 − (1 − ψ)³), with ψ = C·slip/(3μW) up to 1."""
     return np.asarray(grip * (1 - (1 - np.minimum(stiffness * slip / (3 * grip), 1)) ** 3))
+
+
+def magic_force(vehicle: Vehicle, axle: int, slip_angle: Array) -> Array:
+    """The Magic Formula's side force at the static load, of axle 0 (front) or 1 (rear)."""
+    b, c, _, e = (vehicle.magic_front, vehicle.magic_rear)[axle] or USUAL
+    grip = frictions(vehicle)[axle] * static_loads(vehicle)[axle]
+    x = (b or stiffnesses(vehicle)[axle] / (c * grip)) * slip_angle
+    phase = c * np.arctan(x - e * (x - np.arctan(x)))
+    return np.asarray(grip * np.sin(np.minimum(phase, math.pi)))

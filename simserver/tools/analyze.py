@@ -32,7 +32,7 @@ _PLOT_FORMATS = ("png", "svg", "pdf")
     help="Change a parameter, as in --set mass=1200. May be repeated.",
 )
 @click.option("--throttle", default=1.0, show_default=True, help="For the launch, from 0 to 1.")
-@click.option("--rate", default=100.0, show_default=True, help="Of the simulation, in Hz.")
+@click.option("--rate", default=100.0, show_default=True, help="The simulation's rate, in Hz.")
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 @click.option("--plot", type=Path, metavar="FILE.png", help="Save the plots as PNG, SVG or PDF.")
 @click.option("--force", is_flag=True, help="Overwrite the plot if it exists.")
@@ -50,7 +50,7 @@ def analyze(
 ) -> None:
     """Print a vehicle's figures: the closed form, where there is one, beside the simulated value.
 
-    VEHICLE is a TOML file or a preset: textbook, sports, bmw320i, f1tenth or formula_student.
+    VEHICLE is a TOML file or the name of a preset, such as sports or f1tenth.
     """
     if not 0 <= throttle <= 1:
         raise UserError(f"--throttle must be from 0 to 1, not {throttle:g}")

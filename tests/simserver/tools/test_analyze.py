@@ -6,6 +6,9 @@ from PIL import Image
 
 from protocol.cli.group import LazyGroup
 from simserver.cli import COMMANDS
+from tests.simserver.physics.test_effects import EVERY_EFFECT
+
+EFFECTS = " ".join(f"--set {name}={value}" for name, value in EVERY_EFFECT.items())
 
 
 def analyze(*arguments):
@@ -44,6 +47,10 @@ def test_the_textbook_figures_are_the_reference_values_in_both_columns():
         ("--set drag=0 --set rolling_resistance=0", "stopping_distance", 56.25),
         ("--set drag=0 --set rolling_resistance=150", "top_speed", 20),
         ("--set brake_force=0", "stopping_distance", None),
+        ("--set rolling_friction=0.1 --set rolling_resistance=0", "top_speed", 59.621),
+        ("--throttle 0.75 --set throttle_deadband=0.5", "top_speed", 45.8499),
+        ("--set drive_delay=0.5", "zero_to_100", 15.97),
+        ("--lateral ackermann --set steer_gain=0.5", "turning_radius", 8.8805),
         ("--lateral kinematic", "turning_radius", 4.882),
         ("--lateral two_wheel", "turning_radius", 4.440),
         ("--lateral ackermann", "turning_radius", 3.999),
@@ -60,6 +67,9 @@ def test_flags_change_the_figures(arguments, name, value):
         ("f1tenth", 0.001),
         ("bmw320i --longitudinal wheel_inertia", 0.001),
         ("textbook --set drag=0 --set rolling_resistance=60", 0.001),
+        (f"textbook --throttle 0.8 {EFFECTS}", 0.005),
+        ("sports --set downforce=6 --set friction_front=0.8 --set brake_force=3e4", 0.04),
+        ("sports --set tyre=magic_formula --set magic_front=[12,1.4,0.9,0]", 0.04),
         ("sports", 0.04),  # theory leaves out tyre slip and the margin of the ABS
     ],
 )
