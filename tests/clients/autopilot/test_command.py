@@ -104,6 +104,7 @@ def test_the_vehicles_options_reach_the_car(serve):
         ("oval", "--set lookahed=1", "did you mean 'lookahead'"),
         ("oval", "--set grip=-1", "grip"),
         ("oval", "--param mas=1", "did you mean 'mass'"),
+        ("oval", "--lateral lineal", "did you mean 'linear'"),
         ("oval", "--line optimum", "did you mean 'optimal'"),
         ("oval", "--line missing.csv", "missing.csv"),
         ("oval", "--line optimal --controller follow_gap", "follows no --line"),

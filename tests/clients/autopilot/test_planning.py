@@ -39,6 +39,12 @@ def test_the_textbook_car_keeps_below_its_critical_speed():
     assert handling("textbook", lateral="ackermann").top_speed == pytest.approx(69.77, abs=0.25)
 
 
+def test_traits_and_not_the_models_names_say_how_a_car_handles():
+    params = asdict(resolve("textbook", {})) | {"longitudinal": "mine", "lateral": "mine"}
+    assert Handling(params, ["slides"]).critical_speed == pytest.approx(36.148, abs=1e-3)
+    assert Handling(params, []).critical_speed == math.inf
+
+
 def test_acceleration_comes_from_the_torque_curve():
     # Second gear at 4,400 rpm, which is the peak of 475 N·m
     speed = 4400 * math.pi / 30 * 0.34 / (1.78 * 3.42)
