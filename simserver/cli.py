@@ -13,6 +13,7 @@ COMMANDS = {
     "track": ("simserver.tools.track:track", "Check, draw or generate a track."),
     "sweep": ("simserver.tools.sweep:sweep", "Run a scenario over a grid of settings."),
     "grade": ("simserver.tools.grade:grade", "Run programs against an assignment, for marks."),
+    "f1tenth": ("simserver.tools.f1tenth:f1tenth", "Run a program made for f1tenth_gym."),
     "keys": ("simserver.tools.keys:keys", "Make keys for a shared server."),
     "schema": ("simserver.tools.schema:schema", "Print the messages' JSON Schema."),
 }
