@@ -3,6 +3,7 @@
 import math
 from functools import cached_property
 
+from simserver.contact.memory import TOUCH_ENDS_AFTER
 from simserver.race.arena import Arena, values_of
 from simserver.race.course import Course
 from simserver.race.record import Checkpoint, Entrant, RaceRecord
@@ -10,6 +11,7 @@ from simserver.race.track_limits import TrackLimits
 
 _STALL_LIMIT = 60.0  # s, for a race with no time limit, so that a stuck car cannot keep it open
 _LEAST_GAIN = 0.1  # m; a car that gains less has not moved on
+_SCRAPE_LENGTHS = 10  # of the car; sliding so far along a wall counts as another contact
 
 
 class Marshal:
@@ -58,6 +60,23 @@ class Marshal:
         has_lost_a_lap = entrant.distance < before - self._course.length / 2  # by a short cut
         if has_lost_a_lap or entrant.distance > entrant.furthest + _LEAST_GAIN:
             entrant.furthest, entrant.furthest_at = entrant.distance, self._world.time
+
+    def has_scraped_further(self, entrant: Entrant, row: int) -> bool:
+        """Whether a contact with a wall has gone on far enough to count again."""
+        world, scrape = self._world, entrant.scrape
+        if scrape is None:
+            return False
+        touching, vx, vy, length = values_of(world.cars, row, "touching", "vx", "vy", "length")
+        scrape.length += math.hypot(vx, vy) * world.dt
+        if not touching:
+            if world.time - scrape.touched_at > TOUCH_ENDS_AFTER:
+                entrant.scrape = None
+            return False
+        scrape.touched_at = world.time
+        if scrape.length < _SCRAPE_LENGTHS * length:
+            return False
+        scrape.length = 0.0
+        return True
 
     def why_out(self, entrant: Entrant) -> str | None:
         """The reason why a car can no longer finish, if there is one."""

@@ -23,6 +23,13 @@ class Checkpoint(msgspec.Struct):
     backed_over_line: bool = False
 
 
+class Scrape(msgspec.Struct):
+    """A contact with a wall that has not ended."""
+
+    touched_at: Finite  # the world's time of its latest touch
+    length: Finite = 0.0  # m that the car has slid since its last penalty
+
+
 class Entrant(msgspec.Struct):
     """One car's race."""
 
@@ -38,6 +45,7 @@ class Entrant(msgspec.Struct):
     offences: dict[Offence, _Count] = {}
     cones: list[_Count] = []  # that it has been penalised for
     is_off_track: bool = False
+    scrape: Scrape | None = None
     checkpoint: Checkpoint = msgspec.field(default_factory=Checkpoint)
 
     # The greatest distance so far, and the world's time at which it was reached

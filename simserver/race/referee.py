@@ -14,7 +14,7 @@ from simserver.race.arena import Arena
 from simserver.race.course import Course
 from simserver.race.fault import Motion, at_fault
 from simserver.race.marshal import Marshal
-from simserver.race.record import Entrant, RaceRecord
+from simserver.race.record import Entrant, RaceRecord, Scrape
 from simserver.race.recovery import put_back
 from simserver.race.standings import penalty_for, penalty_of, ranked, standing_of
 
@@ -93,7 +93,7 @@ class Referee:
         is_secret = self.settings.visibility == "sensors"
         row = self._world.cars.row(car)
         put_back(self._world, self._course.line, row, entrant.checkpoint, is_secret)
-        entrant.is_off_track = False
+        entrant.is_off_track, entrant.scrape = False, None
         self._world.emit("recover", car)
         self._penalise(car, "recover")
 
@@ -132,6 +132,7 @@ class Referee:
         elif kind == "lap":
             self._count_lap(car, event.lap_time or 0.0)
         elif kind == "contact":
+            self.record.entrants[car].scrape = Scrape(self._world.time)
             self._penalise(car, "wall")
         elif kind == "wrong_way":
             self._penalise(car, "wrong_way")
@@ -156,11 +157,13 @@ class Referee:
             self._enter("running")
 
     def _follow(self, car: str) -> None:
-        entrant = self.record.entrants[car]
+        entrant, row = self.record.entrants[car], self._world.cars.rows[car]
         was_off_track = entrant.is_off_track
-        self._marshal.follow(entrant, self._world.cars.rows[car])
+        self._marshal.follow(entrant, row)
         if entrant.is_off_track and not was_off_track:
             self._penalise(car, "off_track")
+        if entrant.status == "running" and self._marshal.has_scraped_further(entrant, row):
+            self._penalise(car, "wall")
         if entrant.status == "running" and (reason := self._marshal.why_out(entrant)):
             self._stop(car, "dnf", reason)
 

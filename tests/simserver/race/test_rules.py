@@ -157,6 +157,25 @@ def test_a_wall_costs_and_too_many_penalties_disqualify():
     assert standings(world)["a"].status == "disqualified"
 
 
+def test_sliding_along_a_wall_costs_again_every_ten_lengths_and_standing_at_it_does_not():
+    world = race_world(laps=9)
+    enter(world, "a", -0.2, 10.0, RADIUS + HALF_WIDTH - 1.5)
+    world.command("a", steer=steer_for(45.0), speed=10)  # too little, so the wall turns the car
+    world.start_race()
+    while not events(world, "contact"):
+        world.step()
+    slid, length = 0.0, float(world.cars.column("length")[0])
+    while slid < 25 * length:
+        before = world.state("a")
+        world.step()
+        slid += math.dist((before.x, before.y), (world.state("a").x, world.state("a").y))
+        assert world.time < 60
+    assert len(events(world, "contact")) == 1 and standings(world)["a"].offences == {"wall": 3}
+    world.command("a", brake=1)
+    run(world, 10)
+    assert standings(world)["a"].offences == {"wall": 3}
+
+
 @pytest.mark.parametrize(
     ("front_speed", "rear_speed", "penalties"),
     [(2.0, 8.0, (0, 5)), (-4.0, 0.0, (5, 0)), (-1.0, 6.0, (5, 0))],
