@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -20,6 +21,8 @@ log = logging.getLogger(__name__)
 _LOOK_EVERY = 0.02  # s
 _CLOSING_TIME = 30.0  # s that a recorder gets to write out its file, unless we were signalled
 _EXIT_TIME = 2.0  # s that an awaited client gets to exit, so that its status is known
+# After a race the drivers may read its result, until one of these times has passed.
+_COOL_DOWN_WALL, _COOL_DOWN_SIMULATED = 1.0, 2.0  # s
 
 
 def has_display() -> bool:
@@ -38,6 +41,7 @@ class Supervisor:
         self._running: dict[Child, ClientProcess] = {}
         self._started: list[Child] = []
         self._any_ended = False
+        self._finished_at: tuple[float, float] | None = None  # the wall clock and the world's time
         self._server_ended = threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="supervisor")
 
@@ -114,8 +118,20 @@ class Supervisor:
         self._any_ended |= bool(ended)
         is_awaiting = any(each in self._awaited for each in self._running.values())
         is_done = self._any_ended and not is_awaiting and not self._has_outside_drivers()
-        if is_done or self._race_phase() == "finished":
+        if is_done or self._has_cooled_down():
             self._server.stop()
+
+    def _has_cooled_down(self) -> bool:
+        if self._race_phase() != "finished":
+            self._finished_at = None
+            return False
+        now, world_time = time.monotonic(), self._server.world.time
+        self._finished_at = self._finished_at or (now, world_time)
+        return (
+            not self._server.owners.owner
+            or now - self._finished_at[0] > _COOL_DOWN_WALL
+            or world_time - self._finished_at[1] > _COOL_DOWN_SIMULATED
+        )
 
     def _race_phase(self) -> Phase | None:
         race = self._server.world.race
