@@ -129,9 +129,15 @@ class Service(ABC):
         if self.router.delayed:
             soonest = min(quota.busy_until for quota in self.router.delayed)
             seconds = min(seconds, soonest - time.perf_counter())
-        whole_ms = math.floor(min(seconds, CHECK_EVERY) * 1000)
+        guard = self.listener.size_guard
+        if seconds > CHECK_EVERY:
+            seconds = min(seconds, guard.longest_wait(time.perf_counter()))
+        whole_ms = math.floor(seconds * 1000)
         if self.expects_reply and whole_ms > 0:
-            ready = self._await_reply(whole_ms)
+            ready = self._await_reply(min(whole_ms, math.floor(CHECK_EVERY * 1000)))
+        elif seconds > CHECK_EVERY:  # a new peer must end so long a sleep
+            monitors = [(monitor, _POLLIN) for monitor in guard.monitors]
+            ready = zmq.zmq_poll(self._sockets + monitors, whole_ms)
         else:
             ready = zmq.zmq_poll(self._sockets, max(whole_ms, 0))
         if not ready and whole_ms == 0 and seconds > 0:  # ZeroMQ cannot wait for less than 1 ms
@@ -142,6 +148,8 @@ class Service(ABC):
                 self.router.read_requests()
             elif socket is self.listener.authenticator:
                 self.listener.authenticate()
+            elif socket in guard.monitors:
+                guard.follow_connections(time.perf_counter())
             else:
                 self.topics.read_subscriptions(socket, self.stamp)
         if self.router.delayed:

@@ -16,9 +16,13 @@ from simserver.server.connections import Connection
 
 log = logging.getLogger(__name__)
 
-CHECK_EVERY = 0.01  # s
+CHECK_EVERY = 0.01  # s, while a connection is new or a message is arriving
+_IDLE_CHECK_EVERY = 0.05  # s otherwise, because waking up is most of an idle server's work
+_NEW_FOR = 5.0  # s
 _TIME_SHARE = 0.02  # of the server's time; with many connections, it checks less often
+_SMALL_MESSAGE = 64 * 1024  # bytes; a handshake and a usual request are far smaller
 _QUEUED_MESSAGES = 10  # that a connection may have complete but unread
+_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
 
 
 @dataclass
@@ -35,7 +39,16 @@ class SizeGuard:
         self.completed: set[int] = set()  # descriptors that gave a message since the last check
         self.dropped = 0
         self._watched: list[_Watched] = []
-        self._due = 0.0
+        self._due = self._alert_until = 0.0
+
+    @property
+    def monitors(self) -> list[zmq.Socket[bytes]]:
+        """Each becomes readable when a peer comes or goes. Call `follow_connections` then."""
+        return [watched.monitor for watched in self._watched]
+
+    def longest_wait(self, now: float) -> float:
+        """The seconds for which the server may sleep before it calls `check` again."""
+        return CHECK_EVERY if now < self._alert_until else _IDLE_CHECK_EVERY
 
     def watch(self, socket: zmq.Socket[bytes], max_bytes: int) -> None:
         endpoint = f"inproc://connections-{len(self._watched)}"
@@ -50,14 +63,16 @@ class SizeGuard:
         if now < self._due:
             return
         began = time.thread_time()
+        self.follow_connections(now)
         for watched in self._watched:
-            self._follow_connections(watched)
             for descriptor, (connection, counted) in watched.peers.items():
                 received = connection.bytes_received()
                 if descriptor in self.completed:
                     watched.peers[descriptor] = connection, received
                 elif received - counted > watched.max_bytes:
                     self._close(watched, connection, received - counted)
+                elif received - counted > _SMALL_MESSAGE:
+                    self._alert_until = max(self._alert_until, now + _IDLE_CHECK_EVERY)
         self.completed.clear()
         self._due = now + max(CHECK_EVERY / 2, (time.thread_time() - began) / _TIME_SHARE)
 
@@ -66,14 +81,16 @@ class SizeGuard:
             watched.socket.monitor(None, 0)
         self._watched.clear()
 
-    def _follow_connections(self, watched: _Watched) -> None:
-        while watched.monitor.poll(0):
-            event = parse_monitor_message(watched.monitor.recv_multipart())
-            descriptor = int(event["value"])
-            if event["event"] == zmq.EVENT_ACCEPTED:
-                watched.peers[descriptor] = Connection(descriptor), 0
-            else:
-                watched.peers.pop(descriptor, None)
+    def follow_connections(self, now: float) -> None:
+        for watched in self._watched:
+            while watched.monitor.getsockopt(_EVENTS) & _POLLIN:  # type: ignore[operator]
+                event = parse_monitor_message(watched.monitor.recv_multipart())
+                descriptor = int(event["value"])
+                if event["event"] == zmq.EVENT_ACCEPTED:
+                    watched.peers[descriptor] = Connection(descriptor), 0
+                    self._alert_until = now + _NEW_FOR
+                else:
+                    watched.peers.pop(descriptor, None)
 
     def _close(self, watched: _Watched, connection: Connection, size: int) -> None:
         # While messages wait to be read, these bytes may be several complete ones.
