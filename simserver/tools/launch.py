@@ -41,9 +41,9 @@ def launch(scenario: Path, headless: bool, results: Path | None, force: bool, **
     """
     with contextlib.suppress(KeyboardInterrupt):
         from simserver.race.results import check_results_path
-        from simserver.scenario import load_scenario
+        from simserver.server.secret_seed import load_server_scenario
 
-        loaded = load_scenario(scenario, **flags)
+        loaded = load_server_scenario(scenario, **flags)
         if results is not None:
             if loaded.race is None:
                 raise UserError(f"--results saves a race's standings, but {scenario} has no [race]")

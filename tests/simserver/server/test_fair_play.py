@@ -17,6 +17,7 @@ from simserver.replay.verifier import verify
 from simserver.sensors import SENSORS
 from simserver.server.barrier import Barrier
 from simserver.server.quota import Quota
+from simserver.server.secret_seed import load_server_scenario
 from simserver.server.visibility import redact
 from tests.recordings import recording
 from tests.simserver.server.test_sharing import make_keys
@@ -354,3 +355,16 @@ def test_a_driver_that_is_always_just_in_time_is_limited_in_total():
         barrier.begin_step(slow, tick, 1, now)
         barrier.targets.clear()
     assert now == pytest.approx(1.0 + 99 * 0.1)
+
+
+def test_a_race_on_sensors_that_gives_no_seed_gets_a_secret_one_from_its_keys(folder, tmp_path):
+    def seed(text, **flags):
+        (tmp_path / "race.toml").write_text(text)
+        return load_server_scenario(tmp_path / "race.toml", **{"keys": str(folder)} | flags).seed
+
+    on_sensors = "[race]\nvisibility = 'sensors'"
+    make_keys(tmp_path / "other")
+    secret = seed(on_sensors)
+    assert 2**20 < secret == seed(on_sensors) != seed(on_sensors, keys=str(tmp_path / "other"))
+    assert seed(f"seed = 0\n{on_sensors}") == seed(on_sensors, seed=0) == 0
+    assert seed("[race]") == seed(on_sensors, keys=None) == 0
