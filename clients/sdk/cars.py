@@ -87,7 +87,7 @@ class Car:
     def params(self) -> dict[str, Any]:
         """All of the vehicle's parameters, in SI units and radians.
 
-        They are cached until this connection changes them. `world_cars()` is always current.
+        A change by another client shows after the next step. `world_cars()` is always current.
         """
         return self._describe()[1]
 

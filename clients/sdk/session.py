@@ -38,7 +38,8 @@ class Session:
         self.address = dialer.address
         self.owned: dict[str, None] = {}  # our cars' names, in the order in which we got them
         self.fleet_samples: dict[str, Samples] = {}  # see `Fleet.sensors`
-        self.params_version = 0  # rises when our request may have changed a car's parameters
+        self.params_version = 0  # rises when a car's parameters may have changed
+        self._stepped_params_version = 0  # in the last step's reply
         self._subscriptions: list[Subscription] = []
         self._callbacks: list[tuple[Subscription, Callable[[Received], object]]] = []
         self._unfinished_op: str | None = None  # it may have changed which cars we own
@@ -109,7 +110,10 @@ class Session:
         """
         if self._unfinished_op:
             self._settle_ownership()
-        return self.stepper.step(ticks, columns)
+        reply = self.stepper.step(ticks, columns)
+        self.params_version += reply.params_version != self._stepped_params_version
+        self._stepped_params_version = reply.params_version
+        return reply
 
     def steps(self, ticks: int = 1, *, columns: bool = False) -> Iterator[Stepped]:
         """Call `step` again and again until the server ends. Callbacks run in between."""

@@ -58,6 +58,7 @@ class Stepped(Stamped, omit_defaults=True, kw_only=True):
     cars: dict[str, SteppedState] | None = None
     columns: dict[str, Array] | None = None
     sensors: dict[str, AnySamples] | None = None  # beside `columns`, for the cars that sampled
+    params_version: int = 0  # rises when a car's parameters may have changed
 
 
 class Got(Reply):
