@@ -1,4 +1,4 @@
-"""Actuators as real cars have them: late, slow, bent and biased.
+"""Actuators as real cars have them: with delays, lags, nonlinear curves and offsets.
 
 These stages run only for cars that have such effects. A command passes through them in this order:
 
@@ -10,6 +10,7 @@ last stage puts the client's command back.
 """
 
 import math
+from typing import NamedTuple
 
 from protocol.wire.codec import Array
 from simserver.kernels.jit import Table, inlined, kernel
@@ -20,11 +21,20 @@ from simserver.physics.effects import DRIVE_COMMANDS, Effects, effects_at, effec
 from simserver.physics.motion import TINY, rear_load, without_rounding
 
 _EFFECTS_SIZE = Effects.size
+_STEER = Car.index["cmd_steer"]
 _DRIVE = tuple(Car.index[name] for name in DRIVE_COMMANDS)
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(8))
 _SETTLED_AFTER = 40.0  # time constants, which leave less of a step than rounding does
 _LARGEST_COMMAND = 1e3  # rad or m/s; it keeps the arithmetic finite
 _STOPPED = 1e-3  # m/s; a lagged set point this near zero is zero, so that the brakes hold the car
+
+
+class Ring(NamedTuple):
+    """A ring buffer of past commands. All three are counted in ticks."""
+
+    head: float
+    slots: float
+    delay: float
 
 
 @inlined
@@ -34,50 +44,59 @@ def _slot(place: float, slots: float) -> int:
 
 
 @inlined
-def _exchange(table: Array, row: int, older: int, newer: int, sent: float) -> float:
-    """Read one column of a ring buffer, and then write another, which may be the same."""
-    arrived: float = table[older, row]
-    table[newer, row] = sent
-    return arrived
+def _delay(table: Array, row: int, column: int, first: int, ring: Ring) -> None:
+    """Put a command into the ring buffer that starts at `first`, and take the one that is due."""
+    sent = table[column, row]
+    due = table[first + _slot(ring.head - ring.delay, ring.slots), row]
+    table[first + _slot(ring.head, ring.slots), row] = sent
+    table[column, row] = select(ring.delay > 0.0, due, sent)
 
 
 @inlined
-def _pedal(command: float, deadband: float, exponent: float) -> float:
-    travel = clamp((command - deadband) / (1.0 - deadband), 0.0, 1.0)
-    return travel if exponent == 1.0 else math.pow(travel, exponent)
+def _next_head(head: float, slots: float) -> float:
+    return select(head + 1.0 < slots, head + 1.0, 0.0)
+
+
+@inlined
+def _past_deadband(command: float, deadband: float) -> float:
+    return clamp((command - deadband) / (1.0 - deadband), 0.0, 1.0)
 
 
 @kernel
 def receive_commands(table: Table, start: int, stop: int, dt: float) -> None:
     """Apply the delays, and the pedals' dead bands and curves."""
     cut = table[: effects_stop(table, start)]
+    rings_stop = len(cut) - _EFFECTS_SIZE
     for i in range(start, stop):
-        car, own = car_at(table, i), effects_at(cut, i)
-        first = len(cut) - _EFFECTS_SIZE - int(own.steer_slots)
-        own.sent_steer = car.cmd_steer
+        own = effects_at(cut, i)
+        own.sent_steer = car_at(table, i).cmd_steer
         if own.steer_slots > 0.0:
-            older = _slot(own.steer_head - own.steer_delay_ticks, own.steer_slots)
-            newer = _slot(own.steer_head, own.steer_slots)
-            arrived = _exchange(table, i, first + older, first + newer, car.cmd_steer)
-            car.cmd_steer = select(own.steer_delay_ticks > 0.0, arrived, car.cmd_steer)
-            own.steer_head = select(newer + 1.0 < own.steer_slots, newer + 1.0, 0.0)
+            ring = Ring(own.steer_head, own.steer_slots, own.steer_delay_ticks)
+            _delay(table, i, _STEER, rings_stop - int(ring.slots), ring)
+    for k in range(len(_DRIVE)):
+        column = _DRIVE[k]
+        for i in range(start, stop):
+            own = effects_at(cut, i)
+            own.sent_drive[k] = table[column, i]
+            if own.drive_slots > 0.0:
+                ring = Ring(own.drive_head, own.drive_slots, own.drive_delay_ticks)
+                first = rings_stop - int(own.steer_slots + (k + 1) * ring.slots)
+                _delay(table, i, column, first, ring)
 
-        for k in range(len(_DRIVE)):
-            own.sent_drive[k] = table[_DRIVE[k], i]
-        if own.drive_slots > 0.0:
-            older = _slot(own.drive_head - own.drive_delay_ticks, own.drive_slots)
-            newer = _slot(own.drive_head, own.drive_slots)
-            for k in range(len(_DRIVE)):
-                first -= int(own.drive_slots)
-                sent = own.sent_drive[k]
-                arrived = _exchange(table, i, first + older, first + newer, sent)
-                table[_DRIVE[k], i] = select(own.drive_delay_ticks > 0.0, arrived, sent)
-            own.drive_head = select(newer + 1.0 < own.drive_slots, newer + 1.0, 0.0)
-
+    curved = 0
     for i in range(start, stop):
         car, own = car_at(table, i), effects_at(cut, i)
-        car.cmd_throttle = _pedal(car.cmd_throttle, own.throttle_deadband, own.throttle_curve)
-        car.cmd_brake = _pedal(car.cmd_brake, own.brake_deadband, own.brake_curve)
+        own.steer_head = _next_head(own.steer_head, own.steer_slots)
+        own.drive_head = _next_head(own.drive_head, own.drive_slots)
+        car.cmd_throttle = _past_deadband(car.cmd_throttle, own.throttle_deadband)
+        car.cmd_brake = _past_deadband(car.cmd_brake, own.brake_deadband)
+        curved += (own.throttle_curve != 1.0) | (own.brake_curve != 1.0)
+    for i in range(start, stop if curved else start):  # powers are slow
+        car, own = car_at(table, i), effects_at(cut, i)
+        if car.cmd_throttle > 0.0:
+            car.cmd_throttle = math.pow(car.cmd_throttle, own.throttle_curve)
+        if car.cmd_brake > 0.0:
+            car.cmd_brake = math.pow(car.cmd_brake, own.brake_curve)
 
 
 @inlined
@@ -172,5 +191,6 @@ def restore_commands(table: Table, start: int, stop: int, dt: float) -> None:
     for i in range(start, stop):
         car_at(table, i).cmd_steer = effects_at(cut, i).sent_steer
     for k in range(len(_DRIVE)):
+        column = _DRIVE[k]
         for i in range(start, stop):
-            table[_DRIVE[k], i] = effects_at(cut, i).sent_drive[k]
+            table[column, i] = effects_at(cut, i).sent_drive[k]

@@ -27,8 +27,13 @@ from simserver.physics.running_wide import AxleForce, eased_forces
 
 
 @inlined
-def _turn(car: Car, dt: float) -> None:
-    """Advance β, and find dr/dt."""
+def _read_sideslip(car: Car) -> None:
+    car.sideslip = atan2(car.vy, abs(car.vx)) * math.copysign(1.0, car.speed)
+
+
+@inlined
+def _turn(car: Car, dt: float, eases: bool) -> bool:
+    """Advance β, find dr/dt, and say whether an axle slides."""
     b, c, r, beta = car.cg_to_front, car.cg_to_rear, car.yaw_rate, car.sideslip
     grip_front, grip_rear = axle_grips(car)
 
@@ -54,23 +59,31 @@ def _turn(car: Car, dt: float) -> None:
     asked_rear = (slip_rear - rear_front * front) * (1.0 / rear_rear)
     rear = clamp(asked_rear, -grip_rear, grip_rear)
     asked_front = (slip_front - front_rear * rear) * (1.0 / front_front)
-    front, rear = eased_forces(
-        car, AxleForce(asked_front, grip_front, b), AxleForce(asked_rear, grip_rear, c), v, dt
-    )
+    front = clamp(asked_front, -grip_front, grip_front)
+    if eases:
+        front, rear = eased_forces(
+            car, AxleForce(asked_front, grip_front, b), AxleForce(asked_rear, grip_rear, c), v, dt
+        )
 
     car.yaw_acceleration = (front * b - rear * c) * (1.0 / car.yaw_inertia)
     bend = (front + rear) * (dt / (car.mass * select(abs(v) < TINY, TINY, v)))
     car.sideslip = beta + clamp(bend, -1.0, 1.0) - dt * (r + h * car.yaw_acceleration)
+    return (abs(asked_front) > grip_front) | (abs(asked_rear) > grip_rear)
 
 
 @kernel
 def linear(table: Table, start: int, stop: int, dt: float) -> None:
-    # Three short loops are faster than one long one: the processor overlaps more cars.
+    # Short loops are faster than one long one: the processor overlaps more cars.
     for i in range(start, stop):
-        car = car_at(table, i)
-        car.sideslip = atan2(car.vy, abs(car.vx)) * math.copysign(1.0, car.speed)
+        _read_sideslip(car_at(table, i))
+    sliding = 0
     for i in range(start, stop):
-        _turn(car_at(table, i), dt)
+        sliding += _turn(car_at(table, i), dt, False)
+    if sliding:  # do it again; the cars that grip get the same result
+        for i in range(start, stop):
+            _read_sideslip(car_at(table, i))
+        for i in range(start, stop):
+            _turn(car_at(table, i), dt, True)
     for i in range(start, stop):
         car = car_at(table, i)
         sin, cos = sincos(car.sideslip)

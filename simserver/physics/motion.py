@@ -19,11 +19,17 @@ def total_load(car: Car) -> float:
 
 
 @inlined
-def front_load(car: Car, acceleration: float) -> float:
-    """Load transfer: W_front = M·(g·c − a·h)/L, plus the front axle's share of the downforce."""
+def front_weight(car: Car, acceleration: float) -> float:
+    """Load transfer: W_front = M·(g·c − a·h)/L."""
     moment = GRAVITY * car.cg_to_rear - acceleration * car.cg_height
-    weight = car.mass * (moment * (1.0 / (car.cg_to_front + car.cg_to_rear)))
-    return clamp(weight + car.downforce_balance * downforce(car), 0.0, total_load(car))
+    return car.mass * (moment * (1.0 / (car.cg_to_front + car.cg_to_rear)))
+
+
+@inlined
+def front_load(car: Car, acceleration: float) -> float:
+    """The front axle's share of the weight and of the downforce, in N."""
+    load = front_weight(car, acceleration) + car.downforce_balance * downforce(car)
+    return clamp(load, 0.0, total_load(car))
 
 
 @inlined

@@ -55,7 +55,7 @@ def _either(condition: bool, yes: AxleForce, no: AxleForce) -> AxleForce:
 @inlined
 def _overload(axle: AxleForce) -> float:
     """By how much the asked force exceeds the grip, as a share of the grip."""
-    return maximum(abs(axle.asked) / (axle.grip + TINY) - 1.0, 0.0)
+    return maximum(abs(axle.asked) - axle.grip, 0.0) / (axle.grip + TINY)
 
 
 @inlined

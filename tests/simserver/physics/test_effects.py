@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from simserver import World
+from simserver.physics.parts import LATERAL_MODELS
+from simserver.plugins import dynamics
 from tests.simserver.physics.proving_ground import NO_AIDS, NO_RESISTANCE, PAIRS, Fleet, G, OneCar
 
 PUSH = 3000 / 1500  # m/s² that `textbook` gets from `point_mass`
@@ -236,3 +238,20 @@ def test_the_hash_sees_a_command_that_has_not_arrived():
     states = [car.drive(0.05, steer=steer) for car, steer in zip(cars, (0.1, 0.2), strict=True)]
     assert states[0] == states[1]
     assert cars[0].world.hash() != cars[1].world.hash()
+
+
+def test_a_plug_in_model_gets_the_actuator_effects():
+    @dynamics("pushed", params={"share": 1.0}, states={"swept": 0.0})
+    def pushed(car, rate):
+        rate.vx = car.share * car.throttle * car.engine_force / car.mass
+        rate.swept = car.steer
+
+    try:
+        effects = {"steer_delay": 0.2, "steer_gain": 0.5, "drive_delay": 0.1, "engine_brake": 1500}
+        car = OneCar("textbook", None, "pushed", speed=5, share=0.5, **effects)
+        assert car.drive(1, steer=0.2, throttle=1).vx == pytest.approx(5 - 0.1 + 0.9 * PUSH / 2)
+        assert car.telemetry.swept == pytest.approx(0.8 * 0.1)
+        assert World.from_snapshot(car.world.snapshot()).hash() == car.world.hash()
+        assert car.drive(7).vx == 0
+    finally:
+        LATERAL_MODELS.remove("pushed")

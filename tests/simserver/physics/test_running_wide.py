@@ -40,3 +40,16 @@ def test_with_too_much_steering_linear_holds_the_circle_that_its_grip_allows(pre
 def test_a_car_that_oversteers_still_spins(preset, params):
     run = OneCar(preset, speed=30, **params).trace(4, steer=0.15)
     assert np.abs(run.sideslip).max() > 1.5
+
+
+def test_a_car_that_grips_moves_the_same_beside_one_that_slides_on_poor_ground():
+    """The kernels take a quicker path while no car needs the slower one."""
+    pairs = [(longitudinal, "linear") for longitudinal in ("point_mass", "wheel_inertia")]
+    alone, together = (Fleet("bmw320i", pairs, each=2, speed=20) for _ in range(2))
+    together.world.step(0)
+    together["grip_rear"][1::2] = 0.3
+    alone.drive(2, steer=0.02, throttle=0.3)
+    together.drive(2, steer=np.tile([0.02, 0.5], 2), throttle=0.3)
+    for name in ("x", "y", "yaw", "load_front"):
+        assert alone[name][::2].tolist() == together[name][::2].tolist()
+    assert (alone["y"][1::2] != together["y"][1::2]).all()
