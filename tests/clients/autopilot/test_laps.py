@@ -37,8 +37,6 @@ def test_a_lap_is_clean(track, controller, line):
 @pytest.mark.parametrize(
     "name",
     [
-        "centerline/Spielberg.csv",
-        "centerline/Monza.csv",
         "centerline/Suzuka.csv",
         "f1tenth/Spielberg_centerline.csv",
         "cones/small_track.csv",

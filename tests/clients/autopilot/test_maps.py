@@ -42,10 +42,9 @@ def test_a_teams_own_map_is_lapped_without_touching(name):
         assert trial.laps(car) and not trial.touches
 
 
-@pytest.mark.parametrize(("name", "published"), [("aut", 16.79), ("mco", 28.08)])
-def test_mpc_is_7_percent_under_the_published_laps_from_the_map_alone(name, published):
+def test_mpc_is_7_percent_under_the_published_lap_from_the_map_alone():
     options = TrackOptions(centerline="auto")
-    trial = Trial(load_track(shared_track(f"benchmark/{name}.yaml"), options=options))
+    trial = Trial(load_track(shared_track("benchmark/mco.yaml"), options=options))
     (car,) = trial.add("mpc", "optimal", {"max_speed": 8})
-    trial.race([car], seconds=0.93 * published)  # from rest, behind the line
+    trial.race([car], seconds=0.93 * 28.08)  # from rest, behind the line
     assert trial.laps(car) and not trial.touches

@@ -6,6 +6,7 @@ from click.testing import CliRunner
 from clients.autopilot.cli import autopilot
 from protocol.errors import UserError
 from tests.simserver.server.test_sharing import make_keys
+from tests.track_shapes import circle, write_line
 
 
 @pytest.fixture(scope="module")
@@ -16,12 +17,15 @@ def keys(tmp_path_factory):
 
 
 @pytest.fixture
-def race(serve, keys):
+def race(serve, keys, tmp_path):
+    ring = tmp_path / "ring.csv"
+    write_line(ring, circle(3, 60), 1, 1)
+
     def drive(sensors, visibility, *flags):
         cars = [{"name": "ours", "driver": "team", "sensors": sensors}]
         rules = {"laps": 1, "countdown": 2, "visibility": visibility, "time_limit": 40}
         server = serve(
-            track="indoor", lockstep=True, rate=50, keys=str(keys), cars=cars, race=rules
+            track=str(ring), lockstep=True, rate=50, keys=str(keys), cars=cars, race=rules
         )
         flags = "--server", server.address, "--key", str(keys / "team.key"), *flags
         return CliRunner().invoke(autopilot, flags)
