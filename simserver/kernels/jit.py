@@ -19,6 +19,7 @@ from numba.core.runtime import rtsys
 from protocol.wire.codec import Array
 from simserver.kernels.cache import KernelCache
 from simserver.kernels.fingerprint import machine_code_digest
+from simserver.kernels.helper_pipeline import HelperPipeline
 
 # Writable, C-contiguous arrays. For any other, annotate `Annotated[Array, numba type]`.
 Table: TypeAlias = Annotated[Array, types.float64[:, ::1]]
@@ -105,7 +106,7 @@ def kernel(function: Callable[P, R]) -> Kernel[P, R]:
 
 def inlined(function: F, from_user: bool = False) -> F:
     """A helper for kernels. A user's code may also allocate arrays, and its indices are checked."""
-    options = _OPTIONS | (_USER_OPTIONS if from_user else {})
+    options = _OPTIONS | (_USER_OPTIONS if from_user else {"pipeline_class": HelperPipeline})
     helper = numba.njit(forceinline=True, no_cpython_wrapper=True, **options)(function)
     # numba would compile it again for each constant that is passed to it.
     template = helper.get_call_template
