@@ -20,6 +20,7 @@ DTYPES = {
     for code in ("f2", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "b1")
     for order in ("<|" if code.endswith("1") else "<")
 }
+_NAMES = {dtype: dtype.str for dtype in DTYPES.values()}  # numpy makes this text anew each time
 _ARRAY_KEYS = {"dtype", "shape", "data"}
 _MAX_DIMENSIONS = 8
 
@@ -28,8 +29,8 @@ def _to_wire(value: object) -> object:
     if isinstance(value, np.ndarray):
         if value.ndim == 0:
             return value.item()
-        dtype = value.dtype.str
-        if dtype not in DTYPES:
+        dtype = _NAMES.get(value.dtype)
+        if dtype is None:
             dtype = value.dtype.newbyteorder("<").str
             if dtype not in DTYPES:
                 raise TypeError(f"an array of {value.dtype} is not of a plain numeric type")

@@ -35,8 +35,11 @@ def extensible(base: type[S]) -> type[S]:
 
 def build(base: type[S], fields: Mapping[str, Any]) -> S:
     """A `base` message with these fields, whether or not `base` declares them."""
-    added = tuple(sorted(name for name in fields if name not in base.__struct_fields__))
-    message: S = (_subclass(base, added) if added else base)(**fields)
+    try:
+        return base(**fields)
+    except TypeError:  # there is an added field, which is rare
+        added = tuple(sorted(name for name in fields if name not in base.__struct_fields__))
+    message: S = _subclass(base, added)(**fields)
     return message
 
 

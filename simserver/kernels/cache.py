@@ -45,7 +45,9 @@ def cache_folder() -> Path:
 @cache
 def _compiler_digest() -> bytes:
     """Of what decides how every kernel is compiled."""
-    files = [Path(__file__).with_name(name) for name in ("jit.py", "row_types.py", "helper_pipeline.py")]
+    files = [
+        Path(__file__).with_name(name) for name in ("jit.py", "row_types.py", "helper_pipeline.py")
+    ]
     return hashlib.sha256(
         b"".join(map(Path.read_bytes, files)) + numba.__version__.encode()
     ).digest()

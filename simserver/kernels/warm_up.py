@@ -1,5 +1,6 @@
 """Getting every kernel ready before the first tick, so that none compiles during a run."""
 
+import atexit
 import contextlib
 import gc
 import importlib
@@ -11,28 +12,46 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from simserver.cores import usable_cores
 from simserver.kernels.cache import cache_folder
-from simserver.kernels.jit import KERNELS
+from simserver.kernels.jit import KERNELS, Kernel
 
 log = logging.getLogger(__name__)
 
 _MOST_COMPILERS = 4  # each must first import numba's compiler, which is as slow as one kernel
+_LOWEST_PRIORITY = 19
 
 
-def warm_up() -> None:
-    """Load the kernels of all imported modules, compiling on several cores those not cached."""
-    missing = sorted(kernel.name for kernel in KERNELS if not kernel.load())
-    if missing:
+def warm_up(can_wait: Callable[[Kernel[..., Any]], bool] = lambda _kernel: False) -> None:
+    """Load the kernels of all imported modules. Those not cached are compiled on several cores.
+
+    Kernels that `can_wait` are compiled after this has returned. One that is needed sooner is
+    compiled then, which holds the world up.
+    """
+    missing = sorted((each for each in KERNELS if not each.load()), key=lambda each: each.name)
+    later = [kernel for kernel in missing if can_wait(kernel)]
+    if now := deque(kernel.name for kernel in missing if kernel not in later):
         log.info(
             "first start: compiling the simulation to machine code, which takes some seconds; "
             "later starts load it from %s",
             cache_folder(),
         )
-        _compile_elsewhere(deque(missing))
+        _compile_elsewhere(now)
     for kernel in KERNELS:
-        _ = kernel.compiled  # a kernel that failed there is compiled here, to show the error
+        if kernel not in later:
+            _ = kernel.compiled  # a kernel that failed there is compiled here, to show the error
+    if later:
+        _compile_in_background(deque(kernel.name for kernel in later))
+
+
+def _compile_in_background(names: deque[str]) -> None:
+    compiler = _start_compiler()
+    atexit.register(_end, compiler)
+    with contextlib.suppress(AttributeError, OSError):  # Windows has no such call
+        os.setpriority(os.PRIO_PROCESS, compiler.pid, _LOWEST_PRIORITY)
+    threading.Thread(target=_feed, args=(compiler, names.popleft), daemon=True).start()
 
 
 def _compile_elsewhere(names: deque[str]) -> None:
@@ -51,8 +70,12 @@ def _compile_elsewhere(names: deque[str]) -> None:
                 feeder.join(0.1)
     finally:
         for compiler in compilers:
-            compiler.kill()
-            compiler.wait()
+            _end(compiler)
+
+
+def _end(compiler: subprocess.Popen[str]) -> None:
+    compiler.kill()
+    compiler.wait()
 
 
 def _start_compiler() -> subprocess.Popen[str]:

@@ -1,5 +1,6 @@
 """The live server: it moves one world, when the clock and the clients allow."""
 
+import functools
 import math
 import time
 from pathlib import Path
@@ -11,7 +12,9 @@ from protocol.errors import RequestError
 from protocol.wire import inputs, requests, topics
 from protocol.wire.messages import ClientInfo, Diagnostics, Settings
 from protocol.wire.stamp import StampTuple
+from simserver.kernels.jit import Kernel
 from simserver.kernels.warm_up import warm_up
+from simserver.physics import Vehicle, parts_of
 from simserver.scenario import Scenario, empty_world, populate
 from simserver.server.broadcast import Broadcast
 from simserver.server.fair_play import FairPlay
@@ -31,6 +34,12 @@ from simserver.world import World
 
 _SLICE = 0.004  # wall-clock s of ticks that may run before the sockets are read again
 _BATCH_TIME = 0.02  # s; while the world stands still, changes are batched for this long
+
+
+def _can_wait(expected: Vehicle | None, kernel: Kernel[..., Any]) -> bool:
+    if expected is None or kernel in parts_of(expected).stages:
+        return False
+    return kernel.name.startswith(("simserver.physics.", "simserver.sensors."))
 
 
 class Server(Service):
@@ -86,11 +95,14 @@ class Server(Service):
         ).table()
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Server":
-        """A server that is ready to run. A bad track or a busy port is reported first."""
+    def of(cls, scenario: Scenario, expected: Vehicle | None = None) -> "Server":
+        """A server that is ready to run. A bad track or a busy port is reported first.
+
+        If only one vehicle is `expected`, a first start does not wait for other models or sensors.
+        """
         server = cls(empty_world(scenario), scenario)
         try:
-            warm_up()
+            warm_up(functools.partial(_can_wait, expected))
             populate(server.world, scenario)
         except BaseException:
             server.listener.close(0)

@@ -1,6 +1,5 @@
 """Sampling the sensors that are in use. One sample serves both a topic and a step reply."""
 
-import copy
 import math
 from dataclasses import dataclass
 
@@ -78,8 +77,6 @@ class SensorFeed:
             for row, sample in zip(wanted, taken, strict=True):
                 if sample is None:  # it was lost
                     continue
-                if group.settings.delay:  # the world keeps that one, so do not change its `n`
-                    sample = copy.copy(sample)
                 if row in group.watched:
                     self._publisher.publish(group.watched[row], sample)
                 if row in receivers:

@@ -76,8 +76,10 @@ class Steps:
             if view is not None:
                 columns = redact_columns(columns)
             return Stepped(*stamp, ok=True, columns=columns, sensors=sensors or None)
-        table, row_of = world.cars.table, world.cars.rows
-        cars = {name: readout.car_state(SteppedState, table, row_of[name], stamp) for name in names}
+        cells, (episode, tick, now) = world.cars.cells, stamp
+        cars = {
+            name: readout.state_of(SteppedState, cells(name), episode, tick, now) for name in names
+        }
         if view is not None:
             cars = {name: redact(state) for name, state in cars.items()}
             sensors = {name: sensors.get(name) or Samples() for name in cars}

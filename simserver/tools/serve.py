@@ -86,11 +86,13 @@ def serve(scenario: Path | None, **flags: Any) -> None:
         run_until_stopped(open_server(load_scenario(scenario, **flags)))
 
 
-def open_server(scenario: "Scenario") -> "Server":
+def open_server(scenario: "Scenario", preset: str | None = None) -> "Server":
+    """`preset` is the vehicle that the first cars will have, if that is known."""
     gc.disable()  # importing numba makes many objects, and none of them is garbage
+    from simserver.physics import resolve
     from simserver.server.live import Server
 
-    server = Server.of(scenario)
+    server = Server.of(scenario, resolve(preset, {}) if preset else None)
     for warning in server.world.track.warnings:
         log.warning("warning: %s: %s", server.world.track.name, warning)
     return server
