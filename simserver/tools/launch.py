@@ -52,10 +52,14 @@ def launch(scenario: Path, headless: bool, results: Path | None, force: bool, **
 
 
 def run_with_clients(
-    scenario: "Scenario", folder: Path, headless: bool, results: Path | None = None
+    scenario: "Scenario",
+    folder: Path,
+    headless: bool,
+    results: Path | None = None,
+    preset: str | None = None,
 ) -> "Server":
     """It raises KeyboardInterrupt if a signal ended the run."""
-    server = open_server(scenario)
+    server = open_server(scenario, preset)
     from simserver.launching.supervisor import Supervisor, has_display
 
     clients = list(scenario.clients)
