@@ -134,6 +134,7 @@ MOVED = {
     "clients.logger.back_pressure:Leash": "BackPressure",
     "clients.logger.writer:Scribe": "MessageWriter",
     "simserver.server.router:FrontDesk": "RequestRouter",
+    "simserver.server.service:Service.desk": "router",
     "simserver.server.size_check:Screen": "SizeCheck",
     "simserver.kernels.maths:greater": "maximum",
     "simserver.kernels.maths:lesser": "minimum",

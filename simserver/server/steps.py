@@ -23,6 +23,7 @@ class Steps:
         self.samples: dict[Client, dict[str, dict[str, Any]]] = {}
         self._world, self._owners, self._barrier, self._router = world, owners, barrier, router
         self.views: dict[str | None, SensorView] = {}  # of the keys that may not see everything
+        self.params_version = 0  # so that a client knows when to read its car's parameters again
         self._requests: dict[Client, requests.Step] = {}
 
     def begin(self, client: Client, request: requests.Step) -> None:
@@ -63,7 +64,7 @@ class Steps:
     def _report(self, client: Client) -> Stepped:
         world, request, samples = self._world, self._requests[client], self.samples[client]
         stamp, names = world.stamp, self._owners.cars.get(client, {})
-        view = self.views.get(client.key)
+        view, version = self.views.get(client.key), self.params_version
         sensors = {}
         if samples:
             self.samples[client] = {}
@@ -75,7 +76,9 @@ class Steps:
             columns = readout.state_columns(world.cars.table, rows)
             if view is not None:
                 columns = redact_columns(columns)
-            return Stepped(*stamp, ok=True, columns=columns, sensors=sensors or None)
+            return Stepped(
+                *stamp, ok=True, columns=columns, sensors=sensors or None, params_version=version
+            )
         cells, (episode, tick, now) = world.cars.cells, stamp
         cars = {
             name: readout.state_of(SteppedState, cells(name), episode, tick, now) for name in names
@@ -85,4 +88,4 @@ class Steps:
             sensors = {name: sensors.get(name) or Samples() for name in cars}
         for name, each in sensors.items():
             cars[name].sensors = each
-        return Stepped(*stamp, ok=True, cars=cars)
+        return Stepped(*stamp, ok=True, cars=cars, params_version=version)

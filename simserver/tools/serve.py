@@ -81,9 +81,9 @@ scenario_options = _all_of(
 def serve(scenario: Path | None, **flags: Any) -> None:
     """Run a server. Flags override the SCENARIO file."""
     with contextlib.suppress(KeyboardInterrupt):
-        from simserver.scenario import load_scenario
+        from simserver.server.secret_seed import load_server_scenario
 
-        run_until_stopped(open_server(load_scenario(scenario, **flags)))
+        run_until_stopped(open_server(load_server_scenario(scenario, **flags)))
 
 
 def open_server(scenario: "Scenario", preset: str | None = None) -> "Server":
