@@ -2,7 +2,7 @@
 
 import math
 import struct
-from typing import Literal
+from typing import Literal, TypeVar, cast
 
 import msgspec
 import numpy as np
@@ -19,6 +19,7 @@ EventKind = Literal["acceleration", "skidpad"]
 SHORTEST_SEGMENT = 1e-6  # m, of a centre line
 WIDEST = 1e4  # m from a centre line to its edge
 WALLS_PER_POINT = 4  # two edges, and their rounded corners
+_Numbers = TypeVar("_Numbers", bound=tuple[float, ...])
 _MOST_SECTIONS = 100
 _PNG_START = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"
 
@@ -31,7 +32,7 @@ class OccupancyMap(msgspec.Struct):
 
 class Track(msgspec.Struct, kw_only=True, eq=False):
     name: str
-    format: str  # builtin, centerline, raceline, map or cones
+    format: str  # builtin, centerline, raceline, edges, geographic, map, cones or a plug-in's
     vehicle: str = "sports"  # the preset that suits its scale
     start: Pose = (0.0, 0.0, 0.0)  # the start line's middle, or the first car's place
     pole: Pose | None = None  # the first grid slot, where the file of a lap gives one
@@ -58,10 +59,19 @@ class Track(msgspec.Struct, kw_only=True, eq=False):
 
 
 def check_track(track: Track, limits: Limits) -> Track:
-    """The track with float64 arrays, or a RequestError if it is unsound or past the limits."""
+    """The track ready to be sent, or a RequestError if it is unsound or past the limits.
+
+    Its arrays are float64, and its other numbers are Python's own, as NumPy's cannot be encoded.
+    """
     most = limits.track_points
     track = msgspec.structs.replace(
         track,
+        closed=bool(track.closed),
+        length=None if track.length is None else float(track.length),
+        start=_floats(track.start),
+        pole=track.pole and _floats(track.pole),
+        geo_origin=track.geo_origin and _floats(track.geo_origin),
+        timed_sections=[_floats(section) for section in track.timed_sections],
         walls=_checked(track.walls, "walls", (4,), WALLS_PER_POINT * most),
         cones=_checked(track.cones, "cones", (2,), most),
         paint=_checked(track.paint, "paint", (4,), most),
@@ -83,6 +93,10 @@ def check_track(track: Track, limits: Limits) -> Track:
     latitude, longitude = track.geo_origin or (0, 0)
     _require(abs(latitude) <= 90 and abs(longitude) <= 180, "has an origin that is not on Earth")
     return track
+
+
+def _floats(values: _Numbers) -> _Numbers:
+    return cast(_Numbers, tuple(map(float, values)))
 
 
 def _check_line(track: Track, points: Array) -> None:

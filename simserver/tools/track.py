@@ -47,7 +47,10 @@ def check(file: str, as_json: bool, draw: Path | None, force: bool, **flags: Any
     if draw is not None:
         write_bytes(draw, _picture(loaded), force)
     summary = summarize(loaded)
-    click.echo(msgspec.json.format(msgspec.json.encode(summary)) if as_json else _report(summary))
+    if as_json:
+        click.echo(msgspec.json.format(msgspec.json.encode(summary).decode()))
+    else:
+        click.echo(_report(summary))
 
 
 @track.command()

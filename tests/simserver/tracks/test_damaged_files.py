@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from protocol.errors import UserError
 from protocol.geometry.surface import surface_of
+from protocol.wire.codec import pack
 from simserver.tracks import load_track
 from simserver.tracks.grid import grid_slots
 from simserver.tracks.summary import summarize
@@ -33,6 +34,7 @@ def assert_usable_or_refused(path):
     except UserError as error:
         assert str(error).startswith((str(path.parent), "/"))
         return
+    assert pack(track)
     summary, ground = summarize(track), surface_of(track)
     assert np.isfinite(summary.tightest_radius or 0)
     assert ground is None or ground.is_valid
