@@ -15,7 +15,10 @@ _DENSE = 1 / 20  # of the size: a log's steps are shorter than this
 _SAME_ROAD = 1 / 25  # of the size: two laps pass each other within this
 _ANCHORS = 50  # places at which a lap may begin
 _MOST_PASSES = 200
-_FIRST_CUT_OFF = 0.2  # waves for each point; anything shorter is taken for noise
+_COARSE = 1 / 60  # of the size: with longer steps, a corner has only a few points
+# Waves for each point, in a dense log and in a coarse one. Anything shorter is taken for noise.
+_DENSE_CUT_OFF, _COARSE_CUT_OFF = 0.2, 0.35
+_FINER = 4  # points on the curve through a coarse log, for each one of its own
 _FEWEST_WAVES, _POINTS_A_WAVE = 12, 24  # along a smoothed line, and in its shortest wave
 
 
@@ -31,10 +34,16 @@ def reversals_in(points: Array) -> Array:
 
 
 def is_noisy(points: Array) -> bool:
-    """Whether these are dense measurements that jitter, or that stand still or back up."""
+    """Whether these are measurements that jitter, stand still or back up."""
     steps = np.abs(np.diff(points))
-    if len(points) < 50 or _moving_step(steps) > _DENSE * size_of(points):
+    if len(points) < 12:
         return False
+    if len(points) < 50 or _moving_step(steps) > _DENSE * size_of(points):
+        # With so few points, only a standstill tells a log from a line that was drawn.
+        standing = np.maximum(steps[:-1], steps[1:]) < _moving_step(steps) / 2
+        moving = points[thinned(points, _moving_step(steps) / 2)]
+        in_order = len(moving) > 8 and reversals_in(moving).mean() < 0.05
+        return bool(in_order and np.any(reversals_in(points) & standing))
     # One stray point makes long steps. A car that stands or backs up makes short ones.
     short = np.minimum(steps[:-1], steps[1:]) <= _moving_step(steps)
     return bool(np.any(reversals_in(points) & short)) or _zigzag(points) > _NOISY
@@ -85,9 +94,9 @@ def _averaged(points: Array, kept: Array) -> Array:
 def smoothed(points: Array) -> tuple[Array, Array]:
     """The smoothest line that stays as near to the points as their noise explains.
 
-    It gives the indices of the points that are enough to draw that line, and their new places.
+    It gives places that are enough to draw that line, each with the index of its nearest point.
     """
-    if len(points) < 2 / _FIRST_CUT_OFF:
+    if len(points) < 2 / _DENSE_CUT_OFF:
         return np.arange(len(points)), points
     # Mirrored through its ends, an open line repeats with no jump, as the transform needs.
     chord = np.linspace(points[0], points[-1], len(points))
@@ -100,17 +109,25 @@ def smoothed(points: Array) -> tuple[Array, Array]:
         aside = ((points - line) * np.exp(-1j * np.angle(np.gradient(line)))).imag
         return line, float(np.sqrt(np.mean(aside**2)))
 
-    cut_off = _FIRST_CUT_OFF
+    coarse = _moving_step(np.abs(np.diff(points))) > _COARSE * size_of(points)
+    cut_off = _COARSE_CUT_OFF if coarse else _DENSE_CUT_OFF
     line, moved = filtered(cut_off)
-    noise = moved / np.sqrt(1 - 2.4 * cut_off)  # the share of white noise that the filter removes
+    removed = np.mean((1 - _low_pass(np.ones(100), cut_off)) ** 2)  # its share of white noise
+    noise = moved / np.sqrt(removed)
     while (
         cut_off * len(points) > _FEWEST_WAVES
         and (lower := filtered(0.8 * cut_off))[1] < 1.1 * noise
     ):
         cut_off, line = 0.8 * cut_off, lower[0]
-    count = min(len(points), round(_POINTS_A_WAVE * cut_off * len(points)))
-    kept = np.linspace(0, len(points) - 1, count).round().astype(int)
-    return kept, line[kept]
+    finer = _FINER if coarse else 1
+    if coarse:  # straight steps would cut its corners
+        zeros = np.zeros((finer - 1) * len(spectrum))
+        padded = np.insert(_low_pass(spectrum, cut_off), len(spectrum) // 2, zeros)
+        chord = np.linspace(points[0], points[-1], finer * (len(points) - 1) + 1)
+        line = chord + finer * np.fft.ifft(padded)[: len(chord)]
+    count = min(len(line), round(_POINTS_A_WAVE * cut_off * len(points)))
+    kept = np.linspace(0, len(line) - 1, count).round().astype(int)
+    return kept // finer, line[kept]
 
 
 def first_lap(points: Array) -> tuple[slice, Array] | None:
@@ -127,6 +144,9 @@ def first_lap(points: Array) -> tuple[slice, Array] | None:
     ]
     if not passes:
         return None
+    # Points that are far apart can hide a pass in a corner, and so make two laps look like one.
+    longest = 1.5 * np.median([s[end] - s[start] for start, end, _ in passes])
+    passes = [(start, end, gap) for start, end, gap in passes if s[end] - s[start] < longest]
     # A drive may begin in the pits, which the later laps pass at a greater distance than usual.
     usual = max(3 * np.median([abs(gap) for *_, gap in passes]), tolerance / 20)
     start, end, gap = next(each for each in passes if abs(each[2]) <= usual)
@@ -135,10 +155,8 @@ def first_lap(points: Array) -> tuple[slice, Array] | None:
         return None
     later = later[:: len(later) // 200 + 1]
     line = Centerline(np.column_stack([lap.real, lap.imag]), closed=True)
-    if (
-        np.mean(np.abs(line.project(np.column_stack([later.real, later.imag]))[1]) < tolerance)
-        < 0.7
-    ):
+    aside = line.project(np.column_stack([later.real, later.imag]))[1]
+    if np.mean(np.abs(aside) < tolerance) < 0.7:
         return None
     return slice(start, end), _eased(lap, gap)
 

@@ -67,7 +67,8 @@ def _comes_back(points: Array) -> bool:
     """Whether the points go round some area, and return to their start."""
     size, seen = size_of(points), points - points[0]
     area = abs((seen[:-1].conj() * seen[1:]).imag.sum()) / 2
-    return bool(area > size**2 / 20 and np.abs(seen[len(seen) // 2 :]).min() < size / 10)
+    near = max(size / 10, 1.5 * np.median(np.abs(np.diff(seen))))  # points may be far apart
+    return bool(area > size**2 / 20 and np.abs(seen[len(seen) // 2 :]).min() < near)
 
 
 def _not_widths(points: Array, columns: Array) -> str | None:
@@ -87,6 +88,10 @@ def _not_widths(points: Array, columns: Array) -> str | None:
             return f"column {number} only counts up"
         if not column.any():
             return f"column {number} is all zeros"
+        if np.mean(column < 0) > 0.1:
+            return f"column {number} is often negative"
+        if np.ptp(column) == 0 and 0 < 10 * column[0] < np.median(columns, axis=1).max():
+            return f"column {number} is small and constant, as a height is"
     if len(columns) > 1:
         rotation = (columns[-1] + 1j * columns[-2])[kept[:-1]]
         if np.allclose(np.abs(rotation), 1, atol=0.02) and _follows(

@@ -61,7 +61,7 @@ class Table:
         sample = list(islice(self._content(), _SAMPLE))
         self._delimiter = max(_DELIMITERS, key=lambda mark: _fitness(sample, mark))
         self.columns: dict[str, int] = {}  # by name; empty if there is no header
-        self._header: list[str] = []
+        self.header: list[str] = []  # as `heading` tidies it
         self._start = self._find_start(sample)
         if sum(index >= self._start for index, _ in self._content()) > most_rows:
             raise self._too_long()
@@ -91,7 +91,7 @@ class Table:
     def heading_of(self, name: str | int) -> str:
         """What the file calls a column, which is given by its name or its index."""
         column = self.columns[name] if isinstance(name, str) else name
-        return self._header[column] if column < len(self._header) else str(column + 1)
+        return self.header[column] if column < len(self.header) else str(column + 1)
 
     def texts(self, name: str | int) -> list[str]:
         column = self.columns[name] if isinstance(name, str) else name
@@ -105,7 +105,7 @@ class Table:
             return np.column_stack(known), self._row_lines
         # Without a header, most of the first rows show how many cells a row has.
         lengths = (len(cells) for _, cells in islice(self._rows(), _SAMPLE))
-        width = len(self._header) or median_high(lengths)
+        width = len(self.header) or median_high(lengths)
         values, lines = array("d"), array("q")
         for line, cells in self._rows():
             if len(cells) > width and any(map(_NUMBER.fullmatch, cells[width:])):
@@ -179,7 +179,7 @@ class Table:
             )
             names = [self._spellings.get(heading(cell)) for cell in cells]
             if self._has_key(names):
-                self._header = [heading(cell) for cell in cells]
+                self.header = [heading(cell) for cell in cells]
                 self.columns = {name: column for column, name in enumerate(names) if name}
                 # A second key, such as degrees beside x and y, is not read and may be repeated.
                 keys = [key for key in self._keys if all(name in names for name in key)]

@@ -1,11 +1,13 @@
 """The tables that describe tracks: their columns, and the line that their rows trace."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from protocol.errors import UserError, quoted
 from protocol.files.headerless import name_columns
 from protocol.files.tables import Table, heading
 from protocol.files.text import read_text
@@ -20,7 +22,7 @@ _BYTES_A_ROW = 200
 _SIDES = ("left", "right")
 _PLACE = "{} {}_ref pos_{} position_{} pose_{} pose_position_{} pose_pose_position_{}"
 _PLACE += " field_pose_position_{} field_pose_pose_position_{}"  # as rostopic writes them
-_WIDTH = "w_tr_{} w_{} width_{} {}_width {}_dist dist_{} d_{}"
+_WIDTH = "w_tr_{} w_{} width_{} {}_width {}width width{} {}_dist dist_{} d_{}"
 _EDGE = "{side}_bound_{axis} {side}_{axis} {axis}_{side} {side}_edge_{axis} {side}_border_{axis}"
 _LENGTHS = {
     **{axis: _PLACE.replace("{}", axis) for axis in "xy"},
@@ -53,6 +55,7 @@ _KEYS: dict[TableKind, tuple[str, ...]] = {
     "edges": ("left_x", "left_y", "right_x", "right_y"),
     "degrees": ("latitude", "longitude"),
 }
+_LIKE_A_WIDTH = re.compile("width|left|right|^w_?[lr]$")
 _CONE_COLUMNS = ("tag", "x", "y", "direction")
 _CONE_WORD = re.compile("blue|yellow|orange|unknown|car_start")
 _MOST_DEGREES = 0.3  # across a circuit; nothing so small in metres is a track
@@ -75,7 +78,28 @@ def track_table(path: Path, text: str, limits: Limits, guess_columns: bool = Tru
             name_columns(table, len(cells))
     if tag is not None:
         table.columns["tag"] = tag
+    elif guess_columns and _has_other_x_and_y(table):
+        del table.columns["x"], table.columns["y"]
+        table.warnings.append(
+            "guessed that x and y are not places, as they do not follow its latitude and "
+            "longitude; remove those two columns to use x and y"
+        )
     return table
+
+
+def _has_other_x_and_y(table: Table) -> bool:
+    """Whether x and y stand beside degrees and hold something else, such as accelerations."""
+    names = (*_KEYS["line"], *_KEYS["degrees"])
+    if not set(names) <= set(table.columns):
+        return False
+    with suppress(UserError):
+        rows = table.numbers(*names, optional=True)[0]
+        rows = rows[np.isfinite(rows).all(axis=1) & rows[:, 2:].any(axis=1)]
+        if len(rows) > 8 and np.ptp(rows[:, 2:], axis=0).all():
+            places, degrees = np.hsplit(rows - rows.mean(axis=0), 2)
+            fitted = degrees @ np.linalg.lstsq(degrees, places, rcond=None)[0]
+            return bool(np.ptp(places, axis=0).max() == 0 or fitted.var() < 0.5 * places.var())
+    return False
 
 
 def _color_column(table: Table) -> int | None:
@@ -111,7 +135,13 @@ def places_in(table: Table, *more: str) -> tuple[Array, Array]:
 
 def line_in(table: Table) -> tuple[Centerline, list[str]]:
     """The centre line or race line that a table's rows trace, and warnings about it."""
-    rows, lines = places_in(table, *_width_columns(table))
+    widths = _width_columns(table)
+    rows, lines = places_in(table, *widths)
+    if not widths and (alike := [each for each in table.header if _LIKE_A_WIDTH.search(each)]):
+        table.warnings.append(
+            f"the column(s) {quoted(', '.join(alike))} are not read; "
+            "if they are widths, call them w_tr_right_m and w_tr_left_m"
+        )
     line, warnings = traced_line(table.path, rows, Limits(track_points=len(rows)), lines)
     return line, table.warnings + warnings
 

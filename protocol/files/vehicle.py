@@ -142,6 +142,7 @@ def _eufs(table: Node) -> dict[str, Any]:
         "cg_to_front": wheelbase * (1 - front_share),
         "cg_to_rear": wheelbase * front_share,
         "friction": abs(d),
+        "downforce_balance": front_share,  # eufs_sim shares it as it does the weight
         "cornering_stiffness_front": stiffness * front_share,
         "cornering_stiffness_rear": stiffness * (1 - front_share),
     }

@@ -12,7 +12,8 @@ from protocol.wire.values import Pose
 from simserver.tracks.assemble import track_along
 from simserver.tracks.cone_lane import lane_between
 from simserver.tracks.edges import reversed_line, road_between, side_of
-from simserver.tracks.events import find_skidpad, timed_run
+from simserver.tracks.events import timed_run
+from simserver.tracks.skidpad import find_skidpad
 
 COLORS: dict[str, ConeColor] = {
     "blue": "blue",
@@ -27,7 +28,8 @@ COLORS: dict[str, ConeColor] = {
     "unknown_color": "unknown",
 }
 _STAGING = 6.0  # m from a waiting car to the start line, as in the Formula Student rules
-_MODEL_WIDTH = 2.4  # m; the rules ask for 3 m, so a narrower lane is for model cars
+_CAR_WIDTH = 1.4  # m, of a Formula Student car
+_MODEL_WIDTH, _MODEL_LAP = 2.4, 100.0  # m; the rules ask for a lane of 3 m and a lap of 200 m
 _SMOOTHING = 3.0  # eighths of the lane's width
 
 
@@ -53,11 +55,18 @@ def cone_track(name: str, layout: ConeLayout) -> Track:
     track = find_skidpad(name, cones, colors, layout.car, warnings)
     if track is None:
         track = _laid_out(name, layout, cones, colors, warnings)
-    line = Centerline.of(track)
-    narrow = line is not None and np.median(np.add(*line.widths_at(line.s))) < _MODEL_WIDTH
-    track.vehicle, track.warnings = "f1tenth" if narrow else "formula_student", warnings
+    track.vehicle, track.warnings = _vehicle_for(Centerline.of(track)), warnings
     track.cones, track.cone_colors = cones, colors.tolist()
     return track
+
+
+def _vehicle_for(lane: Centerline | None) -> str:
+    """A Formula Student car, unless it does not fit or the lap is plainly a model's."""
+    if lane is None:
+        return "formula_student"
+    width = np.median(np.add(*lane.widths_at(lane.s)))
+    is_model_lap = lane.closed and width < _MODEL_WIDTH and lane.length < _MODEL_LAP
+    return "f1tenth" if is_model_lap or width < _CAR_WIDTH else "formula_student"
 
 
 def _laid_out(
@@ -108,7 +117,7 @@ def _ordered_lane(left: Array, right: Array, closed: bool) -> Centerline | None:
         joins = math.dist(points[0], points[-1]) < min(
             3 * np.abs(steps).max(), np.abs(steps).sum() / 3
         )
-        edges.append(Centerline(points, closed and joins))
+        edges.append(Centerline(points, bool(closed and joins)))
     if edges[0].closed != edges[1].closed:
         return None
     lane = road_between(edges[0], edges[1], _SMOOTHING)

@@ -7,14 +7,9 @@ from protocol.wire.codec import Array
 from protocol.wire.track import ConeColor, Track
 from simserver.tracks.assemble import track_along
 from simserver.tracks.cone_placing import cones_along
-from simserver.tracks.events import (
-    ACCELERATION_LENGTH,
-    HALF_LANE,
-    SKIDPAD_RADIUS,
-    find_skidpad,
-    timed_run,
-)
+from simserver.tracks.events import ACCELERATION_LENGTH, HALF_LANE, timed_run
 from simserver.tracks.layout import rounded_lap
+from simserver.tracks.skidpad import SKIDPAD_RADIUS, find_skidpad
 
 _CONE_LAP = [(40, 0, 10), (44, 34, 8), (16, 40, 7), (4, 20, 7), (-30, 36, 9), (-40, 0, 11)]
 _BRAKING = 75.0  # m after the acceleration's finish

@@ -14,6 +14,7 @@ from simserver.tracks.reader import Line
 
 NO_WALLS = "a race line has no widths, so the track has no walls"
 _NARROWEST = 0.4  # m; a model car is 0.31 m wide
+_SHORTEST = 1.0  # m; a shorter line is in other units
 _ONE_LAYER, _MOST_LAYERS = 1.5, 8  # how often a line runs over the same ground, on average
 _SHORTEST_OUTDOORS = 100.0  # m; a GPS trace that is longer was not made with a model car
 
@@ -31,6 +32,11 @@ def line_track(path: Path, read: Line) -> Track:
         if read.geo_origin and track.vehicle == "f1tenth" and line.length > _SHORTEST_OUTDOORS:
             track.vehicle = "formula_student"
         warnings.append(f"{NO_WALLS}; --width METRES gives it some")
+        if line.length < _SHORTEST:
+            warnings.append(
+                f"it is only {line.length:.2g} m long; x and y are metres, degrees need the header "
+                "latitude,longitude or longitude,latitude, and --scale resizes a track"
+            )
     else:
         widths = line.width_left + line.width_right
         warnings += check_overlap(path, line, float(np.median(widths)))

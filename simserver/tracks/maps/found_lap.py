@@ -8,12 +8,12 @@ from protocol.geometry.centerline import Centerline
 from protocol.wire.codec import Array
 from protocol.wire.track import OccupancyMap, Track
 from simserver.tracks.adjust import started_at
-from simserver.tracks.assemble import track_along
+from simserver.tracks.assemble import track_along, vehicle_for
 from simserver.tracks.edges import reversed_line
 from simserver.tracks.maps.centering import centerline_of
 from simserver.tracks.maps.given_line import runs_with
 from simserver.tracks.maps.loops import NARROWEST_GAP, Loop
-from simserver.tracks.maps.occupancy import OCCUPIED, UNKNOWN, pixels_at, to_cells
+from simserver.tracks.maps.occupancy import FREE, OCCUPIED, UNKNOWN, pixels_at, to_cells
 from simserver.tracks.maps.search import Search
 from simserver.tracks.options import TrackOptions
 
@@ -24,7 +24,12 @@ _REACH = 2.0  # half-widths from the line, within which unknown ground bounds th
 
 
 def found_track(
-    name: str, search: Search, lap: Loop, race_line: Centerline | None, options: TrackOptions
+    name: str,
+    search: Search,
+    lap: Loop,
+    grid: OccupancyMap,
+    race_line: Centerline | None,
+    options: TrackOptions,
 ) -> Track:
     """The lap as a track with no walls. The loader applies `reverse` and `start_pose` later."""
     points, cell = search.outline.points, search.outline.cell
@@ -40,6 +45,9 @@ def found_track(
     line = line if anticlockwise else reversed_line(line)
     start = float(line.project((0.0, 0.0))[0]) if at_origin else _best_start(line)
     track = track_along(_starting_at(line, start), name, "map")
+    # Clutter narrows the line's widths, but the walls tell what size of car the track is for.
+    between_walls = Centerline(line.points, True, lap.half_width, lap.half_width)
+    track.vehicle = vehicle_for(between_walls, "map")
     if at_origin and _can_start_at_origin(line):
         track = started_at(track, (0.0, 0.0, 0.0))
 
@@ -52,6 +60,11 @@ def found_track(
         warnings.append(
             f"guessed that it starts at ({x:g}, {y:g}) and runs {way}, {reason}; "
             "--start-pose X Y YAW or --reverse overrides it"
+        )
+    if not at_origin and options.start_pose is None and _is_free_at_origin(search, grid):
+        warnings.append(
+            "(0, 0), where mapping usually begins, is free ground but is not on this lap; "
+            "check with `track check --draw` that nothing blocks your track"
         )
     if search.others:
         lengths = ", ".join(f"{loop.length:.0f} m" for loop in search.others)
@@ -101,6 +114,10 @@ def bounding_unknown(search: Search, lap: Loop, grid: OccupancyMap) -> Array:
     size = 2 * round(outline.cell / grid.resolution) + 1
     bounding: Array = ndimage.maximum_filter(mask, size) & (pixels == UNKNOWN)
     return bounding
+
+
+def _is_free_at_origin(search: Search, grid: OccupancyMap) -> bool:
+    return bool(pixels_at(search.pixels, grid, np.zeros((1, 2)))[0] == FREE)
 
 
 def _can_start_at_origin(line: Centerline) -> bool:

@@ -114,7 +114,7 @@ class _Source:
         if search.lap is None:
             self._warnings.append(why_no_lap(first))
             return None
-        track = found_track(name, search, search.lap, race_line, self._options)
+        track = found_track(name, search, search.lap, grid, race_line, self._options)
         self._warnings += track.warnings
         if search is not first:
             self._warnings.append("the lap crosses grey ground; --unknown wall forbids that")

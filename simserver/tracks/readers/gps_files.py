@@ -86,7 +86,8 @@ def _coordinates(path: Path, element: Element, limits: Limits) -> Array:
     if len(groups) == 1 and len(cells := [cell for cell in groups[0] if cell]) > 3:
         values = np.array([_number(path, cell, element) for cell in cells])
         # Longitudes are all alike, so the first value comes round again after two or three.
-        size = next((n for n in (3, 2) if len(values) % n == 0 and np.ptp(values[::n]) < 1), 0)
+        alike = np.abs((values - values[0] + 180) % 360 - 180) < 1
+        size = next((n for n in (3, 2) if len(values) % n == 0 and alike[::n].all()), 0)
         if not size:
             raise file_error(path, "its coordinates are not lon,lat,alt triples", element.line)
         return values.reshape(-1, size)[:, 1::-1]

@@ -80,8 +80,11 @@ def read_edge_table(path: Path, text: str, limits: Limits) -> Line:
     title="a table of latitude and longitude",
 )
 def read_degree_table(path: Path, text: str, limits: Limits) -> Line:
-    degrees, lines = track_table(path, text, limits).numbers("latitude", "longitude", optional=True)
-    return line_of_degrees(path, degrees, limits, lines)
+    table = track_table(path, text, limits)
+    degrees, lines = table.numbers("latitude", "longitude", optional=True)
+    read = line_of_degrees(path, degrees, limits, lines)
+    read.warnings.extend(table.warnings)
+    return read
 
 
 _OTHER_KINDS: dict[str, Callable[[Path, str, Limits], Line | Track]] = {

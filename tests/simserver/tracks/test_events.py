@@ -65,3 +65,16 @@ def test_timing_lines_may_lie_beyond_the_cones(tmp_path):
     track = load_track(tmp_path / "a.yaml")
     assert track.start == pytest.approx((0, 0, np.pi / 2), abs=1e-6)
     assert timed_places(track) == pytest.approx(np.array([[0, 1], [0, 76]]), abs=1e-3)
+
+
+@pytest.mark.parametrize("scale", [0.1, 0.85, 1.2])
+def test_a_skidpad_of_another_size_is_recognised_with_a_warning(tmp_path, scale):
+    clean = load_track("skidpad")
+    cones = scale * np.random.default_rng(2).normal(clean.cones, 0.05)
+    rows = [f"{tag},{x},{y}" for tag, (x, y) in zip(clean.cone_colors, cones, strict=True)]
+    (tmp_path / "pad.csv").write_text("\n".join(rows))
+    track = load_track(tmp_path / "pad.csv")
+    assert np.diff(track.timed_sections).ravel() == pytest.approx(scale * CIRCLE, rel=0.01)
+    assert (track.event, "--scale" in track.warnings[0]) == ("skidpad", True)
+    assert track.vehicle == ("f1tenth" if scale < 0.5 else "formula_student")
+    assert_skidpad(load_track(tmp_path / "pad.csv", options=TrackOptions(scale=1 / scale)))

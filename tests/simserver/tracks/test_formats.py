@@ -9,8 +9,10 @@ import pytest
 from protocol.errors import UserError
 from protocol.files.race_line import read_race_line
 from protocol.geometry.centerline import Centerline
+from protocol.wire.codec import decode, pack
 from protocol.wire.limits import Limits
-from simserver.tracks import load_track
+from protocol.wire.track import Track
+from simserver.tracks import TrackOptions, load_track
 from simserver.tracks.geodesy import to_degrees, to_metres
 from tests.track_shapes import CASES, circle, figure_eight, stadium
 
@@ -237,3 +239,62 @@ def test_a_refusal_names_the_file_and_the_cause(load, cause):
 def test_a_binary_format_is_refused_by_its_name(load):
     with pytest.raises(UserError, match=r"NumPy array.*GeoJSON"):
         load(b"\x93NUMPY\1\0v\0{'descr': '<f8'}", "line.npy")
+
+
+def table(header, *columns):
+    rows = np.column_stack(columns).tolist()
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows)])
+
+
+LAP = stadium(np.arange(0.0, 200, 2))[0]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["pacsim.yaml", "fssim.yaml", "cone_map_1.yaml", "mpcc.json", "edge_left.kml", "lap.gpx"],
+)
+@pytest.mark.parametrize("reverse", [False, True])
+def test_a_track_that_is_read_can_be_sent_to_clients(name, reverse):
+    track = load_track(STADIUM / name, options=TrackOptions(reverse=reverse))
+    sent = decode(pack(track), Track)
+    assert (sent.closed, sent.start, sent.length) == (True, track.start, track.length)
+
+
+def test_x_and_y_beside_degrees_are_used_only_if_they_are_places(load):
+    forces = np.random.default_rng(0).normal(0, 5, LAP.shape)
+    track = load(table("lat,lon,x,y", degrees(LAP), forces))
+    assert_stadium(track)
+    assert "guessed that x and y are not places" in track.warnings[0]
+    assert load(table("lat,lon,x,y", degrees(LAP), LAP + 7)).start[:2] == (7, 7)
+
+
+def test_columns_that_may_be_widths_are_read_or_named(load):
+    assert widths(load(table("x,y,leftWidth,rightWidth", LAP, 0 * LAP + 2))) == 4
+    track = load(table("x,y,inner_width,outer_width", LAP, 0 * LAP + 2))
+    assert "'inner_width, outer_width' are not read" in track.warnings[0]
+
+
+def test_a_lap_of_millimetres_gets_a_warning(load):
+    assert "degrees need the header" in load(table("x,y", LAP / 1e5)).warnings[-1]
+
+
+def test_kml_with_commas_throughout_may_cross_the_date_line(load):
+    points = degrees(LAP, (-16, 179.9999))
+    triples = ", ".join(f"{(lon + 180) % 360 - 180}, {lat}, 0" for lat, lon in points)
+    assert_stadium(load(KML.format(triples)))
+
+
+@pytest.mark.parametrize(
+    ("scale", "width", "vehicle"),
+    [(1, 2.0, "formula_student"), (1, 1.2, "f1tenth"), (0.2, 2.0, "f1tenth")],
+)
+def test_narrow_cones_keep_the_full_size_car_on_a_long_lap_where_it_fits(
+    load, scale, width, vehicle
+):
+    s = np.arange(0.0, 200, 2)
+    rows = [
+        f"{tag},{x},{y}"
+        for tag, side in (("blue", 1), ("yellow", -1))
+        for x, y in scale * stadium(s, side * width / 2 / scale)[0]
+    ]
+    assert load("\n".join(rows)).vehicle == vehicle

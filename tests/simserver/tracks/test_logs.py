@@ -30,6 +30,8 @@ LAYOUTS = {
     "x y speed yaw": (POINTS, SPEED, YAW % (2 * np.pi)),
     "x y compass speed": (POINTS, (90 - np.degrees(YAW)) % 360, SPEED),
     "x y z speed": (POINTS, 0 * S, SPEED),
+    "x y height speed": (POINTS, 0 * S + 0.05, SPEED),
+    "x y speed steer": (POINTS, SPEED, 0.2 * np.sin(S / 5)),
     "x y s speed": (POINTS, S + 1, SPEED),
     "x y qz qw": (POINTS, np.sin(YAW / 2), np.cos(YAW / 2)),
     "x y z yaw speed": (POINTS, 0 * S, YAW, SPEED),
@@ -81,3 +83,22 @@ def test_a_track_that_passes_its_start_on_the_way_is_not_cut_short(load):
     radius = 50 + 15 * np.sin(angle / 2)
     track = load(radius * np.cos(angle), radius * np.sin(angle))
     assert len(track.centerline) == 800
+
+
+@pytest.mark.parametrize("speed", [5, 10])
+@pytest.mark.parametrize("laps", [1.1, 2.4, 5])
+def test_a_log_of_one_point_a_second_that_starts_at_rest_keeps_its_length(load, speed, laps):
+    s = np.concatenate([np.zeros(12), np.arange(0, 200 * laps, speed + 0.3)])
+    points = stadium(s)[0]
+    track = load(points + np.random.default_rng(0).normal(0, 0.2, points.shape))
+    assert (track.closed, track.length) == (True, pytest.approx(200, rel=0.01))
+
+
+def test_few_points_in_no_order_are_not_smoothed_into_a_lap(load):
+    with pytest.raises(UserError, match="driving order"):
+        load(np.random.default_rng(0).permutation(POINTS[::10]))
+
+
+def test_a_time_before_degrees_is_not_read_as_x_though_the_points_are_far_apart(load):
+    with pytest.raises(UserError, match="degrees"):
+        load(S[::34], POINTS[::34] / 2e4 + (36, -121))

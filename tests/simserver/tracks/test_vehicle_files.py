@@ -31,15 +31,13 @@ def test_f1tenth_simulators_names_give_the_same_car_under_a_ros_node(tmp_path):
 def test_eufs_sim(tmp_path):
     base, car = read_vehicle_file(VEHICLES / "eufs.yaml")
     assert (base, car["mass"], car["friction"]) == ("formula_student", 200, 1.5)
-    assert (
-        car["cg_to_front"],
-        car["cg_to_rear"],
-    ) == (0.8, 0.8)
+    assert (car["cg_to_front"], car["cg_to_rear"]) == (0.8, 0.8)
     assert resolve(base, car).downforce * 20**2 == 800
     text = (VEHICLES / "eufs.yaml").read_text().replace("w_front: 0.5", "w_front: 0.25")
     (tmp_path / "car.yaml").write_text(text)
     car = read_vehicle_file(tmp_path / "car.yaml")[1]
     assert car["cg_to_front"] == pytest.approx(1.2)
+    assert car["downforce_balance"] == 0.25
     assert car["cornering_stiffness_front"] == pytest.approx(10 * 1.4 * 1.5 * 50 * 9.81)
 
 

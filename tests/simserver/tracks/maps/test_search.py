@@ -94,6 +94,17 @@ def test_a_full_size_track_gets_a_full_size_car(tmp_path):
     assert (track.length, track.vehicle) == (pytest.approx(6 * made.line.length, 0.03), "sports")
 
 
+def test_clutter_does_not_make_the_car_smaller(tmp_path):
+    pixels = np.full((260, 260), BLACK, np.uint8)
+    radius = 0.3 * np.hypot(*(np.indices(pixels.shape) - 129.5))
+    pixels[abs(radius - 35) < 1.6] = WHITE
+    for angle in np.linspace(0, 2 * np.pi, 100, endpoint=False):
+        pixels[round(129.5 + 119 * np.sin(angle)), round(129.5 + 119 * np.cos(angle))] = BLACK
+    track = load(write_map(tmp_path, Image.fromarray(pixels), resolution=0.3))
+    assert np.median(track.width_left + track.width_right) < 2.8
+    assert track.vehicle == "formula_student"
+
+
 def hall(folder, *boxes, outside=GREY):
     """A room 18 by 6 m, from (-4, -1) to (14, 5), with boxes of x0, y0, x1, y1 and a colour."""
     image = Image.new("L", (220, 100), outside)
@@ -152,6 +163,12 @@ def test_a_short_cut_is_reported_and_not_taken(tmp_path):
     assert track.length == ROUND_THE_ISLAND
     assert says(track, "several loops")
     assert not says(load(hall(tmp_path, ISLAND)), "several loops")
+
+
+def test_a_lap_away_from_the_room_where_mapping_began_gets_a_warning(tmp_path):
+    track = load(hall(tmp_path, (3, -1, 3.1, 5, BLACK), (5.1, 1, 12, 3, BLACK)))
+    assert track.closed and says(track, "is not on this lap")
+    assert not says(load(hall(tmp_path, ISLAND)), "is not on this lap")
 
 
 def test_a_start_pose_picks_the_loop_and_its_direction(tmp_path):
