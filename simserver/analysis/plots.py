@@ -91,7 +91,7 @@ def _turning(axes: Axes, vehicle: Vehicle) -> None:
 
 
 def _grips(vehicle: Vehicle) -> Array:
-    return np.array(theory.frictions(vehicle)) * theory.static_loads(vehicle)
+    return np.asarray(np.multiply(theory.frictions(vehicle), theory.static_loads(vehicle)))
 
 
 def _side_force(axes: Axes, vehicle: Vehicle) -> None:

@@ -14,7 +14,8 @@ from simserver.physics.car import LATERAL, LONGITUDINAL, Car, StateColumns
 from simserver.physics.effects import EFFECT_PARAMETERS
 from simserver.physics.engine import RADIANS_PER_RPM
 from simserver.physics.tail import Tail, delay_ticks, tail_of
-from simserver.physics.vehicle import DEFAULTS, FASTEST, Vehicle, implied_by_tyre, replace
+from simserver.physics.tyre_coefficients import implied_by_tyre
+from simserver.physics.vehicle import DEFAULTS, FASTEST, Vehicle, replace
 
 _FRONT_DRIVE = {"front": 1.0, "rear": 0.0, "all": 0.5}
 _TABLES = ("gear_ratios", "torque_curve")  # all cars of one vehicle share them

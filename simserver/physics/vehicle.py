@@ -1,24 +1,23 @@
 """A vehicle's parameters: their legal ranges, the presets, and a user's overrides."""
 
 import math
-from collections.abc import Mapping
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, cast
 
 import msgspec
-import numpy as np
 from msgspec import Meta
 
 from protocol.errors import RequestError, unknown
 from protocol.files.toml import parse_toml
 from protocol.wire.codec import convert, plain
 from protocol.wire.values import Finite, Strict
-from simserver.physics.car import GRAVITY, MAX_GEARS, TORQUE_POINTS
+from simserver.physics.car import MAX_GEARS, TORQUE_POINTS
 from simserver.physics.declaration import Declaration
 from simserver.physics.effects import Effects
 from simserver.physics.parts import LATERAL_MODELS, LONGITUDINAL_MODELS, TYRES
+from simserver.physics.tyre_coefficients import STIFFNESS_RANGE, implied_by_tyre
 
 PRESETS = ("textbook", "sports", "bmw320i", "f1tenth", "formula_student", "f1tenth_gym")
 DEFAULT_TYRE = "brush"
@@ -28,8 +27,7 @@ _FALLBACK = "linear"  # the lateral model, if the preset's cannot use the longit
 Length = Annotated[float, Meta(ge=0.001, le=100)]  # m
 Force = Annotated[float, Meta(ge=0, le=1e8)]  # N
 Resistance = Annotated[float, Meta(ge=0, le=1e6)]
-_STIFFNESS_RANGE = 0.001, 1e9
-Stiffness = Annotated[float, Meta(ge=_STIFFNESS_RANGE[0], le=_STIFFNESS_RANGE[1])]
+Stiffness = Annotated[float, Meta(ge=STIFFNESS_RANGE[0], le=STIFFNESS_RANGE[1])]
 Ratio = Annotated[float, Meta(ge=0.01, le=1000)]
 TorquePoint = tuple[Annotated[float, Meta(ge=0, le=1e6)], Annotated[float, Meta(ge=0, le=1e6)]]
 Friction = Annotated[float, Meta(ge=0.001, le=10)]
@@ -191,25 +189,6 @@ def resolve(
         torque_curve=_thinned(vehicle.torque_curve),
         **{name: float(value) for name, value in implied.items()},
     )
-
-
-def implied_by_tyre(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Each axle's friction and cornering stiffness, where Magic Formula coefficients decide them.
-
-    So the driver aids and the clients know the tyre's grip without knowing the tyre. `values` are
-    a vehicle's parameters, as numbers or as arrays.
-    """
-    tyre, implied = TYRES[values["tyre"]].declaration, {}
-    if tyre is None or not LATERAL_MODELS[values["lateral"]].uses_tyre:
-        return {}
-    weight_per_metre = values["mass"] * GRAVITY / (values["cg_to_front"] + values["cg_to_rear"])
-    for axle, other in (("front", "rear"), ("rear", "front")):
-        if f"magic_{axle}" in tyre.params and values[f"magic_{axle}"] is not None:
-            b, c, d, _ = values[f"magic_{axle}"]
-            stiffness = b * c * d * weight_per_metre * values[f"cg_to_{other}"]
-            implied[f"friction_{axle}"] = d
-            implied[f"cornering_stiffness_{axle}"] = np.clip(stiffness, *_STIFFNESS_RANGE)
-    return implied
 
 
 def replace(vehicle: Vehicle, params: dict[str, Any]) -> Vehicle:
