@@ -42,7 +42,8 @@ def _car(table: Array, row: int, meets_car: bool) -> tuple[Solid, _Motion]:
     sin, cos = sincos(car.yaw)
     vx, vy = car.vx * cos - car.vy * sin, car.vx * sin + car.vy * cos
     turn = wrap_angle(car.yaw - car.last_yaw)
-    length = select(meets_car, car.length, car.wall_length)
+    # A table that a program fills by hand may leave `wall_length` at zero.
+    length = select(meets_car | (car.wall_length == 0), car.length, car.wall_length)
     return (
         Solid(car.x, car.y, cos, sin, length / 2, car.width / 2, 0.0),
         _Motion(car.x - car.last_x, car.y - car.last_y, turn, vx, vy, car.yaw_rate),
