@@ -32,6 +32,7 @@ class Point(Row):
     impulse: float  # N·s along the normal
     friction: float  # N·s across it
     friction_limit: float
+    next: float  # the next point of its island, or −1
 
     fresh: float  # 1 if it belongs to a new touch
 

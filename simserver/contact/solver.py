@@ -29,13 +29,15 @@ _PER_MASS, _PER_INERTIA = 6, 7
 _STIRRED = 8  # the last sweep that pushed the car
 _SCRAPED = 9  # 1 once `_scrape` has seen the car
 _HORIZON = 10  # the earliest `horizon` of the car's points
+_PARENT = 11  # another car of its island, or itself if it stands for the island
+_FIRST_POINT = 12  # of the island that it stands for, or −1
 # The stages. Friction's limit comes from a pass without it, which keeps every bound fixed.
 _POSITIONS, _NORMALS, _WITH_FRICTION = range(3)
 
 
 def new_changes(count: int) -> Array:
     """Scratch for `solve`, which leaves it ready for use. The last row is the immovable scenery."""
-    changes = np.zeros((count + 1, _HORIZON + 1))  # no memory is used until a row is
+    changes = np.zeros((count + 1, _FIRST_POINT + 1))  # no memory is used until a row is
     changes[count, _HORIZON] = 1
     return changes
 
@@ -144,12 +146,41 @@ def _apply(table: Array, changes: Array, row: int, dt: float) -> bool:
     return again
 
 
+@inlined
+def _island_of(changes: Array, row: int) -> int:
+    """The car that stands for all those which touch this one, directly or through others."""
+    while changes[row, _PARENT] != row:
+        changes[row, _PARENT] = changes[int(changes[row, _PARENT]), _PARENT]
+        row = int(changes[row, _PARENT])
+    return row
+
+
+@inlined
+def _solve_island(points: Array, changes: Array, first: int) -> None:
+    """Each island stops when it has settled, and stays in the processor's cache until then."""
+    ground = len(changes) - 1
+    for stage in range(3):
+        start = stage * _MOST_SWEEPS + 1
+        for sweep in range(start, start + _MOST_SWEEPS):
+            unsettled, index = False, first
+            while index >= 0:
+                point = point_at(points, index)
+                a, b = int(point.car), int(select(point.other >= 0, point.other, ground))
+                stirred = maximum(changes[a, _STIRRED], changes[b, _STIRRED]) >= sweep - 1
+                if ((sweep == start) | stirred) and _push(point, changes, a, b, stage):
+                    changes[a, _STIRRED], changes[b, _STIRRED] = sweep, sweep * (b != ground)
+                    unsettled = True
+                index = int(point.next)
+            if not unsettled:
+                break
+
+
 @kernel
 def solve(
     table: Table, points: Table, first: int, end: int, dt: float, changes: Table, moved: Ints
 ) -> int:
     """Resolve some points. Lists the cars that it moved, and returns how many."""
-    ground, involved = len(changes) - 1, 0
+    involved = 0
     for index in range(first, end):
         point = point_at(points, index)
         point.shove = point.impulse = point.friction = point.friction_limit = 0.0
@@ -159,23 +190,20 @@ def solve(
                     changes[row, _PER_MASS] = 1 / body_at(table, row).mass
                     changes[row, _PER_INERTIA] = 1 / body_at(table, row).yaw_inertia
                     changes[row, _HORIZON] = 1
+                    changes[row, _PARENT], changes[row, _FIRST_POINT] = row, -1
                     moved[involved] = row
                     involved += 1
                 changes[row, _HORIZON] = minimum(changes[row, _HORIZON], point.horizon)
+        if point.other >= 0:
+            island = _island_of(changes, int(point.car))
+            changes[_island_of(changes, int(point.other)), _PARENT] = island
 
-    for stage in range(3):
-        start = stage * _MOST_SWEEPS + 1
-        for sweep in range(start, start + _MOST_SWEEPS):
-            unsettled = False
-            for index in range(first, end):
-                point = point_at(points, index)
-                a, b = int(point.car), int(select(point.other >= 0, point.other, ground))
-                stirred = maximum(changes[a, _STIRRED], changes[b, _STIRRED]) >= sweep - 1
-                if ((sweep == start) | stirred) and _push(point, changes, a, b, stage):
-                    changes[a, _STIRRED], changes[b, _STIRRED] = sweep, sweep * (b != ground)
-                    unsettled = True
-            if not unsettled:
-                break
+    for back in range(end - first):  # backwards, so that each island's list is in order
+        point = point_at(points, end - 1 - back)
+        island = _island_of(changes, int(point.car))
+        point.next, changes[island, _FIRST_POINT] = changes[island, _FIRST_POINT], end - 1 - back
+    for index in range(involved):
+        _solve_island(points, changes, int(changes[moved[index], _FIRST_POINT]))
 
     for index in range(first, end):
         point = point_at(points, index)
