@@ -92,7 +92,9 @@ def demo(
         ]
         scenario = replace(scenario, clients=tuple(clients), wait_for=cars + (not headless))
         try:
-            server = run_with_clients(scenario, Path(), headless)
+            server = run_with_clients(
+                scenario, Path(), headless, preset=None if vehicle else loaded.vehicle
+            )
         finally:
             if recording.exists():
                 click.echo(f"recording: {recording}")
