@@ -14,6 +14,7 @@ import psutil
 from benchmarks.harness import Missing, Options, stolen_since
 
 BENCHMARKS = (
+    "one_car",
     "ghosts",
     "plugins",
     "rollouts",
@@ -24,6 +25,7 @@ BENCHMARKS = (
     "latency",
     "scaling",
     "environments",
+    "training",
     "clients",
     "grading",
     "web",
@@ -49,6 +51,8 @@ def _spread(values):
 @click.option("--seconds", type=float, default=Options.seconds, help="Of each real-time trial.")
 @click.option("--f1tenth-python", help="An interpreter that can import f110_gym.")
 @click.option("--highway-python", help="An interpreter that can import highway_env.")
+@click.option("--sb3-python", help="One that can import us, stable_baselines3 and highway_env.")
+@click.option("--release", type=Path, help="A checkout of the first release, to compare with.")
 @click.option(
     "--tracks", type=Path, default=Options.tracks, help="Holds f1tenth/Spielberg_map.yaml."
 )

@@ -1,4 +1,4 @@
-"""Environment steps a second under random actions, beside highway-env and f1tenth_gym.
+"""Environment steps a second under random actions, beside CartPole, highway-env and f1tenth_gym.
 
 An environment step is one action of one car. Crashes and the resets after them are included.
 """
@@ -32,9 +32,16 @@ def vector_steps(cars=CARS, **settings):
 
 
 def single_steps(**settings):
-    env = gymnasium.make("simserver/Race-v0", **settings)
+    return _steps_of(gymnasium.make("simserver/Race-v0", **settings), random_actions())
+
+
+def cart_pole_steps():
+    actions = np.random.default_rng(0).integers(2, size=1000).tolist()
+    return _steps_of(gymnasium.make("CartPole-v1"), itertools.cycle(actions))
+
+
+def _steps_of(env, actions):
     env.reset(seed=0)
-    actions = random_actions()
 
     def step():
         if any(env.step(next(actions))[2:4]):
@@ -55,16 +62,17 @@ def f1tenth_steps(options):
 
 
 def measure(options):
-    # racetrack takes three ticks of 1/15 s for each action; the last of ours covers as much time.
-    with_state = {
-        "4,096 cars, defaults": vector_steps,
-        "4,096 cars, state alone": lambda: vector_steps(observations="state"),
-        "4,096 cars, 100 Hz, action repeat 4": lambda: vector_steps(rate=100, action_repeat=4),
-        "one car, defaults": single_steps,
-        "one car, 20 Hz, action repeat 4": lambda: single_steps(rate=20, action_repeat=4),
+    usual = {
+        "`Race-v0`, one car": single_steps,
+        "`make_vec`, 16 cars": lambda: vector_steps(16),
+        "`make_vec`, 4,096 cars": vector_steps,
     }
+    yield from in_turn(options, "env steps/s", usual, {"`CartPole-v1`": cart_pole_steps})
+
+    # racetrack takes three ticks of 1/15 s for each action, and this covers as much time.
+    as_highway = {"one car, 20 Hz, action repeat 4": lambda: single_steps(rate=20, action_repeat=4)}
     highway = {"highway-env racetrack": lambda: highway_steps(options)}
-    yield from in_turn(options, "env steps/s", with_state, highway)
+    yield from in_turn(options, "env steps/s", as_highway, highway)
 
     lidar = {"beams": 1080, "range_max": 30}
     as_f1tenth = {"track": spielberg_map(options), "observations": "lidar", "lidar": lidar}

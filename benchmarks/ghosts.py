@@ -9,8 +9,8 @@ from tests.wire import to_wire
 CARS, TICKS, SPEED, STEER = 1000, 1000, 5.0, 0.1
 
 
-def ours(lateral, threads, track="open"):
-    with served("--track", track, "--rate", 1000, "--lockstep", "--threads", threads) as client:
+def ours(lateral, track):
+    with served("--track", track, "--rate", 1000, "--lockstep", "--threads", 1) as client:
         client.call(
             "spawn", count=CARS, vehicle="f1tenth", lateral=lateral, ghost=True, speed=SPEED
         )
@@ -43,11 +43,9 @@ def slipx_bicycle():
 
 def measure(options):
     trials = {
-        f"1,000 ghosts, `{lateral}`, {threads} thread{'s' * (threads > 1)}": functools.partial(
-            ours, lateral, threads
+        f"1,000 `{lateral}` ghosts on `{track}`, one thread": functools.partial(
+            ours, lateral, track
         )
-        for lateral in ("linear", "coupled")
-        for threads in (2, 1)
+        for lateral, track in (("linear", "circuit"), ("coupled", "circuit"), ("linear", "open"))
     }
-    trials["1,000 ghosts, `linear`, timed on `circuit`"] = lambda: ours("linear", 2, "circuit")
     return in_turn(options, "car-steps/s", trials, {"slipx L1": slipx_bicycle})

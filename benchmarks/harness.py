@@ -20,6 +20,8 @@ class Options:
     seconds: float = 10.0  # of each real-time trial
     f1tenth_python: str | None = None
     highway_python: str | None = None
+    sb3_python: str | None = None
+    release: Path | None = None
     tracks: Path = SHARED_TRACKS
 
 
@@ -77,12 +79,19 @@ def rate_of(action, seconds=1.0):
     return calls / elapsed
 
 
-def peer_figure(*command):
+def peer_figure(*command, **options):
     """Run a script of benchmarks/peers, whose last line is its figure."""
-    done = run(*command, timeout=600)
+    done = run(*command, timeout=600, **options)
     if done.returncode:
         raise Missing((done.stderr.strip() or "it failed").splitlines()[-1])
     return json.loads(done.stdout.splitlines()[-1])
+
+
+def earlier_release(options):
+    """The environment in which a process runs that release, and not this checkout."""
+    if options.release is None:
+        raise Missing("give --release")
+    return {"PYTHONPATH": str(options.release.absolute())}
 
 
 def peer_script(name):

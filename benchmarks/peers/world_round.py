@@ -1,0 +1,22 @@
+"""Rounds a second of commanding, stepping and reading one car, for any release of `World`."""
+
+import time
+
+from simserver import World
+
+world = World("circuit")
+world.spawn("car")
+
+
+def rounds(count):
+    world.reset()
+    began = time.perf_counter()
+    for _ in range(count):
+        world.command("car", steer=0.0, speed=2.0)
+        world.step()
+        world.state("car")
+    return count / (time.perf_counter() - began)
+
+
+rounds(10)
+print(sum(rounds(2000) for _ in range(25)) / 25)
