@@ -1,13 +1,19 @@
-"""ROS's message types, and the topics that carry them, as f1tenth_gym_ros names them."""
+"""ROS message types, and the topics that carry them, with the names of f1tenth_gym_ros."""
 
 import itertools
 import re
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
+from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-EGO, OPPONENT = "ego_racecar", "opp_racecar"
+from clients.ros2.conventions import EGO, OPPONENT
+
 MAP_FRAME = "map"
+MAP_SERVICE, MAP_SERVICE_TYPE = "/map_server/map", "nav_msgs/srv/GetMap"
+MAX_PARTICIPANT_INDEX = 60  # discovery on loopback finds this many ROS processes
 
 # These types have been the same in every release since Foxy.
 TYPES = get_typestore(Stores.ROS2_JAZZY)
@@ -18,6 +24,15 @@ _ACKERMANN_MSGS = {
 }
 for _name, _text in _ACKERMANN_MSGS.items():
     TYPES.register(get_types_from_msg(_text, f"ackermann_msgs/msg/{_name}"))
+TYPES.register(
+    {
+        f"{MAP_SERVICE_TYPE}_Request": TYPES.fielddefs["std_msgs/msg/Empty"],
+        f"{MAP_SERVICE_TYPE}_Response": (
+            [],
+            [("map", (Nodetype.NAME, "nav_msgs/msg/OccupancyGrid"))],
+        ),
+    }
+)
 
 
 class Channel(NamedTuple):
@@ -38,7 +53,38 @@ class Channel(NamedTuple):
 CLOCK = Channel("/clock", "rosgraph_msgs/msg/Clock")
 MAP = Channel("/map", "nav_msgs/msg/OccupancyGrid", latched=True)
 TF = Channel("/tf", "tf2_msgs/msg/TFMessage")
+TF_STATIC = Channel("/tf_static", TF.type, latched=True)
+PAUSE = Channel("/pause_sim", "std_msgs/msg/Bool")
 
+_POSE, _POSE_WITH_COVARIANCE = (
+    "geometry_msgs/msg/PoseStamped",
+    "geometry_msgs/msg/PoseWithCovarianceStamped",
+)
+# The topics of a car. By default, each is /NAMESPACE/KEY.
+CAR_TOPICS = {
+    "scan": "sensor_msgs/msg/LaserScan",
+    "imu": "sensor_msgs/msg/Imu",
+    "gps": "sensor_msgs/msg/NavSatFix",
+    "gps_velocity": "geometry_msgs/msg/TwistWithCovarianceStamped",
+    "cones": "sensor_msgs/msg/PointCloud2",
+    "wheel_odom": "nav_msgs/msg/Odometry",
+    "wheel_speeds": "sensor_msgs/msg/JointState",
+    "odom": "nav_msgs/msg/Odometry",
+    "opp_odom": "nav_msgs/msg/Odometry",
+    "collision": "std_msgs/msg/Bool",
+    "lap_count": "std_msgs/msg/Int32",
+    "lap_time": "std_msgs/msg/Float32",
+    "drive": "ackermann_msgs/msg/AckermannDriveStamped",
+    "cmd_vel": "geometry_msgs/msg/Twist",
+    "initialpose": _POSE_WITH_COVARIANCE,
+}
+# An input also takes this second type, once a node publishes it on the same topic.
+SECOND_TYPES = {
+    CAR_TOPICS["drive"]: "ackermann_msgs/msg/AckermannDrive",
+    CAR_TOPICS["cmd_vel"]: "geometry_msgs/msg/TwistStamped",
+    _POSE: _POSE_WITH_COVARIANCE,
+    _POSE_WITH_COVARIANCE: _POSE,
+}
 _SPECIAL_TOPICS = {
     (EGO, "scan"): "/scan",
     (EGO, "drive"): "/drive",
@@ -46,26 +92,37 @@ _SPECIAL_TOPICS = {
     (EGO, "initialpose"): "/initialpose",
     (OPPONENT, "scan"): "/opp_scan",
     (OPPONENT, "drive"): "/opp_drive",
+    (OPPONENT, "initialpose"): "/goal_pose",
 }
 
 
 class CarChannels:
-    def __init__(self, namespace: str) -> None:
-        def channel(word: str, type_name: str) -> Channel:
-            topic = _SPECIAL_TOPICS.get((namespace, word), f"/{namespace}/{word}")
-            return Channel(topic, type_name)
+    """A car's channels, by the keys of CAR_TOPICS. `renamed` gives other topics for some keys."""
 
-        self.scan = channel("scan", "sensor_msgs/msg/LaserScan")
-        self.imu = channel("imu", "sensor_msgs/msg/Imu")
-        self.odom = channel("odom", "nav_msgs/msg/Odometry")
-        self.opp_odom = channel("opp_odom", "nav_msgs/msg/Odometry")
-        self.drive = channel("drive", "ackermann_msgs/msg/AckermannDriveStamped")
-        self.cmd_vel = channel("cmd_vel", "geometry_msgs/msg/Twist")
-        self.place = (
-            Channel("/goal_pose", "geometry_msgs/msg/PoseStamped")
-            if namespace == OPPONENT
-            else channel("initialpose", "geometry_msgs/msg/PoseWithCovarianceStamped")
-        )
+    def __init__(self, namespace: str, renamed: Mapping[str, Sequence[str]] | None = None) -> None:
+        self._namespace, self.renamed = namespace, renamed or {}
+
+    def __getitem__(self, key: str) -> list[Channel]:
+        usual = _SPECIAL_TOPICS.get((self._namespace, key), "/" + prefixed(self._namespace, key))
+        return [
+            # RViz sends a goal without a covariance.
+            Channel(topic, _POSE if key == "initialpose" and "goal" in topic else CAR_TOPICS[key])
+            for topic in self.renamed.get(key, [usual])
+        ]
+
+
+def prefixed(namespace: str, name: str) -> str:
+    return f"{namespace}/{name}" if namespace else name
+
+
+@cache
+def type_hash(ros_type: str) -> str:
+    return TYPES.hash_rihs01(ros_type)
+
+
+def dds_type_name(ros_type: str) -> str:
+    package, kind, name = ros_type.split("/")
+    return f"{package}::{kind}::dds_::{name}_"
 
 
 def default_car_names(count: int) -> list[str]:
@@ -73,14 +130,14 @@ def default_car_names(count: int) -> list[str]:
 
 
 class Namespaces:
-    """A legal ROS name for each car: no `-`, no run of `_`, and no two alike."""
+    """A legal and unique ROS name for each car. ROS allows no `-`, and no `__`."""
 
-    def __init__(self) -> None:
-        self._given: dict[str, str] = {}
-        self._taken: set[str] = set()
+    def __init__(self, chosen: Mapping[str, str] | None = None) -> None:
+        self._given = dict(chosen or {})
+        self._taken = set(self._given.values())
 
     def assign(self, cars: list[str]) -> dict[str, str]:
-        # A name that is legal as it stands has the first right to itself.
+        # Cars whose names are already legal go first, so that they keep their names.
         for car in sorted(cars, key=lambda car: _legal(car) != car):
             if car not in self._given:
                 numbered = (f"{_legal(car).rstrip('_')}_{n}" for n in itertools.count(2))

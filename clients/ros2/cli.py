@@ -4,24 +4,25 @@ import contextlib
 import importlib.util
 import logging
 import math
-from collections import Counter
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from clients.ros2.cars import claim_race_cars, take_cars
+from clients.ros2.conventions import convention_options
 from clients.sdk import Car, ServerEnded, Simulation, UserError
 from clients.sdk.options import ServerOptions, server_options
 from protocol.cli.extras import require
-from protocol.errors import quoted
-from protocol.wire.cars import CarSpec
-from protocol.wire.codec import convert
 from protocol.wire.sensors import ScanSettings
-from protocol.wire.values import Pose
+
+if TYPE_CHECKING:
+    from clients.ros2.bridge import Bridge
 
 log = logging.getLogger(__name__)
 
-_SCAN = ScanSettings(mount=(0.275, 0.0, 0.0))  # that of f1tenth_gym_ros
-_MOST_CARS_LISTED = 8
+_SCAN = ScanSettings(mount=(0.275, 0.0, 0.0))  # as in f1tenth_gym_ros
+_MAX_CARS_LISTED = 8
 _NO_CYCLONEDDS = (
     "the bridge needs cyclonedds, which has no wheel for Linux on ARM or for Python 3.14. "
     "There, build the Cyclone DDS 11 library and set CYCLONEDDS_HOME to its folder first. "
@@ -55,39 +56,57 @@ def _seconds(_context: click.Context, _option: click.Parameter, value: float | N
     help="Once for each car.  [default: the grid]",
 )
 @click.option("--watch", multiple=True, metavar="CAR", help="Also publish this car's odometry.")
-@click.option("--beams", default=_SCAN.beams, help="Of the scan.")
+@click.option("--beams", default=_SCAN.beams, help="The number of beams in a scan.")
 @click.option("--fov", default=_SCAN.fov, help="The scan's field of view, in rad.")
-@click.option("--range-max", default=_SCAN.range_max, help="The scan's reach, in m.")
+@click.option("--range-max", default=_SCAN.range_max, help="The scan's range, in m.")
 @click.option("--scan-rate", default=_SCAN.rate, help="In Hz.")
 @click.option("--scan-noise", default=_SCAN.noise, help="In m.")
 @click.option("--scan-offset", default=_SCAN.mount[0], help="Ahead of base_link, in m.")
 @click.option(
-    "--miss",
-    type=click.Choice(["max", "inf"]),
-    default="max",
-    help="What a beam with no return reads: the reach, as in f1tenth_gym_ros, or REP-117's +inf.",
+    "--sensor",
+    "sensors",
+    multiple=True,
+    metavar="KIND[.KEY=VALUE]",
+    help="Add a sensor, such as gps or cones, or change a setting, such as odom.noise=0.05.",
 )
+@click.option(
+    "--namespace",
+    "namespaces",
+    multiple=True,
+    help="The prefix of topics and frames, once for each car; / for none.  [default: its name]",
+)
+@click.option(
+    "--topic",
+    "topics",
+    type=(str, str, str),
+    multiple=True,
+    metavar="CAR KEY TOPIC",
+    help="Rename a topic, such as: ego_racecar drive /vesc/drive.",
+)
+@convention_options
+@click.option("--map/--no-map", "has_map", default=True, help="Publish and serve the map.")
 @click.option(
     "--cmd-vel",
     type=click.Choice(["sign", "yaw-rate"]),
-    default="sign",
-    help="What angular.z means: ±0.3 rad of steering, as in f1tenth_gym_ros, or rad/s.",
+    help="What angular.z means: ±0.3 rad of steering, as in f1tenth_gym_ros, or rad/s.  "
+    "[default: sign in a Twist, yaw-rate in a TwistStamped]",
 )
 @click.option(
     "--command-timeout",
     type=float,
     callback=_seconds,
     metavar="SECONDS",
-    help="How long a command holds; may be inf.  [default: while its publisher lives]",
+    help="How long a command holds; may be inf.  [default: while its publisher exists]",
 )
 @click.option(
+    "--answer-timeout",
     "--patience",
     default=1.0,
     callback=_seconds,
     metavar="SECONDS",
     help="How long lockstep waits for the answer to a scan.",
 )
-@click.option("--wall-clock", is_flag=True, help="Stamp with this machine's time, not simulated.")
+@click.option("--wall-clock/--sim-time", help="Stamp with this machine's time, or simulated time.")
 @click.option(
     "--domain", type=click.IntRange(0, 232), default=0, envvar="ROS_DOMAIN_ID", show_envvar=True
 )
@@ -96,80 +115,85 @@ def _seconds(_context: click.Context, _option: click.Parameter, value: float | N
 def ros2(server: ServerOptions, **flags: Any) -> None:
     """Bridge the server to ROS 2, with the topics of f1tenth_gym_ros."""
     require("rosbags", "ros")
+    from clients.ros2 import flags as check
     from clients.ros2.bridge import Bridge, Options
+    from clients.ros2.catalog import PAUSE
 
-    names = _car_names(flags["cars"], flags["names"], flags["poses"], flags["watch"])
-    scan = {key: flags[key] for key in ("beams", "fov", "range_max")} | {
-        "rate": flags["scan_rate"],
-        "noise": flags["scan_noise"],
-        "mount": (flags["scan_offset"], 0, 0),
-    }
-    sensors = {"scan": convert(scan, ScanSettings), "imu": {}}
-    options = Options(
-        watched=flags["watch"],
-        miss_is_infinite=flags["miss"] == "inf",
-        twist_is_yaw_rate=flags["cmd_vel"] == "yaw-rate",
-        wall_clock=flags["wall_clock"],
-        command_timeout=flags["command_timeout"],
-        patience=flags["patience"],
-    )
+    names, sensors = check.car_names(flags), check.sensor_settings(flags)
+    namespaces = check.namespaces(flags["namespaces"])
+    topics = check.renamed_topics(flags["topics"], [*names, *flags["watch"]])
     if importlib.util.find_spec("cyclonedds") is None:
         raise UserError(_NO_CYCLONEDDS)
     from clients.ros2.dds import Node
 
     with contextlib.suppress(KeyboardInterrupt, ServerEnded), server.connect("ros2") as sim:
-        poses = dict(zip(names, flags["poses"], strict=False))
-        cars = take_cars(sim, names, poses, flags["vehicle"], sensors)
+        cars = _get_cars(sim, names, sensors, flags)
+        # A race's car has the organiser's name, but ROS knows it by the usual one.
+        aliases = {
+            name: car.name for name, car in zip(names, cars, strict=True) if name != car.name
+        }
+        same = ("miss_is_infinite", "odom_frame", "rear_axle", "wall_clock", "has_map")
+        options = Options(
+            **{key: flags[key] for key in (*same, "command_timeout")},
+            watched=flags["watch"],
+            twist_is_yaw_rate=flags["cmd_vel"] and flags["cmd_vel"] == "yaw-rate",
+            patience=flags["answer_timeout"],
+            namespaces={car: name for name, car in aliases.items()}
+            | dict(zip((car.name for car in cars), namespaces, strict=False)),
+            topics={aliases.get(name, name): each for name, each in topics.items()},
+        )
         with contextlib.closing(Node(flags["domain"], flags["network"])) as node:
             bridge = Bridge(sim, node, cars, options)
-            for name in names[:_MOST_CARS_LISTED]:
-                each = bridge.cars[name].channels
-                log.info("%s: %s, %s, %s", name, each.scan.topic, each.odom.topic, each.drive.topic)
-            log.info(
-                "bridging to ROS domain %d on %s; stamps are %s",
-                flags["domain"],
-                "the network" if flags["network"] else "this machine only",
-                "wall-clock time" if options.wall_clock else "simulated time (use_sim_time)",
-            )
+            node.on_message(PAUSE, partial(_pause, server))
+            _describe(bridge, sim, flags)
             bridge.run()
 
 
-def take_cars(
-    sim: Simulation,
-    names: list[str],
-    poses: dict[str, Pose],
-    vehicle: str | None,
-    sensors: dict[str, Any],
+def _get_cars(
+    sim: Simulation, names: list[str], sensors: dict[str, Any], flags: dict[str, Any]
 ) -> list[Car]:
-    """Spawn each car, or claim it as it is if a scenario has placed one of that name."""
-    present = {car.name: car for car in sim.world_cars().cars}
-    cars = []
-    for name in names:
-        if name not in present:
-            cars.append(sim.spawn(name, vehicle, pose=poses.get(name), sensors=sensors))
-            continue
-        if owner := present[name].owner:
-            raise UserError(f"{quoted(owner)} drives {name} already; choose another with --name")
-        if "scan" not in present[name].sensors:
-            raise UserError(f"{name} has no scanner; in its scenario, add `sensors.scan = {{}}`")
-        log.info("%s is there already, and keeps its own vehicle and sensors", name)
-        cars.append(sim.claim(name))
-        if name in poses:
-            cars[-1].teleport(poses[name])
+    if flags["watch"] and sim.server.visibility == "sensors":
+        raise UserError("--watch cannot work here: this race hides the other cars from a driver")
+    wants_any_car = sim.server.race and not (flags["names"] or flags["poses"])
+    cars = claim_race_cars(sim, len(names)) if wants_any_car else []
+    if not cars:
+        poses = dict(zip(names, flags["poses"], strict=False))
+        # With a sample at every tick, there is a transform at the time of every scan.
+        sensors["odom"].setdefault("rate", round(1 / sim.dt, 6))
+        cars = take_cars(sim, names, poses, flags["vehicle"], sensors, flags["rear_axle"])
+    for car in cars:
+        if flags["odom_frame"] and "odom" not in car.info.sensors:
+            remedy = "in its scenario, add `sensors.odom = {}`"
+            raise UserError(f"--tf odom needs odometry, and {car.name} has none; {remedy}")
     return cars
 
 
-def _car_names(
-    count: int | None, given: tuple[str, ...], poses: tuple[Pose, ...], watched: tuple[str, ...]
-) -> list[str]:
-    from clients.ros2.catalog import default_car_names
+def _pause(server: ServerOptions, message: Any) -> None:
+    """It has its own connection, because the main one waits in `step` during a pause."""
+    try:
+        with server.connect("ros2-pause") as sim:
+            sim.call("pause" if message.data else "resume")
+    except UserError as error:
+        log.warning("ignored /pause_sim: %s", error)
 
-    needed = max(len(given), len(poses), 1)
-    if count is not None and count < needed:
-        raise UserError(f"--cars is {count}, but --name or --pose is given {needed} times")
-    names = [*given, *default_car_names(count or needed)[len(given) :]]
-    for name, uses in Counter([*names, *watched]).items():
-        convert({"name": name}, CarSpec)
-        if uses > 1:
-            raise UserError(f"two cars are named {name}; give each --name and --watch its own")
-    return names
+
+def _describe(bridge: "Bridge", sim: Simulation, flags: dict[str, Any]) -> None:
+    for name, car in list(bridge.cars.items())[:_MAX_CARS_LISTED]:
+        keys = [kind for kind in ("scan", "cones", "gps") if kind in car.sensor_outputs]
+        listed = [car.channels[key][0].topic for key in (*keys, "odom", "drive")]
+        log.info("%s: %s", name, ", ".join(listed))
+    if sim.server.visibility == "sensors":
+        log.info("this race hides the true pose, so odometry and /tf come from the `odom` sensor")
+    log.info("a node needs ROS_DOMAIN_ID=%d", flags["domain"])
+    if not flags["network"]:
+        log.info(
+            "if it finds no topics, set ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST in its shell (on "
+            "Humble, ROS_LOCALHOST_ONLY=1) and run `ros2 daemon stop`; for a node on another "
+            "machine, or in a container with its own network, start the bridge with --network"
+        )
+    log.info(
+        "bridging to ROS domain %d on %s; stamps are %s",
+        flags["domain"],
+        "the network" if flags["network"] else "this machine only",
+        "wall-clock time" if flags["wall_clock"] else "simulated time (use_sim_time:=true)",
+    )

@@ -1,17 +1,26 @@
-"""ROS topics over Cyclone DDS, by the conventions of ROS's own middleware layer."""
+"""A ROS node on Cyclone DDS. It follows the conventions of ROS's own middleware layer."""
 
 import logging
 import math
 import os
 import struct
-from functools import cache
+import threading
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from cyclonedds import core, domain, idl, pub, sub, topic
+from cyclonedds import builtin, core, domain, pub, sub, topic
 from cyclonedds.core import Policy, Qos
-from rosbags.interfaces import Nodetype
 
-from clients.ros2.catalog import TYPES, Channel
+from clients.ros2 import graph
+from clients.ros2.catalog import (
+    MAX_PARTICIPANT_INDEX,
+    SECOND_TYPES,
+    Channel,
+    dds_type_name,
+    type_hash,
+)
+from clients.ros2.dds_types import packed_type
+from clients.ros2.service import ConstantService
 from protocol.errors import UserError
 from protocol.recording.records import NS
 
@@ -22,16 +31,21 @@ log = logging.getLogger(__name__)
 _ALWAYS = """
 <Compatibility><IgnoreTypeInformation>1.15</IgnoreTypeInformation></Compatibility>
 <Internal><WriterLingerDuration>0 s</WriterLingerDuration></Internal>"""
-_LOOPBACK_ONLY = """
+# A node in a default shell announces itself only by multicast, which we do not hear. So we keep
+# announcing ourselves to every port that such a node can have.
+_LOOPBACK_ONLY = f"""
 <General>
   <Interfaces><NetworkInterface address="127.0.0.1"/></Interfaces>
   <AllowMulticast>false</AllowMulticast>
 </General>
 <Discovery>
   <ParticipantIndex>auto</ParticipantIndex>
-  <MaxAutoParticipantIndex>60</MaxAutoParticipantIndex>
-  <Peers><Peer address="127.0.0.1"/></Peers>
+  <MaxAutoParticipantIndex>{MAX_PARTICIPANT_INDEX}</MaxAutoParticipantIndex>
+  <SPDPInterval>1 s</SPDPInterval>
+  <Peers><Peer address="127.0.0.1" PruneDelay="inf"/></Peers>
 </Discovery>"""
+_BACKGROUND_PERIOD = 0.05  # s
+_ANY_SAMPLE = core.SampleState.Any | core.ViewState.Any | core.InstanceState.Any
 
 
 def configuration(network: bool) -> str:
@@ -48,16 +62,19 @@ class Heard(NamedTuple):
 
 
 class Inbox:
+    """One subscription. It has a DDS reader for each message type that it takes."""
+
     def __init__(self, channel: Channel, reader: Any) -> None:
-        self._channel, self._reader = channel, reader
+        self.readers = [(channel, reader)]
 
     def take(self) -> list[Heard]:
         """What has arrived since the last call, oldest first."""
-        try:
-            samples = self._reader.take(self._channel.depth)
-        except (struct.error, ValueError, IndexError):
-            log.warning("ignored a message on %s that is no %s", *self._channel[:2])
-            return []
+        samples = []
+        for channel, reader in self.readers:
+            try:
+                samples += reader.take(channel.depth)
+            except (struct.error, ValueError, IndexError):
+                log.warning("ignored a message on %s that is not a valid %s", *channel[:2])
         return [
             Heard(sample, sample.sample_info.publication_handle)
             for sample in samples
@@ -65,89 +82,115 @@ class Inbox:
         ]
 
     def has_publisher(self, publisher: int) -> bool:
-        # The binding gives these handles signed, and a sample's unsigned.
-        return any(each % 2**64 == publisher for each in self._reader.get_matched_publications())
+        # The binding gives these handles as signed numbers, and a sample's as unsigned.
+        handles = (each for _, reader in self.readers for each in reader.get_matched_publications())
+        return any(each % 2**64 == publisher for each in handles)
 
 
 class Node:
+    """Its own threads answer discovery and services, even while the world is paused."""
+
     def __init__(self, domain_id: int, network: bool) -> None:
         try:
             self._domain = domain.Domain(domain_id, configuration(network))
-            self._participant = domain.DomainParticipant(domain_id)
+            # ROS ignores a participant that names no security enclave.
+            qos = Qos(Policy.Userdata(b"enclave=/;"))
+            self._participant = domain.DomainParticipant(domain_id, qos)
         except (core.DDSException, UnicodeEncodeError) as error:
             advice = "check CYCLONEDDS_URI" if network else "try another --domain"
             raise UserError(f"cannot join ROS domain {domain_id}: {error}; {advice}") from None
+        self._domain_id, self._network = domain_id, network
         self._writers: dict[Channel, Any] = {}
-        self._news = core.WaitSet(self._participant)
+        self._arrivals = core.WaitSet(self._participant)
+        self._graph = graph.Announcer(
+            self._participant, pub.DataWriter(*self._endpoint(graph.DISCOVERY, prefix=""))
+        )
+        self._publications = builtin.BuiltinDataReader(
+            self._participant, builtin.BuiltinTopicDcpsPublication
+        )
+        self._published: set[tuple[str, str]] = set()  # the DDS topics and types seen so far
+        self._second_types: list[tuple[Channel, Inbox]] = []  # that nobody publishes yet
+        self._services: list[ConstantService] = []
+        self._closing = threading.Event()
+        self._threads: list[threading.Thread] = []
+        self._repeat(self._follow_graph, _BACKGROUND_PERIOD)
 
     def advertise(self, channel: Channel) -> None:
         if channel not in self._writers:
             self._writers[channel] = pub.DataWriter(*self._endpoint(channel))
+            self._graph.writers.append(self._writers[channel].guid.bytes)
 
     def is_wanted(self, channel: Channel) -> bool:
         return bool(self._writers[channel].get_publication_matched_status().current_count)
 
     def publish(self, channel: Channel, message: Any) -> None:
-        self._writers[channel].write(_packed_type(channel.type)(channel.serialize(message)))
+        self._writers[channel].write(packed_type(channel.type)(channel.serialize(message)))
 
     def subscribe(self, channel: Channel) -> Inbox:
-        reader = sub.DataReader(*self._endpoint(channel))
-        anything = core.SampleState.Any | core.ViewState.Any | core.InstanceState.Any
-        self._news.attach(core.ReadCondition(reader, anything))
-        return Inbox(channel, reader)
+        inbox = Inbox(channel, self._reader(channel, ends_wait=not channel.latched))
+        if channel.type in SECOND_TYPES:
+            self._second_types.append((channel._replace(type=SECOND_TYPES[channel.type]), inbox))
+        return inbox
+
+    def on_message(self, channel: Channel, callback: Callable[[Any], object]) -> None:
+        """Call `callback` with each message, in a thread of its own."""
+        inbox = Inbox(channel, self._reader(channel, ends_wait=False))
+        self._repeat(lambda: [callback(each.message) for each in inbox.take()], _BACKGROUND_PERIOD)
+
+    def serve(self, name: str, type_name: str, reply: bytes) -> None:
+        """Answer each request to a service with the same serialized response."""
+        service = ConstantService(name, type_name, reply, self._domain_id, self._network)
+        self._services.append(service)
+        self._graph.readers.append(service.reader_guid)
+        self._graph.writers.append(service.writer_guid)
+        self._repeat(service.poll, 0)
 
     def wait(self, seconds: float) -> None:
-        """Return as soon as any inbox holds something. Signals wait too, so keep it short."""
-        self._news.wait(math.ceil(seconds * NS))
+        """Return as soon as a command arrives. It also delays Ctrl-C, so keep `seconds` short."""
+        self._arrivals.wait(math.ceil(seconds * NS))
 
     def close(self) -> None:
-        """Tell the other nodes that we have gone. Cyclone's objects have no other way to close."""
-        self._participant.__del__()
+        """Tell the other nodes that we have gone."""
+        self._closing.set()
+        for thread in self._threads:
+            thread.join(1.0)
+        for service in self._services:
+            service.close()
+        self._participant.__del__()  # Cyclone's objects have no other way to close
 
-    def _endpoint(self, channel: Channel) -> tuple[Any, Any, Any]:
-        history = Policy.History.KeepLast(channel.depth)
+    def _repeat(self, task: Callable[[], object], period: float) -> None:
+        def run() -> None:
+            while not self._closing.wait(period):
+                task()
+
+        self._threads.append(threading.Thread(target=run, daemon=True))
+        self._threads[-1].start()
+
+    def _follow_graph(self) -> None:
+        """Second types wait for a publisher, because `ros2 topic echo` refuses a topic with two."""
+        while found := self._publications.take(100):
+            self._published.update((each.topic_name, each.type_name) for each in found)
+        for channel, inbox in list(self._second_types):
+            if ("rt" + channel.topic, dds_type_name(channel.type)) in self._published:
+                self._second_types.remove((channel, inbox))
+                inbox.readers.append((channel, self._reader(channel, ends_wait=True)))
+        self._graph.update()
+
+    def _reader(self, channel: Channel, ends_wait: bool) -> Any:
+        participant, named, qos = self._endpoint(channel)
+        reader = sub.DataReader(participant, named, Qos(Policy.IgnoreLocal.Participant, base=qos))
+        self._graph.readers.append(reader.guid.bytes)
+        if ends_wait:
+            self._arrivals.attach(core.ReadCondition(reader, _ANY_SAMPLE))
+        return reader
+
+    def _endpoint(self, channel: Channel, prefix: str = "rt") -> tuple[Any, Any, Any]:
         qos = Qos(
             Policy.Reliability.Reliable(max_blocking_time=NS // 10),
             Policy.Durability.TransientLocal if channel.latched else Policy.Durability.Volatile,
-            history,
+            Policy.History.KeepLast(channel.depth),
             Policy.DataRepresentation(use_cdrv0_representation=True),
-            Policy.Userdata(f"typehash={TYPES.hash_rihs01(channel.type)};".encode()),
+            Policy.Userdata(f"typehash={type_hash(channel.type)};".encode()),
         )
-        named = topic.Topic(self._participant, "rt" + channel.topic, _packed_type(channel.type))
+        named = topic.Topic(self._participant, prefix + channel.topic, packed_type(channel.type))
         return self._participant, named, qos
-
-
-@cache
-def _packed_type(name: str) -> Any:
-    """The DDS type of a topic. It is read as a struct, but written from bytes that rosbags has
-    packed, since Cyclone would pack each beam of a scan and each cell of a map in Python."""
-    kind = _struct_type(name)
-
-    class Packed:
-        __idl__ = kind.__idl__
-        deserialize, deserialize_key = kind.deserialize, kind.deserialize_key
-
-        def __init__(self, cdr: bytes) -> None:
-            self._cdr = cdr
-
-        def serialize(self, **_options: object) -> bytes:
-            return self._cdr
-
-    return Packed
-
-
-@cache
-def _struct_type(name: str) -> Any:
-    package, _, short = name.split("/")
-    fields = {field: _field_type(kind) for field, kind in TYPES.fielddefs[name][1]}
-    return idl.make_idl_struct(short, f"{package}::msg::dds_::{short}_", fields)
-
-
-def _field_type(description: Any) -> Any:
-    kind, details = description
-    if kind == Nodetype.NAME:
-        return _struct_type(details)
-    if kind == Nodetype.BASE:
-        return str if details[0] == "string" else getattr(idl.types, details[0])
-    item = _field_type(details[0])
-    return idl.types.array[item, details[1]] if kind == Nodetype.ARRAY else idl.types.sequence[item]

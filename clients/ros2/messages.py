@@ -1,34 +1,26 @@
-"""Our messages as ROS's, for the bridge and for bags alike. Times are in nanoseconds."""
+"""One car's topics and frames, for the bridge and for bags. Times are in nanoseconds."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from clients.ros2.catalog import MAP_FRAME, TYPES, CarChannels
-from clients.ros2.occupancy import Grid
-from protocol.constants import GRAVITY
+from clients.ros2 import basic_messages, sensor_messages
+from clients.ros2.basic_messages import header, make, transform
+from clients.ros2.catalog import MAP_FRAME, TF, CarChannels, Channel, prefixed
+from clients.ros2.conventions import Conventions, moved
 from protocol.recording.records import NS
+from protocol.wire import sensors
 from protocol.wire.codec import convert
 from protocol.wire.messages import CarInfo
-from protocol.wire.sensors import Imu, Scan, Sensors
 from protocol.wire.values import Pose
 
-_ZEROS_3X3, _ZEROS_6X6 = np.zeros(9), np.zeros(36)  # covariances that are not stated
-_NOT_MEASURED = np.array([-1.0, *[0.0] * 8])
-_NO_INTENSITIES = np.empty(0, np.float32)
-
-
-def _type(package: str, name: str) -> Any:
-    return TYPES.types[f"{package}/msg/{name}"]
-
-
-_Time, _Header = _type("builtin_interfaces", "Time"), _type("std_msgs", "Header")
-_Vector, _Quaternion = _type("geometry_msgs", "Vector3"), _type("geometry_msgs", "Quaternion")
+_SENSOR_FRAMES = {"scan": "laser", "imu": "imu", "gps": "gps", "cones": "cone_sensor"}
+_SIDES = {"front_left": 1, "front_right": -1}
 
 
 class Motion(NamedTuple):
-    """What ROS is told of a car's state."""
+    """The part of a car's state that ROS gets. A race may hide the pose and the velocity."""
 
     x: float
     y: float
@@ -37,113 +29,157 @@ class Motion(NamedTuple):
     vy: float
     yaw_rate: float
     steer: float
+    contact: bool = False
+    laps: int = 0
+    last_lap: float | None = None
 
     @classmethod
     def of(cls, state: object) -> "Motion":
         return cls(*(getattr(state, field) for field in cls._fields))
 
+    @property
+    def is_hidden(self) -> bool:
+        return self.x is None
+
+
+class Output(NamedTuple):
+    """A channel, and the function that makes its message from a sample and a time."""
+
+    channel: Channel
+    build: Callable[[Any, int], Any]
+
 
 class CarMessages:
-    """One car's messages. Its `base_link` is its centre of gravity, at ground level."""
-
-    def __init__(self, namespace: str, car: CarInfo, params: dict[str, Any]) -> None:
-        self.namespace = namespace
-        self.channels = CarChannels(namespace)
-        self.sensors = convert(car.sensors, Sensors)
-        self._base = f"{namespace}/base_link"
+    def __init__(
+        self,
+        namespace: str,
+        car: CarInfo,
+        params: dict[str, Any],
+        conventions: Conventions | None = None,
+        renamed: dict[str, list[str]] | None = None,
+    ) -> None:
+        self.namespace, self._params = namespace, params
+        self._conventions = conventions = conventions or Conventions()
+        self.channels = CarChannels(namespace, renamed)
+        # ROS has no message for a plug-in's sensor.
+        known = car.sensors.keys() & sensors.Sensors.__struct_fields__
+        self.sensors = convert({kind: car.sensors[kind] for kind in known}, sensors.Sensors)
+        self.uses_odom_frame = conventions.odom_frame and self.sensors.odom is not None
+        self.base_offset: float = params["cg_to_rear"] if conventions.rear_axle else 0.0  # m behind
+        self._base = self._frame("base_link")
         mounts: dict[str, Pose] = {"rear_axle": (-params["cg_to_rear"], 0.0, 0.0)}
-        for frame, sensor in (("laser", self.sensors.scan), ("imu", self.sensors.imu)):
-            if sensor is not None:
-                mounts[frame] = sensor.mount
-        self._mounts = {f"{namespace}/{frame}": _transform(*at) for frame, at in mounts.items()}
+        for kind, frame in _SENSOR_FRAMES.items():
+            if kind in known:
+                mounts[frame] = getattr(self.sensors, kind).mount
+        self._mounts = {
+            self._frame(frame): (x + self.base_offset, y, yaw)
+            for frame, (x, y, yaw) in mounts.items()
+        }
 
     def odometry(self, motion: Motion, time: int) -> Any:
-        twist = _type("geometry_msgs", "Twist")(
-            _Vector(motion.vx, motion.vy, 0.0), _Vector(0.0, 0.0, motion.yaw_rate)
+        """The true pose and velocity of base_link."""
+        vy = motion.vy - motion.yaw_rate * self.base_offset
+        velocity = basic_messages.twist(motion.vx, vy, motion.yaw_rate)
+        return basic_messages.odometry(
+            time, MAP_FRAME, self._base, self._true_pose(motion), velocity
         )
-        return _type("nav_msgs", "Odometry")(
-            _header(time, MAP_FRAME),
-            self._base,
-            _type("geometry_msgs", "PoseWithCovariance")(_pose(*motion[:3]), _ZEROS_6X6),
-            _type("geometry_msgs", "TwistWithCovariance")(twist, _ZEROS_6X6),
-        )
+
+    def wheel_odometry(self, sample: sensors.Odom, time: int) -> Any:
+        """The drifting pose and velocity of base_link."""
+        assert self.sensors.odom is not None
+        front, rear = self._params["cg_to_front"], self._params["cg_to_rear"]
+        ahead = rear - self.base_offset
+        velocity = sensor_messages.odom_twist(sample, self.sensors.odom, front + rear, ahead)
+        pose = self._odom_pose(sample)
+        return basic_messages.odometry(time, self._frame("odom"), self._base, pose, velocity)
 
     def transforms(self, motion: Motion, time: int) -> list[Any]:
-        stamped, base = _type("geometry_msgs", "TransformStamped"), _header(time, self._base)
-        # f1tenth_gym_ros's robot model leaves these two joints for the simulator to turn.
-        wheels = [f"{self.namespace}/front_{side}" for side in ("left", "right")]
-        steered = _transform(0.0, 0.0, motion.steer)
+        """All but the hinges, and odom → base_link, which goes with the odometry's samples."""
+        frames = [transform(time, self._base, *each) for each in self._mounts.items()]
+        for wheel in map(self._frame, _SIDES):
+            steered = (0.0, 0.0, motion.steer)
+            frames.append(transform(time, f"{wheel}_hinge", f"{wheel}_wheel", steered))
+        if self.uses_odom_frame or motion.is_hidden:
+            return frames
+        return [transform(time, MAP_FRAME, self._base, self._true_pose(motion)), *frames]
+
+    def hinges(self, time: int) -> list[Any]:
+        """The fixed transforms from base_link to the points that the front wheels turn about."""
+        x = self._params["cg_to_front"] + self.base_offset
+        y = (self._params.get("track_width") or self._params["width"]) / 2
         return [
-            stamped(_header(time, MAP_FRAME), self._base, _transform(*motion[:3])),
-            *(stamped(base, frame, mount) for frame, mount in self._mounts.items()),
-            *(stamped(_header(time, f"{each}_hinge"), f"{each}_wheel", steered) for each in wheels),
+            transform(time, self._base, self._frame(f"{wheel}_hinge"), (x, side * y, 0.0))
+            for wheel, side in _SIDES.items()
         ]
 
-    def scan(self, scan: Scan, time: int, miss_is_infinite: bool) -> Any:
-        ranges = scan.ranges if miss_is_infinite else np.minimum(scan.ranges, scan.range_max)
-        return _type("sensor_msgs", "LaserScan")(
-            header=_header(time, f"{self.namespace}/laser"),
-            angle_min=scan.angle_min,
-            angle_max=scan.angle_min + (len(ranges) - 1) * scan.angle_increment,
-            angle_increment=scan.angle_increment,
-            time_increment=0.0,  # all beams are cast at one instant
-            scan_time=1 / self.sensors.scan.rate if self.sensors.scan else 0.0,
-            range_min=scan.range_min,
-            range_max=scan.range_max,
-            ranges=ranges.astype(np.float32, copy=False),
-            intensities=_NO_INTENSITIES,
+    @cached_property
+    def status_outputs(self) -> list[Output]:
+        """They take a Motion."""
+
+        def lap_time(motion: Motion, _time: int) -> Any:
+            seconds = motion.last_lap or 0.0
+            return make("std_msgs/Float32", 0.0 if math.isnan(seconds) else seconds)
+
+        return self._outputs(
+            collision=lambda motion, _time: make("std_msgs/Bool", bool(motion.contact)),
+            lap_count=lambda motion, _time: make("std_msgs/Int32", int(motion.laps)),
+            lap_time=lap_time,
         )
 
-    def imu(self, imu: Imu, time: int) -> Any:
-        return _type("sensor_msgs", "Imu")(
-            header=_header(time, f"{self.namespace}/imu"),
-            orientation=_rotation(0.0),
-            orientation_covariance=_NOT_MEASURED,
-            angular_velocity=_Vector(0.0, 0.0, imu.yaw_rate),
-            angular_velocity_covariance=_ZEROS_3X3,
-            linear_acceleration=_Vector(imu.ax, imu.ay, GRAVITY),
-            linear_acceleration_covariance=_ZEROS_3X3,
-        )
+    @cached_property
+    def sensor_outputs(self) -> dict[str, list[Output]]:
+        """By sensor, for those that the car has. The last ones are those that nodes act on."""
+        fitted: Any = self.sensors
 
+        def head(kind: str, time: int) -> Any:
+            return header(time, self._frame(_SENSOR_FRAMES[kind]))
 
-def clock(time: int) -> Any:
-    return _type("rosgraph_msgs", "Clock")(_Time(*divmod(time, NS)))
+        def scan(sample: sensors.Scan, time: int) -> Any:
+            # Our stamp is the time of the last beam. In ROS it is that of the first.
+            start = max(time - round((fitted.scan.skew or 0.0) * NS), 0)
+            infinite = self._conventions.miss_is_infinite
+            return sensor_messages.scan(head("scan", start), sample, fitted.scan, infinite)
 
+        outputs = {
+            "odom": self._odom_outputs(),
+            "imu": self._outputs(
+                imu=lambda s, t: sensor_messages.imu(head("imu", t), s, fitted.imu)
+            ),
+            "gps": self._outputs(
+                gps=lambda s, t: sensor_messages.gps_fix(head("gps", t), s, fitted.gps),
+                gps_velocity=lambda s, t: sensor_messages.gps_velocity(
+                    header(t, MAP_FRAME), s, fitted.gps
+                ),
+            ),
+            "cones": self._outputs(cones=lambda s, t: sensor_messages.cones(head("cones", t), s)),
+            "scan": self._outputs(scan=scan),
+        }
+        return {kind: each for kind, each in outputs.items() if getattr(fitted, kind) is not None}
 
-def tf(motions: dict[CarMessages, Motion], time: int) -> Any:
-    transforms = [each for car, at in motions.items() for each in car.transforms(at, time)]
-    return _type("tf2_msgs", "TFMessage")(transforms)
+    def _odom_outputs(self) -> list[Output]:
+        def odom_frame(sample: sensors.Odom, time: int) -> Any:
+            pose = self._odom_pose(sample)
+            return basic_messages.tf([transform(time, self._frame("odom"), self._base, pose)])
 
+        def wheel_speeds(sample: sensors.Odom, time: int) -> Any:
+            return sensor_messages.wheel_speeds(header(time, self._base), sample, self._params)
 
-def occupancy_grid(grid: Grid, time: int) -> Any:
-    header, (height, width) = _header(time, MAP_FRAME), grid.cells.shape
-    described = _type("nav_msgs", "MapMetaData")(
-        header.stamp, grid.resolution, width, height, _pose(*grid.origin)
-    )
-    return _type("nav_msgs", "OccupancyGrid")(header, described, grid.cells.ravel())
+        outputs = [Output(TF, odom_frame)] if self.uses_odom_frame else []
+        if self._params.get("wheel_radius") and self._params.get("track_width"):
+            outputs += self._outputs(wheel_speeds=wheel_speeds)
+        return outputs + self._outputs(wheel_odom=self.wheel_odometry)
 
+    def _outputs(self, **builders: Callable[[Any, int], Any]) -> list[Output]:
+        return [
+            Output(each, build) for key, build in builders.items() for each in self.channels[key]
+        ]
 
-def planar_pose(message: Any) -> Pose:
-    """The x, y and yaw of a PoseStamped or a PoseWithCovarianceStamped."""
-    pose = getattr(message.pose, "pose", message.pose)
-    x, y, z, w = (getattr(pose.orientation, part) for part in "xyzw")
-    # This form also holds for a quaternion that is not of unit length, as typed ones seldom are.
-    yaw = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-    return pose.position.x, pose.position.y, yaw
+    def _frame(self, name: str) -> str:
+        return prefixed(self.namespace, name)
 
+    def _true_pose(self, motion: Motion) -> Pose:
+        return moved((motion.x, motion.y, motion.yaw), -self.base_offset)
 
-def _header(time: int, frame: str) -> Any:
-    return _Header(_Time(*divmod(time, NS)), frame)
-
-
-def _rotation(yaw: float) -> Any:
-    return _Quaternion(0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
-
-
-def _pose(x: float, y: float, yaw: float) -> Any:
-    point = _type("geometry_msgs", "Point")(x, y, 0.0)
-    return _type("geometry_msgs", "Pose")(point, _rotation(yaw))
-
-
-def _transform(x: float, y: float, yaw: float) -> Any:
-    return _type("geometry_msgs", "Transform")(_Vector(x, y, 0.0), _rotation(yaw))
+    def _odom_pose(self, sample: sensors.Odom) -> Pose:
+        x, y, yaw = sample.mount
+        return moved((sample.x, sample.y, sample.yaw - yaw), -x - self.base_offset, -y)

@@ -15,8 +15,8 @@ from protocol.wire.values import Pose
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 
-_FINEST = 0.05  # m a cell, as in most ROS maps
-_MOST_CELLS = 2048  # along a side, margins apart
+_MIN_RESOLUTION = 0.05  # m a cell, as in most ROS maps
+_MAX_CELLS = 2048  # along a side, without the margins
 _MARGIN = 10  # cells
 _CIRCLE = np.exp(1j * np.linspace(0, 2 * math.pi, 33))
 
@@ -33,7 +33,13 @@ def track_grid(track: Track) -> Grid | None:
         return _from_image(track.map)
     cones = np.hstack([track.cones, track.cones])
     segments = np.vstack([track.walls, cones, *map(_outline, track.obstacles)])
-    return _rasterised(segments) if len(segments) else None
+    if not len(segments):
+        return None
+    grid = _rasterised(segments)
+    _close_diagonals(grid.cells)
+    on_track = [track.start[:2], *([] if track.centerline is None else track.centerline)]
+    _mark_unreachable(grid, np.array(on_track))
+    return grid
 
 
 def _from_image(source: OccupancyMap) -> Grid:
@@ -49,7 +55,7 @@ def _from_image(source: OccupancyMap) -> Grid:
 def _rasterised(segments: Array) -> Grid:
     ends = segments.reshape(-1, 2)
     low, extent = ends.min(axis=0), np.ptp(ends, axis=0)
-    resolution = max(_FINEST, float(extent.max()) / _MOST_CELLS)
+    resolution = max(_MIN_RESOLUTION, float(extent.max()) / _MAX_CELLS)
     corner = low - (_MARGIN + 0.5) * resolution
     cells = np.floor((ends - corner) / resolution).astype(int)
     width, height = (cells.max(axis=0) + _MARGIN + 1).tolist()
@@ -58,6 +64,26 @@ def _rasterised(segments: Array) -> Grid:
     for segment in cells.reshape(-1, 4).tolist():
         draw.line(segment, OCCUPIED)
     return Grid(np.asarray(image).astype(np.int8), resolution, (corner[0], corner[1], 0.0))
+
+
+def _close_diagonals(cells: Array) -> None:
+    """A ray that is cast cell by cell slips between two cells that touch only at a corner."""
+    for view in (cells, cells[::-1]):
+        wall = view == OCCUPIED
+        view[:-1, 1:][wall[:-1, :-1] & wall[1:, 1:] & ~wall[1:, :-1]] = OCCUPIED
+
+
+def _mark_unreachable(grid: Grid, on_track: Array) -> None:
+    """Ground behind a wall is unknown, as in a map from SLAM, so no localiser puts a car there."""
+    from scipy import ndimage
+
+    regions, _ = ndimage.label(grid.cells == FREE)
+    # The margin is free, so it stands for any point that is off the grid.
+    cells = np.floor((on_track - grid.origin[:2]) / grid.resolution).astype(int)
+    columns, rows = np.clip(cells, 0, np.array(regions.shape[::-1]) - 1).T
+    reachable = np.unique(regions[rows, columns])
+    if reachable.any():
+        grid.cells[(regions > 0) & ~np.isin(regions, reachable)] = UNKNOWN
 
 
 def _outline(obstacle: Obstacle) -> Array:

@@ -1,4 +1,4 @@
-"""What ROS asks of a car, as the steering angle and speed to command at each tick."""
+"""Turning a ROS command into a steering angle and a speed for each tick."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 _TELEOP_STEER = 0.3  # rad
 
 
-class Wish(NamedTuple):
+class DriveCommand(NamedTuple):
     """An AckermannDrive. A limit of 0 is no limit."""
 
     steering_angle: float = 0.0
@@ -16,11 +16,12 @@ class Wish(NamedTuple):
     jerk: float = 0.0
 
     @classmethod
-    def of_drive(cls, message: Any) -> "Wish":
-        return cls(*(getattr(message.drive, field) for field in cls._fields))
+    def of_drive(cls, message: Any) -> "DriveCommand":
+        drive = getattr(message, "drive", message)  # it may be stamped or not
+        return cls(*(getattr(drive, field) for field in cls._fields))
 
     @classmethod
-    def of_twist(cls, message: Any, wheelbase: float | None) -> "Wish":
+    def of_twist(cls, message: Any, wheelbase: float | None) -> "DriveCommand":
         """Without a wheelbase only the sign of `angular.z` counts, as in f1tenth_gym_ros."""
         speed, turn = message.linear.x, message.angular.z
         if not math.isfinite(turn):
@@ -31,36 +32,38 @@ class Wish(NamedTuple):
 
 
 class Setpoints:
-    """They move towards a wish as fast as its limits allow."""
+    """The steering angle and speed. They move towards a command as fast as its limits allow."""
 
     def __init__(self) -> None:
-        self.wish = Wish()
+        self.command = DriveCommand()
         self.steer = self.speed = self._acceleration = 0.0
 
-    def follow(self, wish: Wish, steer_now: float, speed_now: float) -> None:
-        """A limit that is new starts from what the car is doing, not from what it was asked."""
-        if wish.steering_angle_velocity and not self.wish.steering_angle_velocity:
+    def follow(self, command: DriveCommand, steer_now: float, speed_now: float) -> None:
+        """When a limit is first used, the ramp starts from the car's actual steering or speed."""
+        if command.steering_angle_velocity and not self.command.steering_angle_velocity:
             self.steer = steer_now
-        if (wish.acceleration or wish.jerk) and not (self.wish.acceleration or self.wish.jerk):
+        if (command.acceleration or command.jerk) and not (
+            self.command.acceleration or self.command.jerk
+        ):
             self.speed, self._acceleration = speed_now, 0.0
-        self.wish = wish
+        self.command = command
 
     def advance(self, seconds: float) -> None:
-        wish = self.wish
-        turn_rate = abs(wish.steering_angle_velocity) or math.inf
-        self.steer = _towards(self.steer, wish.steering_angle, turn_rate * seconds)
-        most, jerk = abs(wish.acceleration) or math.inf, abs(wish.jerk)
+        command = self.command
+        turn_rate = abs(command.steering_angle_velocity) or math.inf
+        self.steer = _towards(self.steer, command.steering_angle, turn_rate * seconds)
+        limit, jerk = abs(command.acceleration) or math.inf, abs(command.jerk)
         if not jerk:
-            self.speed = _towards(self.speed, wish.speed, most * seconds)
+            self.speed = _towards(self.speed, command.speed, limit * seconds)
             return
-        gap = wish.speed - self.speed
-        # From this acceleration the jerk limit can just ease off in time.
-        wanted = math.copysign(min(most, math.sqrt(2 * jerk * abs(gap))), gap)
+        gap = command.speed - self.speed
+        # The largest acceleration that the jerk limit can bring to zero before the goal.
+        wanted = math.copysign(min(limit, math.sqrt(2 * jerk * abs(gap))), gap)
         self._acceleration = _towards(self._acceleration, wanted, jerk * seconds)
         self.speed += self._acceleration * seconds
-        if (wish.speed - self.speed) * gap <= 0:
-            self.speed, self._acceleration = wish.speed, 0.0
+        if (command.speed - self.speed) * gap <= 0:
+            self.speed, self._acceleration = command.speed, 0.0
 
 
-def _towards(value: float, goal: float, most: float) -> float:
-    return goal if abs(goal - value) <= most else value + math.copysign(most, goal - value)
+def _towards(value: float, goal: float, max_step: float) -> float:
+    return goal if abs(goal - value) <= max_step else value + math.copysign(max_step, goal - value)

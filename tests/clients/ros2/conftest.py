@@ -13,11 +13,10 @@ from tests.needs import cyclonedds, missing
 from tests.processes import argv, run
 
 PEER = Path(__file__).parent / "peer"
-_NEW_NAMESPACE = ("unshare", "--map-root-user", "--net")
-_CONFINED_FAST_DDS = {
+_NEW_NAMESPACE = ("unshare", "--map-root-user", "--net", "--mount")
+_DEFAULT_SHELL = {
     "RMW_IMPLEMENTATION": "rmw_fastrtps_cpp",
-    "FASTDDS_DEFAULT_PROFILES_FILE": str(PEER / "fastdds.xml"),
-    "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
+    "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
     "ROS_STATIC_PEERS": "",
     "ROS_DISCOVERY_SERVER": "",
 }
@@ -27,15 +26,18 @@ _CONFINED_FAST_DDS = {
 def isolated(start):
     """Like `start`, in a new network namespace that holds nothing but loopback."""
     cyclonedds()
-    for program in ("unshare", "nsenter", "ip"):
+    for program in ("unshare", "nsenter", "ip", "mount"):
         if shutil.which(program) is None:
             missing(f"the program {program} (Linux only; Debian: util-linux, iproute2)")
     if run(*_NEW_NAMESPACE, "true").returncode:
         missing("the right to make a network namespace")
-    script = "ip link set lo up multicast on && ip -json link && read line"
+    # Fast DDS also talks through shared memory, so the namespace gets its own.
+    script = "mount -t tmpfs none /dev/shm && ip link set lo up multicast on"
+    script += " && ip -json link && read line"
     holder = start(*_NEW_NAMESPACE, "sh", "-c", script, stdin=subprocess.PIPE)
     assert [link["ifname"] for link in json.loads(holder.line_with("ifname"))] == ["lo"]
-    enter = ("nsenter", "--target", holder.pid, "--user", "--net", "--preserve-credentials")
+    enter = ("nsenter", "--target", holder.pid, "--user", "--net", "--mount")
+    enter += ("--preserve-credentials", f"--wd={Path.cwd()}")
 
     def start_inside(*command, env=None):
         return start(*enter, *argv(*command), env={"ROS_DOMAIN_ID": "0", **(env or {})})
@@ -46,11 +48,11 @@ def isolated(start):
 
 @pytest.fixture
 def ros_node(isolated, tmp_path):
-    """ros_node(script) starts an rclpy program in the same namespace."""
+    """ros_node(script, **variables) starts an rclpy program in the same namespace."""
     if shutil.which("g++") is None and "SIMSERVER_ROS_PYTHON" not in os.environ:
         missing("g++, to build ackermann_msgs")
     made = run(sys.executable, PEER / "make_environment.py", timeout=None)
     if made.returncode:
         missing(f"the rclpy environment, which could not be made:\n{made.stderr[-2000:]}")
-    settings = _CONFINED_FAST_DDS | {"ROS_LOG_DIR": str(tmp_path)}
-    return lambda script: isolated(made.stdout.strip(), script, env=settings)
+    settings = _DEFAULT_SHELL | {"ROS_LOG_DIR": str(tmp_path)}
+    return lambda script, **more: isolated(made.stdout.strip(), script, env=settings | more)

@@ -8,15 +8,21 @@ import pytest
 import yaml
 from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
+from rosbags.highlevel import AnyReader
 
 from clients import connect
 from clients.ros2.bag import export_bag
+from clients.ros2.conventions import Conventions
 from protocol.errors import UserError
 from protocol.recording.writer import RecordingWriter, Timeline
+from tests.clients.ros2.scripted import frames_of, pose_of, seconds
 
 SENSORS = {
     "scan": {"beams": 181, "noise": 0, "rate": 50, "range_max": 20, "mount": [1, 0.5, 0.3]},
     "imu": {"noise": 0},
+    "odom": {"noise": 0.2, "rate": 100},
+    "gps": {"noise": 0.5, "rate": 100, "delay": 0.05},
+    "cones": {},
 }
 
 
@@ -97,7 +103,8 @@ def test_pitfall_15_a_bag_s_scan_lies_on_its_map_through_its_transforms(exported
         if nanoseconds(each.header.stamp) == nanoseconds(scan.header.stamp)
     }
     ranges = np.array(scan.ranges)
-    hit = np.isfinite(ranges)
+    assert ranges.max() == 20  # a miss, as on the live bridge
+    hit = ranges < 20
     assert 100 < hit.sum() < len(ranges)
     points = ranges[hit] * np.exp(1j * np.linspace(scan.angle_min, scan.angle_max, 181)[hit])
     frame = scan.header.frame_id
@@ -109,6 +116,38 @@ def test_pitfall_15_a_bag_s_scan_lies_on_its_map_through_its_transforms(exported
     corner = complex(grid.info.origin.position.x, grid.info.origin.position.y)
     walls = corner + grid.info.resolution * (columns + 0.5 + 1j * (rows + 0.5))
     assert np.abs(points[:, None] - walls).min(axis=1).max() < 1.5 * grid.info.resolution
+
+
+def test_every_frame_leads_to_the_map_and_a_late_sample_keeps_its_stamp(exported, tmp_path):
+    published, bag = exported
+    frames = frames_of(bag["/tf"])
+    assert {parent for parent, _ in frames.values()} - frames.keys() == {"map"}
+    assert frames["my_car/front_left_wheel"][0] == "my_car/front_left_hinge"
+    times = [each.time + 0.2 * each.episode for each in published["/cars/my-car/gps"]]
+    assert len(times) > 15
+    assert [seconds(each) for each in bag["/my_car_2/gps"]] == pytest.approx(times)
+    with AnyReader([tmp_path / "bag"]) as reader:  # a second reader, which uses the metadata
+        counts = {name: topic.msgcount for name, topic in reader.topics.items()}
+        assert sum(1 for _ in reader.messages()) == sum(counts.values())
+    assert counts == {topic: len(messages) for topic, messages in bag.items()}
+    assert {"/my_car_2/cones", "/my_car_2/wheel_speeds", "/my_car_2/gps_velocity"} < bag.keys()
+
+
+def test_a_bag_for_a_localiser_has_the_drifting_odom_frame(serve, tmp_path):
+    server = serve(lockstep=True)
+    published = record(server, tmp_path / "run.mcap", "*")
+    for_localiser = Conventions(odom_frame=True, miss_is_infinite=True)
+    export_bag(tmp_path / "run.mcap", tmp_path / "bag", for_localiser)
+    bag = read_bag(tmp_path / "bag")
+    odom = published["/cars/my-car/odom"][-1]
+    parent, pose = frames_of(bag["/tf"])["my_car_2/base_link"]
+    assert (parent, pose) == ("my_car_2/odom", pytest.approx((odom.x, odom.y, odom.yaw)))
+    assert pose_of(bag["/my_car_2/wheel_odom"][-1]) == pytest.approx(pose)
+    assert math.dist(pose_of(bag["/my_car_2/odom"][-1]), pose) > 1e-3
+    assert math.inf in bag["/my_car_2/scan"][0].ranges
+    record(serve(lockstep=True, track="open"), tmp_path / "bare.mcap", "/world/state")
+    with pytest.raises(UserError, match="needs the `odom` sensor"):
+        export_bag(tmp_path / "bare.mcap", tmp_path / "other", for_localiser)
 
 
 @pytest.mark.parametrize("topic", ["/world/state", "/cars/*/state"])

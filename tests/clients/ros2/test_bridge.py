@@ -2,8 +2,6 @@
 
 import contextlib
 import math
-from collections import defaultdict
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,60 +9,11 @@ from click.testing import CliRunner
 
 from clients import UserError, connect
 from clients.ros2.bridge import Bridge, Options
+from clients.ros2.cars import take_cars
 from clients.ros2.catalog import Namespaces
-from clients.ros2.cli import ros2, take_cars
-from clients.ros2.setpoints import Wish
+from clients.ros2.cli import ros2
 from tests import needs
-
-
-class Done(Exception):
-    pass
-
-
-class Mailbox(list):
-    has_sender = True
-
-    def take(self):
-        taken, self[:] = [(message, 1) for message in self], []
-        return taken
-
-    def has_publisher(self, _publisher):
-        return self.has_sender
-
-
-class ScriptedRos:
-    """`on_scan(ros, count)` runs for each /scan, and what it sends arrives after one wait."""
-
-    def __init__(self, on_scan, scans):
-        self.heard, self.inboxes = defaultdict(list), defaultdict(Mailbox)
-        self._on_scan, self._scans, self._on_the_way = on_scan, scans, []
-
-    def drive(self, at_once=False, **fields):
-        queue = self.inboxes["/drive"] if at_once else self._on_the_way
-        queue.append(SimpleNamespace(drive=Wish(**fields)))
-
-    def speeds(self):
-        return [each.twist.twist.linear.x for each in self.heard["/ego_racecar/odom"]]
-
-    def advertise(self, _channel):
-        pass
-
-    def is_wanted(self, _channel):
-        return True
-
-    def subscribe(self, channel):
-        return self.inboxes[channel.topic]
-
-    def publish(self, channel, message):
-        self.heard[channel.topic].append(message)
-        if channel.topic == "/scan":
-            if len(self.heard["/scan"]) == self._scans:
-                raise Done
-            self._on_scan(self, len(self.heard["/scan"]))
-
-    def wait(self, _seconds):
-        self.inboxes["/drive"] += self._on_the_way
-        self._on_the_way = []
+from tests.clients.ros2.scripted import Done, ScriptedRos
 
 
 @pytest.fixture
@@ -103,13 +52,17 @@ def test_a_node_that_falls_silent_holds_lockstep_up_once(server, caplog):
     assert caplog.text.count("no command for ego_racecar") == 1
 
 
-def test_pitfall_05_one_command_holds_only_while_its_publisher_lives(server):
+@pytest.mark.parametrize(("commands", "final_speed"), [(2, 0), (1, 2)])
+def test_pitfall_05_a_car_stops_when_its_node_ends_unless_it_sent_just_one_command(
+    server, commands, final_speed
+):
     def script(ros, count):
-        once(ros, count)
+        if count <= commands:
+            ros.drive(at_once=True, speed=2)
         ros.inboxes["/drive"].has_sender = count < 20
 
     speeds = bridged(server, script, 30).speeds()
-    assert (speeds[0], speeds[19], speeds[29]) == pytest.approx((0, 2, 0), abs=0.05)
+    assert (speeds[0], speeds[19], speeds[29]) == pytest.approx((0, 2, final_speed), abs=0.05)
 
 
 def test_a_command_time_out_stops_the_car(server):
@@ -193,6 +146,13 @@ def test_cyclone_s_own_variable_counts_only_with_network(monkeypatch):
         ("--watch ego_racecar", "two cars are named"),
         ("--name 1st", "not a legal name"),
         ("--fov 9", "fov"),
+        ("--sensor radar", "radar"),
+        ("--sensor gps.rate=fast", "not like gps"),
+        ("--sensor gps.rate=-1", "rate"),
+        ("--topic nobody scan /a", "none of the cars"),
+        ("--topic ego_racecar radar /a", "none of scan"),
+        ("--topic ego_racecar scan /a-b", "not a legal ROS topic"),
+        ("--namespace a --namespace /a", "two cars have the namespace"),
         ("--patience nan", "number of seconds"),
     ],
 )

@@ -2,11 +2,13 @@ import io
 import math
 
 import numpy as np
+import pytest
 from PIL import Image
 
 from clients.ros2.occupancy import track_grid
 from protocol.wire.obstacles import Box, Circle
 from protocol.wire.track import OccupancyMap, Track
+from simserver.tracks import load_track
 
 
 def occupied_points(grid):
@@ -36,3 +38,22 @@ def test_a_large_track_gets_coarser_cells_and_an_empty_one_no_map():
     grid = track_grid(Track(name="", format="builtin", walls=np.array([[0, 0, 1e6, 10.0]])))
     assert max(grid.cells.shape) < 2100
     assert track_grid(Track(name="open", format="builtin")) is None
+
+
+@pytest.mark.parametrize("name", ["indoor", "oval"])
+def test_no_ray_slips_through_a_wall_and_the_ground_behind_it_is_unknown(name):
+    track = load_track(name)
+    grid = track_grid(track)
+    rng = np.random.default_rng(0)
+    starts = track.centerline[rng.integers(len(track.centerline), size=2000)]
+    places = (starts - grid.origin[:2]) / grid.resolution
+    angles = rng.uniform(0, 2 * math.pi, len(places))
+    steps = np.column_stack([np.cos(angles), np.sin(angles)])
+    steps /= np.abs(steps).max(axis=1, keepdims=True)  # one cell a step, as in Bresenham's line
+    while len(places):
+        cells = grid.cells[places[:, 1].astype(int), places[:, 0].astype(int)]
+        assert -1 not in cells
+        places, steps = (places + steps)[cells == 0], steps[cells == 0]
+    assert grid.cells[0, 0] == -1
+    area = track.length * np.mean(track.width_left + track.width_right)
+    assert (grid.cells == 0).sum() * grid.resolution**2 == pytest.approx(area, rel=0.1)

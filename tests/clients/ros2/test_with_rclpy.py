@@ -9,6 +9,7 @@ from PIL import Image
 
 from tests.paths import ROOT, shared_track
 
+PEER = ROOT / "tests/clients/ros2/peer"
 pytestmark = pytest.mark.timeout(900)  # the first to run makes the rclpy environment
 
 
@@ -17,14 +18,19 @@ def serve(isolated, *flags):
     return server, ("--server", server.line_with("ready tcp://").split()[1])
 
 
-def test_a_node_finds_the_topics_of_f1tenth_gym_ros(isolated, ros_node, tmp_path):
-    room = np.zeros((200, 400), np.uint8)
-    room[2:-2, 2:-2] = 255
-    Image.fromarray(room).save(tmp_path / "room.png")
-    (tmp_path / "room.yaml").write_text(
-        "{image: room.png, resolution: 0.05, origin: [0, 0, 0], negate: 0, "
+def save_room(folder, resolution):
+    """A map of 20 m by 10 m, with walls that are 0.1 m thick."""
+    room, wall = np.zeros((round(10 / resolution), round(20 / resolution))), round(0.1 / resolution)
+    room[wall:-wall, wall:-wall] = 255
+    Image.fromarray(room.astype(np.uint8)).save(folder / "room.png")
+    (folder / "room.yaml").write_text(
+        f"{{image: room.png, resolution: {resolution}, origin: [0, 0, 0], negate: 0, "
         "occupied_thresh: 0.65, free_thresh: 0.196}"
     )
+
+
+def test_a_node_finds_the_topics_of_f1tenth_gym_ros(isolated, ros_node, tmp_path):
+    save_room(tmp_path, 0.05)
     _, address = serve(isolated, "--track", tmp_path / "room.yaml", "--rate", 50)
     poses = ("--pose", 5, 5, 0, "--pose", 3, 2, 0.5, "--pose", 3, 8, 0)
     bridge = isolated(
@@ -34,13 +40,17 @@ def test_a_node_finds_the_topics_of_f1tenth_gym_ros(isolated, ros_node, tmp_path
         3,
         "--vehicle",
         "f1tenth",
+        "--sensor",
+        "gps",
+        "--sensor",
+        "cones",
         "--scan-noise",
         0,
         *poses,
         *address,
     )
     bridge.line_with("this machine only")
-    probe = ros_node(ROOT / "tests/clients/ros2/peer/probe.py")
+    probe = ros_node(PEER / "probe.py", ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
     assert (probe.finish(), probe.out) == (0, ["all checked"]), probe.output + bridge.output
     assert bridge.finish(signal.SIGTERM) == 0
     assert "Traceback" not in bridge.output

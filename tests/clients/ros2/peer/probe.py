@@ -4,15 +4,15 @@ The bridge's cars stand as `test_with_rclpy.py` places them, in a room of 20 m b
 """
 
 import math
-import time
 
-import rclpy
 from ackermann_msgs.msg import AckermannDriveStamped
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu, LaserScan
+from sensor_msgs.msg import Imu, JointState, LaserScan, NavSatFix, PointCloud2
+from spinning import close, newest, node, subscribe, until
+from std_msgs.msg import Bool, Float32, Int32
 from tf2_msgs.msg import TFMessage
 
 CARS = ("ego_racecar", "opp_racecar", "car3")
@@ -20,7 +20,15 @@ OUT = {
     "/clock": Clock,
     "/tf": TFMessage,
     "/map": OccupancyGrid,
+    "/tf_static": TFMessage,
     "/ego_racecar/imu": Imu,
+    "/ego_racecar/gps": NavSatFix,
+    "/ego_racecar/cones": PointCloud2,
+    "/ego_racecar/wheel_odom": Odometry,
+    "/ego_racecar/wheel_speeds": JointState,
+    "/ego_racecar/collision": Bool,
+    "/ego_racecar/lap_count": Int32,
+    "/ego_racecar/lap_time": Float32,
     **dict.fromkeys(("/scan", "/opp_scan", "/car3/scan"), LaserScan),
     **{f"/{car}/odom": Odometry for car in CARS},
     **{f"/{car}/opp_odom": Odometry for car in CARS[:2]},
@@ -31,30 +39,6 @@ IN = {
     "/initialpose": PoseWithCovarianceStamped,
     "/goal_pose": PoseStamped,
 }
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-
-rclpy.init()
-node = rclpy.create_node("probe")
-executor = rclpy.get_global_executor()
-executor.add_node(node)
-newest = {}
-
-
-def until(what, holds, meanwhile=lambda: None):
-    deadline = time.monotonic() + 60
-    while not holds():
-        assert time.monotonic() < deadline, f"gave up waiting until {what}"
-        meanwhile()
-        executor.spin_once(timeout_sec=0.05)
-
-
-def subscribe(topic):
-    qos = LATCHED if topic == "/map" else 10
-    return node.create_subscription(OUT[topic], topic, lambda m: newest.update({topic: m}), qos)
-
-
-def close(actual, expected, within=1e-3):
-    return all(abs(a - e) <= within for a, e in zip(actual, expected, strict=True))
 
 
 def pose(topic):
@@ -72,11 +56,15 @@ def seconds(car):
 
 
 def check_graph():
+    until("the bridge is listed", lambda: ("bridge", "/") in node.get_node_names_and_namespaces())
+    # These two calls are what `ros2 node info` shows.
+    assert OUT.keys() <= dict(node.get_publisher_names_and_types_by_node("bridge", "/")).keys()
+    assert IN.keys() <= dict(node.get_subscriber_names_and_types_by_node("bridge", "/")).keys()
     for topic, kind in (OUT | IN).items():
         endpoints = [*node.get_publishers_info_by_topic(topic)]
         endpoints += node.get_subscriptions_info_by_topic(topic)
         (ours,) = [each for each in endpoints if each.node_name == "probe"]
-        (theirs,) = [each for each in endpoints if each.node_name != "probe"]
+        theirs = next(each for each in endpoints if each.node_name != "probe")
         assert theirs.topic_type == ours.topic_type, (topic, kind)
         assert theirs.topic_type_hash == ours.topic_type_hash, topic
         assert theirs.qos_profile.reliability == ReliabilityPolicy.RELIABLE, topic
@@ -128,13 +116,28 @@ def check_driving():
     assert close([twist(car).linear.x for car in CARS], (1, 1, 0.5), 0.1)
     turning = [twist(car).angular.z for car in CARS]
     assert close(turning, (math.tan(0.3) / 0.33, math.tan(0.4) / 0.33, -0.64), 0.15), turning
+    publishers["/opp_drive"].publish(left)
+    publishers["/opp_drive"].wait_for_all_acked()
     node.destroy_publisher(publishers["/opp_drive"])
+    node.destroy_publisher(publishers["/car3/drive"])
     until("the car whose publisher has gone stops", lambda: twist("opp_racecar").linear.x < 0.01)
     assert twist("ego_racecar").linear.x > 0.9
+    assert twist("car3").linear.x > 0.4, "a publisher's only command must hold"
+
+
+def check_nav2():
+    command = TwistStamped()
+    command.twist.linear.x, command.twist.angular.z = 0.7, 0.5
+    publisher = node.create_publisher(TwistStamped, "/car3/cmd_vel", 10)
+    until(
+        "the car turns at the yaw rate of a TwistStamped",
+        lambda: close((twist("car3").linear.x, twist("car3").angular.z), (0.7, 0.5), 0.05),
+        lambda: publisher.publish(command),
+    )
 
 
 PLACED = (10, 5, 0, 15, 3, math.pi / 2)
-subscriptions = {topic: subscribe(topic) for topic in OUT}
+subscriptions = {topic: subscribe(topic, kind) for topic, kind in OUT.items()}
 publishers = {topic: node.create_publisher(kind, topic, 10) for topic, kind in IN.items()}
 until("every topic has spoken", lambda: len(newest) == len(OUT))
 until("the bridge listens", lambda: all(p.get_subscription_count() for p in publishers.values()))
@@ -144,4 +147,5 @@ for topic in [each for each in OUT if not each.endswith("/odom")]:
     node.destroy_subscription(subscriptions[topic])  # rclpy is slow to read them all
 check_placing()
 check_driving()
+check_nav2()
 print("all checked")
