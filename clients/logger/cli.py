@@ -11,6 +11,7 @@ import msgspec
 from clients.logger.recorder import Recorder
 from clients.logger.stopping import Stop
 from clients.logger.summary import Summary
+from clients.ros2.conventions import Conventions, convention_options
 from clients.sdk.options import ServerOptions, server_options
 from protocol.cli.extras import require
 from protocol.cli.group import on_stop_signals
@@ -115,6 +116,7 @@ def summary(path: Path, as_json: bool) -> None:
 )
 @click.option("--ghost", type=_PATH, metavar="OTHER.mcap", help="A second run to show in the page.")
 @_topics_option
+@convention_options
 @_force_option
 def export(
     path: Path,
@@ -123,9 +125,12 @@ def export(
     ghost: Path | None,
     patterns: tuple[str, ...],
     force: bool,
+    **for_ros: bool,
 ) -> None:
     """Write a table for each topic into the folder OUT, a ROS 2 bag, or a page that plays it."""
     kind = kind or ("html" if out.suffix.lower() == ".html" else "csv")
+    if kind != "ros2" and any(for_ros.values()):
+        raise click.UsageError("--tf, --base-link and --miss need --format ros2")
     if kind == "html":
         if patterns != ("*",):
             raise click.UsageError("--topics is for tables; a page takes the topics that it shows")
@@ -145,7 +150,7 @@ def export(
         from clients.ros2.bag import export_bag
 
         with staged(out, force) as folder:
-            export_bag(path, folder)
+            export_bag(path, folder, Conventions(**for_ros))
         click.echo(f"wrote a ROS 2 bag to {out}")
         return
     if kind == "parquet":
