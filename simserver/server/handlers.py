@@ -171,6 +171,7 @@ class Handlers:
 
     def _set_params(self, _client: Client, request: requests.SetParams) -> Reply:
         self.world.apply(inputs.SetParams(request.car, request.params))
+        self.steps.params_version += 1
         return self._done()
 
     def _add_surface(self, _client: Client, request: requests.AddSurface) -> Reply:
@@ -197,6 +198,7 @@ class Handlers:
         self.broadcast.changes()  # publish earlier changes with the old stamp
         before = self.world.tick
         self.world.apply(change)
+        self.steps.params_version += 1
         self.owners.follow_restore()
         self.barrier.follow_jump(self.world.tick - before)
         self.steps.answer_all()

@@ -150,3 +150,14 @@ def test_a_moving_car_can_be_given_a_slide_and_other_parameters(serve, join):
     state = car.state()
     assert (state.vx, state.vy, state.yaw_rate, state.steer) == pytest.approx((20, -1, 0.25, 0.05))
     assert car.params["mass"] == 2222
+
+
+def test_parameters_that_another_client_changes_show_after_the_next_step(serve, join, wire):
+    server = serve(track="open", lockstep=True)
+    sim = join(server)
+    car = sim.spawn("a", params={"mass": 1000})
+    for mass, columns in ((1100, False), (1200, True)):
+        assert car.params["mass"] == mass - 100
+        wire(server).call("set_params", car="a", params={"mass": mass})
+        sim.step(columns=columns)
+    assert car.params["mass"] == 1200
