@@ -1,3 +1,4 @@
+import compileall
 import contextlib
 import socket
 import threading
@@ -6,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.display import display  # noqa: F401 (a fixture for every test)
+from tests.paths import ROOT
 from tests.processes import Process, run
 from tests.wire import PATIENCE, Wire
 
@@ -23,6 +25,9 @@ settings.load_profile("seeded")
 def pytest_sessionstart(session):
     """Compile the kernels once here, so that xdist's workers do not each compile them."""
     if not hasattr(session.config, "workerinput"):
+        # Where Python writes no bytecode by itself, every process would compile our source again.
+        for package in ("protocol", "simserver", "clients"):
+            compileall.compile_dir(ROOT / package, quiet=1)
         run("simserver", "serve", "--port", 0, "--duration", 0.01, timeout=600)
 
 

@@ -71,7 +71,10 @@ def test_the_scenario_example_runs(tmp_path):
 
 
 def command_lines(page):
-    for block in blocks(page, "|sh|bash|console"):
+    in_tables = re.findall(
+        r"\| `(sim(?:server|client) \w+ [^`]*)` \|", page.read_text(encoding="utf-8")
+    )
+    for block in blocks(page, "|sh|bash|console") + (in_tables if page.stem == "README" else []):
         for line in block.replace("\\\n", " ").splitlines():
             if re.match(r"(\$ )?sim(server|client) ", line):
                 words = shlex.split(line.removeprefix("$ "), comments=True)
