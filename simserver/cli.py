@@ -6,6 +6,7 @@ COMMANDS = {
     "serve": ("simserver.tools.serve:serve", "Run a server."),
     "demo": ("simserver.tools.demo:demo", "Run a race that you can join from the keyboard."),
     "launch": ("simserver.tools.launch:launch", "Run a scenario's server and its clients."),
+    "ros2": ("simserver.tools.ros2:ros2", "Run a server and the ROS 2 bridge from a sim.yaml."),
     "replay": ("simserver.tools.replay:replay", "Serve a recording to any client."),
     "verify": ("simserver.tools.verify:verify", "Simulate a recording again and compare."),
     "analyze": ("simserver.tools.analyze:analyze", "Print and plot a vehicle's figures."),
