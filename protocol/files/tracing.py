@@ -70,6 +70,11 @@ def traced_line(
         laps = np.abs(np.diff(points)).sum() / np.abs(lap[1] - np.roll(lap[1], 1)).sum()
         if laps >= 1.05:
             warnings.append(f"it goes round {laps:.1f} times; the first whole lap is used")
+        if 1.8 < laps < 2.4 and (gap := _gap_between(lap[1], points[lap[0].stop :])):
+            warnings.append(
+                f"its second lap stays {gap:.2g} m beside the first; if they are two edges, save "
+                "them as NAME_left and NAME_right, or if cones, add a column side"
+            )
         kept, points, came_back = kept[lap[0]], lap[1], True
         reversals = driven_log.reversals_in(points)
 
@@ -83,6 +88,16 @@ def traced_line(
         warnings.append(f"{place}: the track doubles back; a stray point?")
     right, left = widths[kept].T if widths.size else (None, None)
     return Centerline(np.column_stack([points.real, points.imag]), closed, left, right), warnings
+
+
+def _gap_between(lap: Array, later: Array) -> float | None:
+    """How far the later points lie to one side of the lap, if they keep that distance."""
+    later = later[:: len(later) // 200 + 1]
+    line = Centerline(np.column_stack([lap.real, lap.imag]), closed=True)
+    aside = line.project(np.column_stack([later.real, later.imag]))[1]
+    low, middle, high = np.quantile(aside, [0.25, 0.5, 0.75])
+    steady = abs(middle) > max(4 * (high - low), driven_log.size_of(lap) / 200)
+    return abs(float(middle)) if steady else None
 
 
 def _without_repeats(points: Array) -> Array:

@@ -52,8 +52,8 @@ def loops_in(outline: Outline, chosen: Array) -> list[Loop]:
         return []
     mesh = _Mesh(outline, chosen)
     best: dict[bytes, tuple[float, Array]] = {}
-    for gap in _GAPS:
-        for inner, skipped in mesh.inner_walls(gap):
+    for groups in mesh.groupings():
+        for inner, skipped in mesh.inner_walls(groups):
             key = inner.tobytes()
             if key not in best or skipped < best[key][0]:
                 best[key] = skipped, inner
@@ -99,9 +99,17 @@ class _Mesh:
         unbroken[doubtful] = np.isfinite(distance).all(axis=0)
         return unbroken
 
-    def inner_walls(self, gap: float) -> Iterator[tuple[Array, float]]:
+    def groupings(self) -> Iterator[Array]:
+        """The wall that each blob belongs to, each time that closing wider gaps joins some."""
+        last = np.empty(0)
+        for gap in _GAPS:
+            groups = joined(self.blob, self.ends[self.sides < gap + self.cell])
+            if not np.array_equal(groups, last):
+                yield groups
+            last = groups
+
+    def inner_walls(self, groups: Array) -> Iterator[tuple[Array, float]]:
         """Likely sets of inner points, each with the metres of corridor that lie within it."""
-        groups = joined(self.blob, self.ends[self.sides < gap + self.cell])
         group = groups[self.blob]
         own, first, second = group[self.corners], *np.moveaxis(group[self.ends], 2, 0)
         across = own != first

@@ -102,3 +102,9 @@ def test_few_points_in_no_order_are_not_smoothed_into_a_lap(load):
 def test_a_time_before_degrees_is_not_read_as_x_though_the_points_are_far_apart(load):
     with pytest.raises(UserError, match="degrees"):
         load(S[::34], POINTS[::34] / 2e4 + (36, -121))
+
+
+def test_two_edges_in_one_list_are_not_quietly_taken_for_two_laps(load):
+    track = load(np.vstack([stadium(S[::8], side)[0] for side in (1.5, -1.5)]))
+    assert "stays 3 m beside the first" in track.warnings[1]
+    assert not any("beside" in each for each in load(np.vstack([POINTS, POINTS])).warnings)

@@ -57,8 +57,9 @@ class MadeMap:
         return np.array(mask)
 
     def paint(self, shape, color, only=None):
-        """Fill a polygon or a mask; with `only`, just the pixels that have that colour."""
-        mask = shape if isinstance(shape, np.ndarray) else self.mask(shape)
+        """Fill polygons or a mask; with `only`, just the pixels that have that colour."""
+        is_mask = isinstance(shape, np.ndarray) and shape.dtype == bool
+        mask = shape if is_mask else self.mask(shape)
         mask = mask if only is None else mask & (np.asarray(self.image) == only)
         self.image.paste(color, mask=Image.fromarray(mask))
 
@@ -125,10 +126,11 @@ def leaks(made):
     for place, outward in made.places(5):
         hole = place + made.half * outward
         made.paint(disc(hole, made.rng.uniform(0.1, 0.45)).difference(made.ground), WHITE)
-        for angle in made.rng.uniform(-0.5, 0.5, 25):
-            end = hole + made.rng.uniform(1.5, 3.5) * outward * np.exp(1j * angle)
-            made.paint(shapely.LineString(pairs([hole, end])).buffer(0.04), WHITE, only=GREY)
-            made.paint(disc(end, 0.04), BLACK, only=GREY)
+        angles = made.rng.uniform(-0.5, 0.5, 25)
+        ends = hole + made.rng.uniform(1.5, 3.5, 25) * outward * np.exp(1j * angles)
+        rays = shapely.linestrings([pairs([hole, end]) for end in ends])
+        made.paint(shapely.buffer(rays, 0.04), WHITE, only=GREY)
+        made.paint([disc(end, 0.04) for end in ends], BLACK, only=GREY)
 
 
 def floor_beyond(made):

@@ -1,5 +1,4 @@
 import io
-import shutil
 import struct
 import zlib
 
@@ -152,15 +151,12 @@ def test_bad_images_are_refused_and_huge_ones_by_their_header(tmp_path):
         load_track(path)
 
 
-def test_the_public_map_has_walls_beside_its_centre_line_and_is_found_without_it(tmp_path):
+def test_the_public_map_has_walls_beside_its_centre_line():
     path = shared_track("f1tenth/Spielberg_map.yaml")
     track = load_track(path)
     assert (round(track.length), track.vehicle, track.warnings) == (343, "f1tenth", [])
     room = shapely.distance(shapely.points(track.centerline), wall_lines(track))
     assert room == pytest.approx(1.1, abs=0.058)
-    shutil.copy(path.with_suffix(".png"), tmp_path)
-    alone = load_track(shutil.copy(path, tmp_path))
-    assert surface_of(alone).area == pytest.approx(343 * 2.2, rel=0.02)
 
 
 def test_berlin_starts_at_its_origin():

@@ -7,7 +7,7 @@ from PIL import Image, ImageColor, ImageDraw
 
 from benchmarks.trial import Trial
 from protocol.geometry.centerline import Centerline
-from protocol.geometry.surface import ribbon
+from protocol.geometry.surface import ribbon, surface_of
 from simserver.tracks import load_track
 from simserver.tracks.maps import picture
 from simserver.tracks.options import TrackOptions
@@ -216,3 +216,5 @@ def test_the_line_found_on_a_tidy_map_is_the_published_one(name):
     published, found = Centerline.of(load(path)), load(path, centerline="auto")
     assert found.length == pytest.approx(published.length, rel=0.015)
     assert np.abs(published.project(found.centerline)[1]).mean() < 0.06
+    if "Spielberg" in name:
+        assert surface_of(found).area == pytest.approx(343 * 2.2, rel=0.02)
