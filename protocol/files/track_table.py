@@ -137,6 +137,8 @@ def line_in(table: Table) -> tuple[Centerline, list[str]]:
     """The centre line or race line that a table's rows trace, and warnings about it."""
     widths = _width_columns(table)
     rows, lines = places_in(table, *widths)
+    if len(widths) == 2 and _is_offset(table, "right") and np.all(rows[:, 2] < 0):
+        rows[:, 2] *= -1  # the right edge's d, which is positive to the left
     if not widths and (alike := [each for each in table.header if _LIKE_A_WIDTH.search(each)]):
         table.warnings.append(
             f"the column(s) {quoted(', '.join(alike))} are not read; "
@@ -146,8 +148,15 @@ def line_in(table: Table) -> tuple[Centerline, list[str]]:
     return line, table.warnings + warnings
 
 
+def _is_offset(table: Table, side: str) -> bool:
+    """Whether the column is a distance such as `d_right`, which may be signed or stand alone."""
+    return bool(re.search("^d_|dist", table.heading_of(side)))
+
+
 def _width_columns(table: Table) -> tuple[str, ...]:
     sides = [side for side in ("right", "left") if side in table.columns]
+    if len(sides) == 1 and _is_offset(table, sides[0]):
+        sides = []
     if len(sides) == 1:
         cause = f"it has widths to the {sides[0]} only; give w_tr_right_m and w_tr_left_m"
         raise table.error(cause, table.first_line)

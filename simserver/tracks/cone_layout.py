@@ -28,7 +28,7 @@ COLORS: dict[str, ConeColor] = {
     "unknown_color": "unknown",
 }
 _STAGING = 6.0  # m from a waiting car to the start line, as in the Formula Student rules
-_CAR_WIDTH = 1.4  # m, of a Formula Student car
+_NARROWEST = 1.7  # m between cones' centres that a Formula Student car, 1.4 m wide, can pass
 _MODEL_WIDTH, _MODEL_LAP = 2.4, 100.0  # m; the rules ask for a lane of 3 m and a lap of 200 m
 _SMOOTHING = 3.0  # eighths of the lane's width
 
@@ -66,7 +66,7 @@ def _vehicle_for(lane: Centerline | None) -> str:
         return "formula_student"
     width = np.median(np.add(*lane.widths_at(lane.s)))
     is_model_lap = lane.closed and width < _MODEL_WIDTH and lane.length < _MODEL_LAP
-    return "f1tenth" if is_model_lap or width < _CAR_WIDTH else "formula_student"
+    return "f1tenth" if is_model_lap or width < _NARROWEST else "formula_student"
 
 
 def _laid_out(

@@ -17,10 +17,10 @@ from protocol.wire.track import OccupancyMap, Track
 from simserver.tracks.cone_placing import cones_along
 from simserver.tracks.footprints import footprint
 from simserver.tracks.line_file import centerline_csv
+from simserver.tracks.maps.occupancy import FREE, OCCUPIED, UNKNOWN, pixels_of, to_world
 
 __all__ = ["exported_files"]
 
-_OCCUPIED, _UNKNOWN, _FREE = 0, 205, 254  # as ROS's map saver writes them
 _RESOLUTIONS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1.0, 2.0)  # m a pixel
 _PIXELS_A_WIDTH = 30  # at least, if the image is not too large
 _USUAL_PIXELS = 30_000_000
@@ -75,7 +75,7 @@ def _map_files(track: Track, out: Path, resolution: float | None) -> dict[Path, 
     out = out if out.suffix else out.with_suffix(".yaml")
     if track.map is not None and resolution is not None:
         raise UserError(f"{track.name} is a map already, and keeps its own resolution")
-    grid = track.map or _drawn(track, resolution)
+    grid = _with_black_walls(track.map, track.walls) if track.map else _drawn(track, resolution)
     image = out.with_suffix(".png")
     settings = [
         f"image: {json.dumps(image.name, ensure_ascii=False)}",
@@ -91,6 +91,24 @@ def _map_files(track: Track, out: Path, resolution: float | None) -> dict[Path, 
         name = f"{out.stem.removesuffix('_map')}_centerline.csv"
         files[out.with_name(name)] = centerline_csv(track).encode()
     return files
+
+
+def _with_black_walls(grid: OccupancyMap, walls: Array) -> OccupancyMap:
+    """Unknown ground that is a wall here is painted black, or other programs would not see it."""
+    from PIL import Image
+    from scipy import ndimage
+
+    pixels = pixels_of(grid)
+    solid = shapely.build_area(shapely.multilinestrings(walls.reshape(-1, 2, 2)))
+    rows, columns = np.nonzero(pixels == UNKNOWN)
+    places = to_world(grid, np.column_stack([columns, rows]) + 0.5)
+    is_wall = np.zeros(pixels.shape, dtype=bool)
+    is_wall[rows, columns] = shapely.contains_xy(solid, *places.T)
+    # The smoothed outline of a black wall also takes in some of the grey that touches it.
+    is_wall &= ndimage.maximum_filter(is_wall & ~ndimage.maximum_filter(pixels == OCCUPIED, 3), 3)
+    png = io.BytesIO()
+    Image.fromarray(np.where(is_wall, np.uint8(OCCUPIED), pixels)[::-1]).save(png, "PNG")
+    return OccupancyMap(grid.resolution, grid.origin, png.getvalue())
 
 
 def _drawn(track: Track, resolution: float | None) -> OccupancyMap:
@@ -110,7 +128,7 @@ def _drawn(track: Track, resolution: float | None) -> OccupancyMap:
             f"the map would be {columns:,} by {rows:,} pixels, and the limit is {most:,}; "
             "give a larger --resolution"
         )
-    image = Image.new("L", (columns, rows), _UNKNOWN)
+    image = Image.new("L", (columns, rows), UNKNOWN)
     draw = ImageDraw.Draw(image)
 
     def pixels(ring: shapely.LinearRing) -> list[float]:
@@ -121,7 +139,7 @@ def _drawn(track: Track, resolution: float | None) -> OccupancyMap:
     for obstacle in track.obstacles:
         ground = ground.difference(footprint(obstacle).buffer(cell))
     # Pillow also fills every pixel that a polygon's outline touches, so shrink it by half a pixel.
-    for shape, grey in ((walled, _OCCUPIED), (ground, _FREE)):
+    for shape, grey in ((walled, OCCUPIED), (ground, FREE)):
         for part in shapely.get_parts(shape.buffer(-cell / 2)):
             layer = Image.new("1", image.size)
             ImageDraw.Draw(layer).polygon(pixels(part.exterior), fill=1)

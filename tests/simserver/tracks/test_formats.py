@@ -270,6 +270,8 @@ def test_x_and_y_beside_degrees_are_used_only_if_they_are_places(load):
 
 def test_columns_that_may_be_widths_are_read_or_named(load):
     assert widths(load(table("x,y,leftWidth,rightWidth", LAP, 0 * LAP + 2))) == 4
+    assert widths(load(table("x,y,d_left,d_right", LAP, 0 * LAP + (1, -2)))) == 3
+    assert "'d_left' are not read" in load(table("x,y,d_left", LAP, LAP[:, 1] + 1)).warnings[0]
     track = load(table("x,y,inner_width,outer_width", LAP, 0 * LAP + 2))
     assert "'inner_width, outer_width' are not read" in track.warnings[0]
 

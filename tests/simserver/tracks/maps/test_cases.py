@@ -11,8 +11,10 @@ from protocol.errors import UserError
 from protocol.files.race_line import read_race_line
 from simserver import World
 from simserver.tracks import load_track
+from simserver.tracks.export import exported_files
 from simserver.tracks.options import TrackOptions
 from tests.simserver.tracks.maps.made_maps import says
+from tests.track_shapes import wall_lines
 
 CASES = Path(__file__).parent / "cases"
 LAP = pytest.approx(31.7, rel=0.03)
@@ -167,3 +169,12 @@ def test_a_map_that_is_negated_by_mistake_gets_a_hint(tmp_path):
     text = (CASES / "grey_wall/loop.yaml").read_text().replace("negate: 0", "negate: 1")
     (tmp_path / "loop.yaml").write_text(text)
     assert says(load_track(tmp_path / "loop.yaml"), "check negate")
+
+
+@pytest.mark.parametrize("name", ["grey_wall", "bare_loop"])
+def test_an_exported_map_keeps_its_walls_even_if_they_were_grey(tmp_path, name):
+    track = case(name)
+    for path, content in exported_files(track, tmp_path / "out.yaml", "map").items():
+        path.write_bytes(content)
+    before, after = wall_lines(track), wall_lines(load_track(tmp_path / "out.yaml"))
+    assert before.hausdorff_distance(after) < 0.1
