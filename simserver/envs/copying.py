@@ -15,4 +15,4 @@ class WholeState(EzPickle):
         if "race" in state:
             vars(self).update(state)
         else:  # the first release pickled only the arguments
-            super().__setstate__(state)  # type: ignore[no-untyped-call]
+            super().__setstate__(state)

@@ -59,7 +59,7 @@ def _grip_at(patches: Array, corners: Array, x: float, y: float, own: float) -> 
             else:
                 inside = _is_inside(corners, first, end, x, y)
             if inside:
-                return own if own >= 0 else patches[k, _GRIP]  # type: ignore[no-any-return]
+                return own if own >= 0 else patches[k, _GRIP]
     return 1.0
 
 

@@ -29,6 +29,7 @@ _MANY_TICKS = 16
 _ROWS_FOR_MANY_TICKS = 128  # few enough to stay in the processor's nearest caches
 _ROWS_FOR_FEW_TICKS = 2048
 _MOST_CARS_FOR_QUIET = 255  # in a larger world, some car nearly always touches something
+_NOTHING = np.zeros(1, np.int64)
 
 
 class Happening(NamedTuple):
@@ -48,17 +49,16 @@ class _Tick(NamedTuple):
     patches: Table
     corners: Table
     run_models: int  # a kernel's address
-    has_plugins: bool
-    line: Ints
-    follow_line: int  # an address, or 0 if there is no centre line
-    search: Ints
-    end_if_quiet: int  # an address, or 0 if there is no contact
+    has_plugins: bool = False
+    line: Ints = _NOTHING
+    follow_line: int = 0  # an address, or 0 if there is no centre line
+    search: Ints = _NOTHING
+    end_if_quiet: int = 0  # an address, or 0 if there is no contact
 
 
 _unpack = unpacker(_Tick)
 _run_models, _follow_line = caller_of(run_models), caller_of(follow_line)
 _end_if_quiet = caller_of(end_if_quiet)
-_NOTHING = np.zeros(1, np.int64)
 
 
 class Ticks:
@@ -69,9 +69,8 @@ class Ticks:
     ) -> None:
         self._table, self._count, self._threads = cars.table, len(cars), threads
         self._progress, self._line = progress, progress.bind(len(cars))
-        patches = ground.patches, ground.corners
-        nothing_else = (False, _NOTHING, 0, _NOTHING, 0)
-        tick = _Tick(cars.table, dt, program_of(cars), *patches, run_models.address, *nothing_else)
+        program = program_of(cars)
+        tick = _Tick(cars.table, dt, program, ground.patches, ground.corners, run_models.address)
         self._motion = Bound(tick)
         tick = tick._replace(has_plugins=any(run[0].declaration for run in model_runs(cars)))
         if self._line is not None:
