@@ -22,7 +22,7 @@ _BRAKE = "brake gently and hard"
 _STEPS = "change the speed command in steps, up and down"
 # The least that is possible, the usual range, and the most that is possible
 _STIFFNESS = (0.5, 4.0, 30.0, 60.0)  # 1/rad: an axle's cornering stiffness over its load
-_INERTIA = (0.2, 0.5, 2.0, 4.0)  # the yaw inertia over mass · cg_to_front · cg_to_rear
+_INERTIA = (0.2, 0.5, 2.0, 5.0)  # the yaw inertia over mass · cg_to_front · cg_to_rear
 MOUNT = ("sensor_x", "sensor_y", "sensor_yaw")
 # These two are not a vehicle's own. They shape its `torque_curve`.
 TORQUE_FACTOR, FORCE_AT_SPEED = "torque_factor", "engine_force_at_speed"
@@ -134,9 +134,15 @@ def known_parameters(car: physics.Vehicle, extent: Extent) -> dict[str, Paramete
 
 
 def _likely(base: float, scale: float, shares: tuple[float, ...]) -> dict[str, float]:
-    """Bounds and a start that suit the car's size, even if the base is of another size."""
+    """Bounds and a start that suit the car's size.
+
+    A base often takes its mass from the user and the rest from a preset of another size. A value
+    that is impossible for that mass is replaced.
+    """
     least, low, high, most = (scale * share for share in shares)
-    return {"low": min(least, base), "start": min(max(base, low), high), "high": max(most, base)}
+    start = min(max(base, low), high)
+    centre = base if least <= base <= most else float(f"{start:.3g}")
+    return {"base": centre, "low": least, "start": start, "high": most}
 
 
 def freed(name: str, car: physics.Vehicle, known: dict[str, Parameter]) -> list[Parameter]:

@@ -86,7 +86,7 @@ def search(
 
     problem = Problem(best, windows, _REFINING)
     deviations = run(problem, deviations)
-    shares, trust = problem.uncertainties(deviations)
+    sigmas, shares, trust = problem.uncertainties(deviations)
     # A real car has effects that no model has, so no parameters are the true ones. Then those
     # are better that also predict well from the log's state as it stands, which is how a car is
     # used. If the models explain the log, that would only bend true parameters, and is left out.
@@ -108,13 +108,14 @@ def search(
     if len(every_window) > len(windows):
         adjusted = run(Problem(best, every_window, with_held_out), deviations, fixed)
     tried = {each.label: float(np.exp(its - misfit)) for its, each, _ in trials}
-    return _fit(best, deviations, shares, tried), _fit(best, adjusted, shares, tried)
 
+    def fit_at(found: Array) -> Fit:
+        columns = found.tolist(), sigmas.tolist(), shares.tolist()
+        estimates = list(map(_estimate, best.parameters, *columns))
+        vehicle, mount = best.build({each.parameter.name: each.value for each in estimates})
+        return Fit(vehicle, mount, best.label, estimates, tried)
 
-def _fit(candidate: Candidate, deviations: Array, shares: Array, tried: dict[str, float]) -> Fit:
-    estimates = list(map(_estimate, candidate.parameters, deviations.tolist(), shares.tolist()))
-    vehicle, mount = candidate.build({each.parameter.name: each.value for each in estimates})
-    return Fit(vehicle, mount, candidate.label, estimates, tried)
+    return fit_at(deviations), fit_at(adjusted)
 
 
 def _is_undetermined(deviation: float, share: float) -> bool:
@@ -122,13 +123,13 @@ def _is_undetermined(deviation: float, share: float) -> bool:
     return share > _POORLY and abs(deviation) < 1
 
 
-def _estimate(parameter: Parameter, deviation: float, share: float) -> Estimate:
+def _estimate(parameter: Parameter, deviation: float, sigma: float, share: float) -> Estimate:
     value = parameter.value(deviation)
     if abs(deviation) < 1e-4:
         value = parameter.base
     else:
         value = min(max(float(f"{value:.{_DIGITS}g}"), parameter.low), parameter.high)
-    uncertainty = share * parameter.spread * (value if parameter.is_factor else 1.0)
+    uncertainty = sigma * parameter.spread * (value if parameter.is_factor else 1.0)
     determined = "well" if share < _WELL else "partly"
     determined = "no" if _is_undetermined(deviation, share) else determined
     return Estimate(parameter, value, uncertainty, determined)

@@ -15,7 +15,7 @@ from simserver.fitting.windows import STEPS, Windows
 from simserver.registry import PluginError
 
 # How many independent measurements each kind of error is worth, for each 2 s of log
-_WORTH = {"place": 2.0, "yaw": 0.5, "vx": 0.5, "yaw_rate": 0.5, "plain": 4.0}
+_WORTH = {"place": 2.0, "yaw": 0.5, "vx": 0.5, "yaw_rate": 0.5, "plain": 8.0}
 _SHARES_OF_HORIZON = (0.1, 0.25, 0.5, 0.75, 1.0)  # where the errors are taken
 _OUTLIER = 2.5  # usual errors; the loss is quadratic below this, and linear above
 _LEAST_ERROR = 1e-4  # m, rad, m/s or rad/s; no log is trusted more than this
@@ -126,8 +126,8 @@ class Problem:
         )
         return whole(found.x)
 
-    def uncertainties(self, deviations: Array) -> tuple[Array, float]:
-        """Each parameter's standard deviation as a share of its prior's, and the log's `trust`.
+    def uncertainties(self, deviations: Array) -> tuple[Array, Array, float]:
+        """The deviations' uncertainties, those as shares of the priors', and the log's `trust`.
 
         A real car's errors are not independent: wind or a slope lasts for many windows. So the
         uncertainty comes from how much separate parts of the log disagree (the sandwich estimate).
@@ -144,7 +144,9 @@ class Problem:
         trust = float(expected / seen) if seen > expected else 1.0
         inverse = np.linalg.inv(trust * of_log + of_priors)
         sandwich = inverse @ (trust**2 * disagreement + of_priors) @ inverse
-        return np.sqrt(np.minimum(np.maximum(np.diag(inverse), np.diag(sandwich)), 1.0)), trust
+        before = np.diag(np.linalg.inv(of_priors))
+        after = np.clip(np.diag(sandwich), np.diag(inverse), before)
+        return np.sqrt(after), np.sqrt(after / before), trust
 
     def _sizes(self, deviations: Array) -> dict[str, Array]:
         """The usual size of each kind of error at each time. A few wild windows add little."""

@@ -7,7 +7,16 @@ import numpy as np
 
 from protocol.errors import UserError
 from protocol.wire.codec import Array
-from simserver.fitting.logs.log import PERIOD, Log, integral, known, slope, smoothed, spans
+from simserver.fitting.logs.log import (
+    PERIOD,
+    Log,
+    denoised,
+    integral,
+    known,
+    slope,
+    smoothed,
+    spans,
+)
 
 STEPS = round(2.0 / PERIOD)  # rows of a window
 HISTORY = round(0.9 / PERIOD)  # rows of commands before it: the longest delay, and a lag's memory
@@ -28,7 +37,7 @@ class Windows:
     log: Array  # its place among the logs
     row: Array  # at which it starts
     logged: dict[str, Array]  # the states, (STEPS + 1, windows)
-    # The same, with the velocities' biases and the pose's noise taken out, so that the two agree
+    # The same, with the noise and the velocities' biases taken out, so that the two agree
     consistent: dict[str, Array]
     noise: dict[str, Array]  # a sample of each state's noise, (1, windows)
     commands: dict[str, Array]  # (HISTORY + STEPS, windows)
@@ -137,6 +146,8 @@ def _consistent(log: Log) -> dict[str, Array]:
             rows = known(from_path, states[name], rate, vx)
             errors = (from_path - states[name])[rows]
             states[name] = states[name] + causes @ np.linalg.lstsq(causes[rows], errors, None)[0]
+    # Noise in the starting state would favour a car that forgets its state too quickly.
+    states |= {name: denoised(states[name]) for name in ("vx", "vy", "yaw_rate") if name in states}
     # The velocities explain the pose's quick changes, so smoothing the rest blurs nothing.
     turned = integral(rate)
     states["yaw"] = turned + smoothed(yaw - turned, _POSE_SMOOTHING)

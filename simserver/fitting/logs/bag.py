@@ -106,6 +106,7 @@ def _topics(path: Path, connections: Sequence[Any], wanted: Sequence[str]) -> di
     for role, counts in offered.items():
         names = [name for name in counts if role == _DRIVE or counts[name] >= _FEWEST_POSES]
         usual = [name for name in _USUAL_TOPICS if name in names][:1]
+        usual = usual or [name for name in names if name.endswith("/odom")]
         names = [name for name in wanted if name in counts] or usual or names
         if len(names) == 1:
             topics[role] = names[0]

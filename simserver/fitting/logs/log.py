@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import correlate, savgol_filter
+from scipy.signal import correlate, savgol_coeffs, savgol_filter
 
 from protocol.wire.codec import Array
 
 PERIOD = 0.02  # s
+_WIDTHS = (5, 9, 15, 25, 41)  # rows over which noise may be smoothed
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,18 @@ def smoothed(values: Array, seconds: float) -> Array:
     rows = max(round(seconds / PERIOD) // 2, 2) * 2 + 1
     smooth = savgol_filter(values, rows, 2, mode="constant", cval=np.nan)
     return np.where(np.isnan(smooth), values, smooth)
+
+
+def denoised(values: Array) -> Array:
+    """Smoothed over the width that best predicts each sample from its neighbours, if any."""
+
+    def surprise(rows: int) -> float:
+        own_share = savgol_coeffs(rows, 2)[rows // 2]
+        errors = values - savgol_filter(values, rows, 2, mode="constant", cval=np.nan)
+        return float(np.nanmean(errors**2) / (1 - own_share) ** 2)
+
+    rows = min(_WIDTHS, key=surprise)
+    return values if rows == _WIDTHS[0] else smoothed(values, (rows - 1) * PERIOD)
 
 
 def integral(rate: Array) -> Array:
