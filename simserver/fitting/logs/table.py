@@ -38,9 +38,6 @@ class _LogTable(Table):
 
     units: list[str] | None = None  # a row of units under the header
 
-    def headings(self) -> list[str]:
-        return self._header
-
     def _find_start(self, sample: list[tuple[int, str]]) -> int:
         for index in range(sample[-1][0] + 1 if sample else 0):
             if self._read_header(index):
@@ -62,7 +59,7 @@ class _LogTable(Table):
         if _ALL_UNITS.issuperset(headings):
             self.units = self.units or headings
             return True
-        return headings == self._header
+        return headings == self.header
 
     def _too_long(self) -> UserError:
         return self.error(f"it has more than the limit of {MOST_SAMPLES:,} rows; give a part of it")
@@ -73,7 +70,7 @@ def read_table(path: Path, columns: Mapping[str, str]) -> RawLog:
     given = {signal: _heading_and_unit(signal, text) for signal, text in columns.items()}
     known = _KnownHeadings({name: name for name, _ in given.values()})
     table = _LogTable(path, read_text(path, _MOST_BYTES).content, known, MOST_SAMPLES, keys=())
-    headings = table.headings()
+    headings = table.header
     chosen = _chosen(headings, given)
     clocks = [chosen.pop("time")] if "time" in chosen else []
     if "time" not in given:
