@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
 from protocol.errors import RequestError
 from protocol.wire.codec import Array
-from simserver.envs.f1tenth.lidar import BEAMS, FIELD_OF_VIEW, MAX_RANGE, ScanSimulator2D
+from simserver.envs.f1tenth.lidar import BEAMS, FIELD_OF_VIEW, ScanSimulator2D
 from simserver.envs.f1tenth.options import OptionError, vehicle_params
 from simserver.physics import resolve
 from simserver.world import World
@@ -120,11 +120,6 @@ class RaceCar:
         yaw = car.yaw % math.tau
         self.motion = Motion(car.x, car.y, car.steer, speed, yaw, car.yaw_rate, sideslip)
         self.in_collision, self._lent_state = car.contact, None
-
-    def scan(self, dtype: DTypeLike) -> Array:
-        """The lidar's ranges in m. A beam that hits nothing gives the longest range."""
-        ranges: Array = np.minimum(self._world.sense("scan", self.name).ranges, MAX_RANGE)
-        return ranges.astype(dtype, copy=False)
 
     def _vehicle_for(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """A value at f1tenth_gym's default leaves the vehicle's own value as it is."""

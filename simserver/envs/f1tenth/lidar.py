@@ -1,20 +1,46 @@
-"""f1tenth_gym's lidar, as programs use it apart from a car."""
+"""f1tenth_gym's lidar: on the cars, and apart from any car."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from protocol.wire.codec import Array
+from protocol.wire.sensors import ScanSettings
 from protocol.wire.track import Track
-from simserver.envs.f1tenth.maps import MapName, load_map
+from simserver.envs.f1tenth.maps import MapName, load_map, wall_pixels
 from simserver.envs.f1tenth.options import OptionError
+from simserver.sensors.scan import Lidar
 from simserver.world import World
+from simserver.world.cars import Cars
 
 BEAMS = 1080
 FIELD_OF_VIEW = 4.7  # rad
 MAX_RANGE = 30.0  # m
 OFF_THE_MAP = -1e5  # m; cars wait at this x until they get a pose
+
+
+class Scanner:
+    """Scans for some cars of a world, as one array. This takes half the time of `World.sense`."""
+
+    def __init__(self, world: World, names: list[str]) -> None:
+        self._world, self._names, self._lidar = world, names, Lidar()
+
+    def scan(self) -> Array:
+        """A row of float32 ranges in m for each car. A beam that hits nothing gives the longest."""
+        world, cars = self._world, self._world.cars
+        rows, settings, longest = cars.derived(self._plan)
+        ranges = np.empty(longest.shape, np.float32)
+        moment = world.settings.seed, world.tick
+        self._lidar.scan(settings, world.scenery, cars.table, len(cars), rows, *moment, ranges)
+        return np.minimum(ranges, longest, out=ranges)
+
+    def _plan(self, cars: Cars) -> tuple[Array, ScanSettings, Array]:
+        settings = cars.config(self._names[0]).sensors.scan
+        assert settings is not None
+        longest = np.full((len(self._names), settings.beams), settings.range_max, np.float32)
+        return np.array(cars.rows_of(self._names), np.int64), settings, longest
 
 
 class ScanSimulator2D:
@@ -39,7 +65,32 @@ class ScanSimulator2D:
     def set_map(self, map_path: Any, map_ext: str | None = None) -> bool:
         """Take a map's path, or a track of either f1tenth_gym's kind or ours."""
         self._track, self._world = track_of(map_path, map_ext), None
+        if grid := self._track.map:
+            self.map_resolution, self.origin = grid.resolution, list(grid.origin)
+            self.orig_x, self.orig_y, _ = grid.origin
+        for name in ("map_img", "dt"):
+            vars(self).pop(name, None)
         return True
+
+    @cached_property
+    def map_img(self) -> Array:
+        """0 for each pixel of a wall, and 255 for the others. Row 0 is the lowest."""
+        return wall_pixels(self._track).astype(float)
+
+    @cached_property
+    def dt(self) -> Array:
+        """The distance from each pixel to the nearest wall, in m."""
+        from scipy.ndimage import distance_transform_edt  # it is slow to import
+
+        return np.asarray(distance_transform_edt(self.map_img)) * self.map_resolution
+
+    @property
+    def map_height(self) -> int:
+        return len(self.map_img)
+
+    @property
+    def map_width(self) -> int:
+        return len(self.map_img[0])
 
     def get_increment(self) -> float:
         """The angle between two beams, in rad."""

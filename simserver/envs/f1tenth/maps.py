@@ -10,12 +10,13 @@ from PIL import Image
 
 from protocol.errors import UserError, quoted
 from protocol.files.text import file_error, native_path, read_text
+from protocol.wire.codec import Array
 from protocol.wire.limits import MIB, Limits
 from protocol.wire.track import WALLS_PER_POINT, OccupancyMap, Track
-from simserver.envs.f1tenth.options import DEFAULTS
+from simserver.envs.f1tenth.options import DEFAULTS, OptionError
 from simserver.tracks import is_track_name, load_track
 from simserver.tracks.maps.image import MapSettings, image_path, read_pixels, read_settings
-from simserver.tracks.maps.occupancy import FREE, OCCUPIED, edge_count, walls_round
+from simserver.tracks.maps.occupancy import FREE, OCCUPIED, edge_count, pixels_of, walls_round
 
 MapName = str | os.PathLike[str]
 
@@ -62,6 +63,13 @@ def load_map(name: MapName, extension: str | None = None) -> Track:
     status = image.stat()
     version = (status.st_mtime_ns, status.st_size)
     return _read(image.absolute(), version, settings.resolution, settings.origin)
+
+
+def wall_pixels(track: Track | None) -> Array:
+    """0 for each pixel of a wall, and 255 for the others. Row 0 is the lowest."""
+    if track is None or track.map is None:
+        raise OptionError("the track is not a map, so it has no pixels")
+    return np.where(pixels_of(track.map) == OCCUPIED, np.float32(0), np.float32(255))
 
 
 def map_settings(path: Path) -> MapSettings:

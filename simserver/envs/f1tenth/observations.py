@@ -17,7 +17,6 @@ Reader = Callable[[RaceCar, LapCounter], Any]
 
 _LARGE = 1e30
 _FEATURES: dict[str, Reader] = {
-    "scan": lambda car, _: car.scan(np.float32),
     "pose_x": lambda car, _: car.motion.x,
     "pose_y": lambda car, _: car.motion.y,
     "pose_theta": lambda car, _: car.motion.yaw,
@@ -33,7 +32,6 @@ _FEATURES: dict[str, Reader] = {
 _KINEMATIC = ("pose_x", "pose_y", "delta", "linear_vel_x", "pose_theta")
 _TYPES = {"kinematic_state": _KINEMATIC, "dynamic_state": (*_KINEMATIC, "ang_vel_z", "beta")}
 _ORIGINAL: dict[str, Reader] = {
-    "scans": _FEATURES["scan"],
     "poses_x": _FEATURES["pose_x"],
     "poses_y": _FEATURES["pose_y"],
     "poses_theta": _FEATURES["pose_theta"],
@@ -58,13 +56,14 @@ class OriginalObservation:
     """The main branch's keys, each with an array over the cars."""
 
     def space(self, sim: Simulator) -> spaces.Dict:
-        boxes = {key: _box(key, sim.num_agents) for key in _ORIGINAL}
+        boxes = {key: _box(key, sim.num_agents) for key in ("scans", *_ORIGINAL)}
         return spaces.Dict({"ego_idx": spaces.Discrete(sim.num_agents), **boxes})
 
     def observe(self, sim: Simulator, laps: LapCounter) -> dict[str, Any]:
-        obs: dict[str, Any] = {"ego_idx": sim.ego_idx}
-        for key, read in _ORIGINAL.items():
-            obs[key] = np.array([read(car, laps) for car in sim.agents], np.float32)
+        values = [read(car, laps) for read in _ORIGINAL.values() for car in sim.agents]
+        rows = np.array(values, np.float32).reshape(len(_ORIGINAL), -1)
+        obs = {"ego_idx": sim.ego_idx, "scans": sim.scans()}
+        obs.update(zip(_ORIGINAL, rows, strict=False))
         return obs
 
 
@@ -72,16 +71,20 @@ class FeaturesObservation:
     """A dict of the chosen features for each car. A scan is taken only if it is one of them."""
 
     def __init__(self, features: Sequence[str]) -> None:
-        self._readers = {name: _FEATURES[choice("features", name, _FEATURES)] for name in features}
+        self._names = [choice("features", name, ("scan", *_FEATURES)) for name in features]
 
     def space(self, sim: Simulator) -> spaces.Dict:
         return spaces.Dict(
-            {car.name: spaces.Dict({n: _box(n) for n in self._readers}) for car in sim.agents}
+            {car.name: spaces.Dict({n: _box(n) for n in self._names}) for car in sim.agents}
         )
 
     def observe(self, sim: Simulator, laps: LapCounter) -> dict[str, Any]:
+        scans: Any = sim.scans() if "scan" in self._names else None
         return {
-            car.name: {name: np.float32(read(car, laps)) for name, read in self._readers.items()}
+            car.name: {
+                name: scans[car.index] if name == "scan" else np.float32(_FEATURES[name](car, laps))
+                for name in self._names
+            }
             for car in sim.agents
         }
 

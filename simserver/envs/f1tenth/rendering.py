@@ -101,7 +101,8 @@ class EnvRenderer:
             try:
                 callback(self)
             except Exception as error:
-                if not self._callbacks_use_pyglet:
+                wants_their_window = isinstance(error, AttributeError) and error.obj is self
+                if not (self._callbacks_use_pyglet or wants_their_window):
                     raise
                 # It needs f1tenth_gym's own window, so it would fail again at each frame.
                 old_pyglet.warn_once(f"{type(error).__name__}: {error}")

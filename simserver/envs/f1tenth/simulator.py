@@ -18,6 +18,7 @@ from simserver.envs.f1tenth.lidar import (
     FIELD_OF_VIEW,
     MAX_RANGE,
     OFF_THE_MAP,
+    Scanner,
     ScanSimulator2D,
     track_of,
 )
@@ -72,8 +73,8 @@ class Simulator:
             own |= {"steer_dither": 0.0} if control_input[1] == "steering_speed" else {}
             base |= own | overrides
 
-        self._scan = {"beams": BEAMS, "fov": FIELD_OF_VIEW, "range_max": MAX_RANGE}
-        self._scan |= {"rate": 1 / self.time_step, "mount": (ahead, 0, 0)}  # type: ignore[dict-item]
+        self._scan: dict[str, Any] = {"beams": BEAMS, "fov": FIELD_OF_VIEW, "range_max": MAX_RANGE}
+        self._scan |= {"rate": 1 / self.time_step, "mount": (ahead, 0, 0)}
         self._settings: dict[str, Any] = {
             "rate": 1 / self.time_step,
             "seed": secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**62),
@@ -89,6 +90,7 @@ class Simulator:
         for agent in self.agents:
             agent.is_ego, agent.lidar_dist = agent.index == self.ego_idx, ahead
         self._spawn(self.world)
+        self.scans = Scanner(self.world, [agent.name for agent in self.agents]).scan
         self._has_map = self._has_poses = False
 
     @property
@@ -160,18 +162,21 @@ class Simulator:
         return self.observation()
 
     def observation(self) -> dict[str, Any]:
-        motions, scalar = [agent.motion for agent in self.agents], np.float64
-        return {
-            "ego_idx": self.ego_idx,
-            "scans": [agent.scan(np.float64) for agent in self.agents],
-            "poses_x": [scalar(each.x) for each in motions],
-            "poses_y": [scalar(each.y) for each in motions],
-            "poses_theta": [scalar(each.yaw) for each in motions],
-            "linear_vels_x": [scalar(each.speed) for each in motions],
-            "linear_vels_y": [0.0] * self.num_agents,
-            "ang_vels_z": [scalar(each.yaw_rate) for each in motions],
-            "collisions": self.collisions,
-        }
+        scans = self.scans().astype(float)
+        obs: dict[str, Any] = {"ego_idx": self.ego_idx, "scans": []}
+        obs |= {"poses_x": [], "poses_y": [], "poses_theta": []}
+        obs |= {"linear_vels_x": [], "linear_vels_y": [], "ang_vels_z": []}
+        for agent in self.agents:
+            x, y, _, speed, yaw, yaw_rate, _ = agent.motion
+            obs["scans"].append(scans[agent.index])
+            obs["poses_x"].append(np.float64(x))
+            obs["poses_y"].append(np.float64(y))
+            obs["poses_theta"].append(np.float64(yaw))
+            obs["linear_vels_x"].append(np.float64(speed))
+            obs["linear_vels_y"].append(0.0)
+            obs["ang_vels_z"].append(np.float64(yaw_rate))
+        obs["collisions"] = self.collisions
+        return obs
 
     def _spawn(self, world: World) -> None:
         for agent in self.agents:

@@ -7,16 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-import numpy as np
 from numpy.typing import ArrayLike
 
 from protocol.wire import track as wire
 from protocol.wire.codec import Array
 from simserver.envs.f1tenth.lines import Raceline
-from simserver.envs.f1tenth.maps import MapName, find_map, load_map, map_settings
+from simserver.envs.f1tenth.maps import MapName, find_map, load_map, map_settings, wall_pixels
 from simserver.envs.f1tenth.options import OptionError
 from simserver.tracks import load_track
-from simserver.tracks.maps.occupancy import OCCUPIED, pixels_of
 
 __all__ = ["Raceline", "Track", "TrackSpec", "find_track_dir"]
 
@@ -88,10 +86,7 @@ class Track:
     @cached_property
     def occupancy_map(self) -> Array:
         """0 for each pixel of a wall, and 255 for the others. Row 0 is the lowest."""
-        if self.world_track.map is None:
-            raise OptionError("`occupancy_map` is not supported for a track that is not a map")
-        is_wall = pixels_of(self.world_track.map) == OCCUPIED
-        return np.where(is_wall, np.float32(0), np.float32(255))
+        return wall_pixels(self.world_track)
 
     def frenet_to_cartesian(self, s: float, ey: float, ephi: float) -> tuple[float, float, float]:
         """x, y and yaw, from m along the centre line, m to its left and rad off its heading."""

@@ -43,6 +43,7 @@ class F1TenthEnv(SharedMembers, gymnasium.Env[dict[str, Any], Array]):
     """
 
     metadata: dict[str, Any] = {"render_modes": _RENDER_MODES, "render_fps": 100}  # noqa: RUF012
+    config: dict[str, Any]
 
     def __init__(
         self,
@@ -130,8 +131,11 @@ class F1TenthEnv(SharedMembers, gymnasium.Env[dict[str, Any], Array]):
         observation = observation_for(config["observation_config"])
         starts = Starts(config["reset_config"])
         sim = Simulator(
-            *(config[key] for key in ("params", "num_agents", "seed", "timestep", "ego_idx")),
-            integrator=config["integrator"],
+            **{
+                key: config[key]
+                for key in ("params", "num_agents", "seed", "ego_idx", "integrator")
+            },
+            time_step=config["timestep"],
             vehicle=config.get("vehicle", self._vehicle),
             model=config["model"],
             control_input=inputs,
