@@ -153,8 +153,8 @@ class _Walk:
             yield from self._attributes(value, attributes)
 
     def _attributes(self, owner: object, names: list[str]) -> Iterator[bytes]:
-        members = getattr(owner, "__dict__", {})
-        return (self.digest(members[name], names) for name in names if name in members)
+        present = set(dir(owner))
+        return (self.digest(getattr(owner, n, None), names) for n in names if n in present)
 
     def _function(self, function: FunctionType) -> bytes:
         if is_library(function) or (is_ours(function) and not self._follow_ours):

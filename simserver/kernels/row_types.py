@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils, imputils
 from numba.core.typing import signature, templates
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, overload_attribute, register_model
 
 
 class _RowType(types.Type):  # type: ignore[misc]
@@ -182,6 +182,11 @@ def _set_item(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
     series, item, value = arguments
     _mark(builder, builder.store(value, _cell(builder, series, item)), call.args[0].first)
     return context.get_dummy_value()
+
+
+def computed_column(name: str, compute: Callable[[Any], float]) -> None:
+    """Let compiled code read `row.name`, which is `compute(row)`."""
+    overload_attribute(_RowType, name)(lambda row: compute)
 
 
 register_model(_RowType)(_Strided)

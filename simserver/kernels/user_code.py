@@ -4,10 +4,11 @@ The user's own objects are never changed: each function is copied, with globals 
 """
 
 import dis
+import enum
 import math
 import re
-from collections.abc import Callable
-from types import CellType, CodeType, FunctionType, ModuleType
+from collections.abc import Callable, Hashable, Iterable
+from types import CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -45,14 +46,33 @@ def _atan(value: float) -> float:
     return _atan2(value, 1.0)
 
 
+def _clip(value: Any, low: Any, high: Any) -> Any:
+    return np.minimum(np.maximum(value, low), high)
+
+
 # A call into the C library would stop the loop over cars from vectorising.
-_VECTORISED: dict[Any, Any] = {
+_REPLACED: dict[Any, Any] = {
     math.sin: _sin,
     math.cos: _cos,
     math.tan: _tan,
     math.atan: _atan,
     math.atan2: _atan2,
+    np.clip: inlined(_clip, from_user=True),  # numba's own takes only arrays
 }
+
+
+def _are_numbers(values: Iterable[object]) -> bool:
+    return all(isinstance(each, int | float) for each in values)
+
+
+def _holds_constants(value: object) -> bool:
+    """Whether the code may read `value.name`, as from a module, a class or a dataclass."""
+    if value is math or isinstance(value, SimpleNamespace):
+        return True
+    if isinstance(value, enum.Enum | enum.EnumMeta) or hasattr(value, "_fields"):
+        return False  # numba knows these
+    is_plain = isinstance(value, type) or not callable(value)
+    return is_plain and hasattr(value, "__dict__") and not is_library(value)
 
 
 def lines_with(code: CodeType, operation: str, name: str | None = None) -> list[int]:
@@ -129,16 +149,21 @@ class UserCode:
         return compiled
 
     def _usable(self, value: Any, names: list[str]) -> Any:
-        """What stands for a global in compiled code. Of a module, only `names` are kept."""
+        """What stands for a global in compiled code. Of an object, only `names` are kept."""
+        if callable(value) and isinstance(value, Hashable) and value in _REPLACED:
+            return _REPLACED[value]
         function = getattr(value, "py_func", value)
         if isinstance(function, FunctionType):
             is_ready = is_library(function) or (is_ours(function) and function is not value)
             return value if is_ready else self._copy(function)
-        if isinstance(value, ModuleType) and (value is math or not is_library(value)):
-            stand_in, rest = ModuleType(value.__name__), [n for n in names if n != value.__name__]
-            for name in set(rest) & vars(value).keys():
+        if _holds_constants(value) or (value is np and "clip" in names):
+            stand_in = ModuleType(getattr(value, "__name__", type(value).__name__))
+            rest = [name for name in names if name != stand_in.__name__]
+            for name in set(rest) & set(dir(value)):
                 setattr(stand_in, name, self._usable(getattr(value, name), rest))
             return stand_in
-        if isinstance(value, list) and value and all(type(each) in (int, float) for each in value):
+        if isinstance(value, list) and value and _are_numbers(value):
             return np.array(value)
-        return _VECTORISED.get(value, value) if callable(value) else value
+        if isinstance(value, dict) and value and _are_numbers(value.values()):
+            return np.array(tuple(value.values()), [(str(key), float) for key in value])[()]
+        return value

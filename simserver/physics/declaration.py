@@ -15,6 +15,7 @@ from protocol.errors import quoted
 from protocol.wire.extensible import MOST_ADDED, is_field_name
 from simserver.kernels.fingerprint import source_digest
 from simserver.kernels.jit import Kernel
+from simserver.kernels.row_types import computed_column
 from simserver.kernels.rows import Row, layout_of
 from simserver.kernels.user_code import UserCode, lines_with
 from simserver.physics.car import Car
@@ -25,6 +26,8 @@ Value = float | tuple[float, ...]
 
 # Zero while the car's equations work. Otherwise it is a fault's number, negated once reported.
 FAULT = -1
+
+computed_column("wheelbase", lambda row: row.cg_to_front + row.cg_to_rear)
 
 
 class Declaration:

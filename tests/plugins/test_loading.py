@@ -151,3 +151,22 @@ def test_the_plug_in_pages_example_runs(cleanup, tmp_path, capsys):
     load(tmp_path / "page.py")
     yaw_rate, heat = map(float, capsys.readouterr().out.split())
     assert 0 < yaw_rate < 10 * math.tan(0.1) / 2.8 and heat > 0
+
+
+def test_constants_may_be_kept_as_researchers_keep_them(plugin):
+    plugin("""
+        import dataclasses
+        @dataclasses.dataclass
+        class Paper:
+            a: float = 2.0
+        class Limits:
+            MOST = 3
+        PAPER, TABLE, LIST = Paper(), {"b": 5.0, "c": 0}, [1, 7.0]
+        @dynamics("m")
+        def m(car, rate):
+            rate.vy = PAPER.a * np.clip(9.0, 0, Limits.MOST) * TABLE["b"] * LIST[1] / car.wheelbase
+    """)
+    world = World("open")
+    world.spawn("a", "sports", lateral="m")
+    world.step(10)
+    assert world.state("a").vy == pytest.approx(0.1 * 2 * 3 * 5 * 7 / 2.655)
