@@ -19,7 +19,7 @@ from simserver.physics.effects import Effects
 from simserver.physics.parts import LATERAL_MODELS, LONGITUDINAL_MODELS, TYRES
 from simserver.physics.tyre_coefficients import STIFFNESS_RANGE, implied_by_tyre
 
-PRESETS = ("textbook", "sports", "bmw320i", "f1tenth", "formula_student", "f1tenth_gym")
+PRESETS = ("textbook", "sports", "bmw320i", "f1tenth", "formula_student", "f1tenth_gym", "dart")
 DEFAULT_TYRE = "brush"
 _FALLBACK = "linear"  # the lateral model, if the preset's cannot use the longitudinal one asked for
 

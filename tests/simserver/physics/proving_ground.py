@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from simserver import World
-from simserver.physics import Car, model_pairs, resolve
+from simserver.physics import PRESETS, Car, model_pairs, resolve
 from simserver.physics.parts import LATERAL_MODELS, LONGITUDINAL_MODELS
 
 KINEMATIC = [name for name, model in LATERAL_MODELS.items() if "slides" not in model.traits]
@@ -19,6 +19,8 @@ SAMPLE = [
     pair for pair in PAIRS if pair[0] == "point_mass" or (pair[0] == "slip" and pair in SLIDING)
 ]
 GEARED = [name for name in LONGITUDINAL if "gears" in LONGITUDINAL_MODELS[name].traits]
+# `dart` is a real car, with bent steering and a top speed of 5 m/s.
+IDEAL_PRESETS = [name for name in PRESETS if name != "dart"]
 NO_RESISTANCE = {"drag": 0, "rolling_resistance": 0}
 NO_AIDS = {"abs": False, "traction_control": False}
 G = 9.81

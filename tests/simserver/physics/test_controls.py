@@ -7,10 +7,10 @@ import pytest
 
 from protocol.wire.messages import Telemetry
 from protocol.wire.stamp import Message
-from simserver.physics import PRESETS
 from simserver.physics.car import LINEAR
 from tests.simserver.physics.proving_ground import (
     GEARED,
+    IDEAL_PRESETS,
     LONGITUDINAL,
     NO_AIDS,
     NO_RESISTANCE,
@@ -24,7 +24,7 @@ from tests.simserver.physics.proving_ground import (
 
 
 @pytest.mark.parametrize("rate", [20, 100])
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", IDEAL_PRESETS)
 def test_the_speed_command_holds_its_speed_in_a_bend_and_zero_stops(preset, rate):
     fleet = Fleet(preset, rate=rate)
     for speed, steer in ((15, 0), (4, 0.1), (-3, 0.1), (0.05, 0.3)):

@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 
 from simserver.physics import PRESETS
-from tests.simserver.physics.proving_ground import NO_AIDS, NO_RESISTANCE, Fleet, G, OneCar
+from tests.simserver.physics.proving_ground import (
+    IDEAL_PRESETS,
+    NO_AIDS,
+    NO_RESISTANCE,
+    Fleet,
+    G,
+    OneCar,
+)
 
 COUPLED = [("slip", "coupled")]
 
@@ -29,7 +36,7 @@ def test_no_axle_exceeds_its_friction_ellipse(preset, rate):
             loads = {"front": fleet["load_front"], "rear": weight - fleet["load_front"]}
             for axle, load in loads.items():
                 force = np.hypot(fleet[f"force_x_{axle}"], fleet[f"force_y_{axle}"])
-                most = max(most, (force / (fleet.vehicle.friction * load + 1e-9)).max())
+                most = max(most, (force / (fleet[f"friction_{axle}"] * load + 1e-9)).max())
     assert most == pytest.approx(1, abs=1e-9)
 
 
@@ -49,7 +56,7 @@ def test_rolling_straight_loses_nothing():
     assert OneCar("sports", speed=30, **NO_RESISTANCE).drive(60).vx == pytest.approx(30, abs=1e-9)
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", IDEAL_PRESETS)
 def test_it_agrees_with_linear_at_low_lateral_acceleration(preset):
     speed = 4 if preset == "f1tenth" else 15
     cars = [OneCar(preset, "slip", lateral, speed=speed) for lateral in ("linear", "coupled")]

@@ -12,6 +12,7 @@ from scipy.integrate import trapezoid
 from simserver.physics import PRESETS, STATE_COLUMNS, Vehicle, stages
 from simserver.physics.car import LATERAL
 from tests.simserver.physics.proving_ground import (
+    IDEAL_PRESETS,
     NO_AIDS,
     NO_RESISTANCE,
     PAIRS,
@@ -63,7 +64,7 @@ def test_pitfall_12_random_commands_keep_every_model_finite_and_physical(preset,
 
 
 @pytest.mark.parametrize("rate", RATES)
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", IDEAL_PRESETS)
 def test_pitfall_12_reversing_at_full_lock_turns_as_geometry_says(preset, rate):
     fleet = Fleet(preset, rate=rate)
     lock, wheelbase = fleet.vehicle.max_steer, fleet.vehicle.wheelbase
