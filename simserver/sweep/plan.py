@@ -19,6 +19,7 @@ from protocol.wire.keys import SERVER_KEY_FILE, read_server_keys
 from protocol.wire.limits import MIB
 from protocol.wire.values import Seconds, Strict
 from simserver import physics
+from simserver.physics.parts import LATERAL_MODELS, TYRES
 from simserver.race.course import Course
 from simserver.scenario import ClientProcess, Scenario, load_scenario
 from simserver.sweep import files
@@ -184,7 +185,22 @@ def _drivers(scenario: Scenario, ends: bool) -> tuple[ClientProcess, ...]:
 def _check_cars(cars: dict[str, dict[str, Any]]) -> None:
     for fields in cars.values():
         models = fields.get("longitudinal"), fields.get("lateral")
-        physics.resolve(fields.get("vehicle") or "sports", fields["params"], *models)
+        params = _parts_that_declare(fields["params"]) | fields["params"]
+        physics.resolve(fields.get("vehicle") or "sports", params, *models)
+
+
+def _parts_that_declare(params: dict[str, Any]) -> dict[str, str]:
+    """A plug-in's parameter can be checked only on a car that has that model or tyre.
+
+    We do not know the run's cars yet, because a client may spawn them.
+    """
+    own = params.keys() - physics.Vehicle.__struct_fields__
+    return {
+        kind: name
+        for kind, registry in (("lateral", LATERAL_MODELS), ("tyre", TYRES))
+        for name, part in registry.items()
+        if part.declaration and own & part.declaration.params.keys()
+    }
 
 
 def _beside(track: str, folder: Path) -> str | Path:

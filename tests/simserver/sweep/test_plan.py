@@ -3,8 +3,10 @@ import shutil
 import pytest
 
 from protocol.errors import UserError
+from simserver.plugins.loading import unload
 from simserver.sweep.files import lay_out
 from simserver.sweep.plan import load_plan
+from tests.paths import ROOT
 from tests.simserver.sweep.sweeps import write_sweep
 
 AUTOPILOT = ["simclient", "autopilot", "--laps", "1"]
@@ -27,6 +29,16 @@ def test_a_run_is_in_lockstep_on_loopback_whatever_the_scenario_says(tmp_path):
     given = job.scenario
     assert (given.host, given.port, given.lockstep) == ("127.0.0.1", 0, True)
     assert given.speed_factor is given.step_timeout is None
+
+
+def test_a_grid_takes_the_parameters_of_plug_in_models_and_tyres(tmp_path, cleanup):
+    parts = (str(ROOT / "tests/plugins/parts.py"),)
+    cleanup.callback(unload, parts)
+    file = write_sweep(tmp_path, "params.gain = [2]\ncars.a.params.share = [0.7]", AUTOPILOT)
+    (job,) = load_plan(file, plugins=parts).jobs([1])
+    assert job.cars == {"*": {"params": {"gain": 2}}, "a": {"params": {"share": 0.7}}}
+    with pytest.raises(UserError, match=r"params\.gain = high"):
+        load_plan(file, ("params.gain=high",), plugins=parts)
 
 
 def test_named_and_listed_files_keep_their_places(tmp_path):
