@@ -1,6 +1,7 @@
 """One run of one submission: a sweep's trial, with keys, a watchdog and a recording."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from simserver.grading.jobs import OUTPUT, RECORDING, REPLAY, GradingJob
 from simserver.grading.recorded_world import RecordedWorld
 from simserver.launching.child import end_all, wait_for_all
 from simserver.scenario import ClientProcess, populate
+from simserver.server.quota import MAX_BACKLOG
 from simserver.sweep.client import TrialClient
 from simserver.sweep.files import write_files
 from simserver.sweep.jobs import Bundle, Result
@@ -53,6 +55,7 @@ def run_submission(
 def _run(
     job: GradingJob, bundle: Bundle, root: Path, folder: Path, is_abandoned: Callable[[], bool]
 ) -> Result:
+    (root / OUTPUT).touch()  # a short time-out can end the watchdog before it has written this
     limits = [str(job.memory), str(job.processes)]
     program = ClientProcess(["python", watchdog.__file__, str(root / OUTPUT), *limits])
     job = msgspec.structs.replace(
@@ -84,6 +87,12 @@ def _new_keys(root: Path) -> bytes:
 
 
 class _GradingTrial(Trial):
+    def run(self) -> None:
+        # The program has no rival to delay, and a limit would bring it nearer to its time-out.
+        for quota in self.fair_play.quotas.values():
+            quota.request_rate, quota.time_share, quota.max_backlog = math.inf, 1.0, MAX_BACKLOG
+        super().run()
+
     def start_client(self, client: ClientProcess) -> TrialClient:
         variables = {
             "SIMSERVER_ADDRESS": str(self.listener.address),
