@@ -1,6 +1,7 @@
 """Runs on this machine: long-lived worker processes, each with one run at a time."""
 
 import contextlib
+import gc
 import multiprocessing
 import pkgutil
 import signal
@@ -97,7 +98,10 @@ def _end(pool: list[_Worker]) -> None:
 def _work(pipe: Connection, work: str, bundle: Bundle, scratch: str) -> None:
     """Do jobs until the pipe is closed, which also happens if the sweep is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.disable()  # importing numba makes many objects, and none of them is garbage
     run = pkgutil.resolve_name(work)
+    gc.freeze()
+    gc.enable()
     with contextlib.suppress(EOFError, OSError):
         while True:
             job = pipe.recv()
