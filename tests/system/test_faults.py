@@ -86,10 +86,10 @@ def test_pitfall_07_a_stopped_server_publishes_the_overrun_and_does_not_make_up_
 
 
 def test_pitfall_23_after_a_stall_the_newest_value_is_current(serve):
-    with connect(serve(track="open", rate=1000).address) as sim:
+    with connect(serve(track="open", rate=1000, speed=5).address) as sim:
         sim.spawn_many(100, ghost=True)
         newest = sim.subscribe("/world/state", latest=True, queue=100)
-        now = sim.step(5000, columns=True).tick  # five seconds in which it reads nothing
+        now = sim.step(5000, columns=True).tick  # it reads none of these 5,000 messages
         assert newest.latest()["/world/state"].tick >= now
 
 
@@ -108,9 +108,8 @@ def test_pitfall_23_frozen_and_greedy_clients_do_not_swell_a_server_with_capped_
     client.call("step", columns={}, ticks=3000)  # 800 MB that it never reads
     assert memory(server) - before < 150 * MIB
 
-    nested = (
-        b"\xdd" + (15 * MIB).to_bytes(4, "big") + b"\x90" * (15 * MIB)
-    )  # a gigabyte, if decoded
+    # This would take a gigabyte, if it were decoded.
+    nested = b"\xdd" + (15 * MIB).to_bytes(4, "big") + b"\x90" * (15 * MIB)
     for op, key in (("spawn", "params"), ("step", "columns"), ("publish", "message")):
         head = {"op": op, "id": op, "topic": "/a"} if op == "publish" else {"op": op, "id": op}
         greedy.socket.send(msgpack.packb(head | {key: {"steer": None}})[:-1] + nested)

@@ -11,8 +11,10 @@ import time
 import pytest
 
 from simserver import World
+from simserver.tools.keys import keys
 from tests.needs import missing
 from tests.processes import run
+from tests.recordings import command
 from tests.wire import PATIENCE
 
 SERVER, CLIENT, DELAY_MS = "10.99.0.1", "10.99.0.2", 20
@@ -60,16 +62,16 @@ def hosts(cleanup, start):
         cleanup.callback(ip, "netns", "delete", name)
     for tap in ("near", "far"):
         ip("-n", near, "tuntap", "add", tap, "mode", "tap")
-    hub = (
-        cleanup.enter_context(tempfile.TemporaryDirectory()) + "/hub"
-    )  # a short path, for a socket
+    # A socket's path must be short, and tmp_path may not be.
+    hub = cleanup.enter_context(tempfile.TemporaryDirectory()) + "/hub"
 
-    def attach(tap, *command):
-        start("ip", "netns", "exec", near, *command, stdin=subprocess.PIPE)
+    def attach(tap, *program):
+        start("ip", "netns", "exec", near, *program, stdin=subprocess.PIPE)
         ip("-n", near, "link", "set", tap, "up")
         deadline = time.monotonic() + PATIENCE
         while "LOWER_UP" not in run("ip", "-n", near, "link", "show", tap).stdout:
-            assert time.monotonic() < deadline, f"{command[0]} did not open {tap}"
+            time.sleep(0.02)
+            assert time.monotonic() < deadline, f"{program[0]} did not open {tap}"
 
     attach("near", "vde_switch", "--hub", "--tap", "near", "--sock", hub)
     attach("far", "wirefilter", "-v", f"{hub}:tap://far", "-d", f"{DELAY_MS}+2")
@@ -84,14 +86,14 @@ def test_a_partition_within_the_lease_changes_nothing_and_a_longer_one_is_told(
     hosts, start, tmp_path
 ):
     near, far = hosts
-    run("simserver", "keys", tmp_path)
+    command(keys, tmp_path)
     flags = ["--track", "open", "--lockstep", "--host", SERVER, "--keys", tmp_path]
     server = start("ip", "netns", "exec", near, sys.executable, "-m", "simserver", "serve", *flags)
     server.line_with("ready")
 
     def drive_through_a_partition(lease, until):
-        command = [sys.executable, "-c", DRIVER, SERVER, tmp_path / "driver.key", lease]
-        driver = start("ip", "netns", "exec", far, *command, stdin=subprocess.PIPE)
+        program = [sys.executable, "-c", DRIVER, SERVER, tmp_path / "driver.key", lease]
+        driver = start("ip", "netns", "exec", far, *program, stdin=subprocess.PIPE)
         driver.line_with("halfway")
         ip("-n", near, "link", "set", "near", "down")
         print(file=driver.stdin, flush=True)

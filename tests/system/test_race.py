@@ -1,8 +1,10 @@
 """Whole races and a whole class, through the commands."""
 
 import json
+import pkgutil
 import re
 import shlex
+import threading
 
 import msgspec
 import pytest
@@ -10,9 +12,13 @@ import pytest
 from protocol.recording import Record, Recording
 from protocol.wire import topics
 from protocol.wire.codec import pack
+from simserver.cli import COMMANDS
+from simserver.launching import supervisor
 from simserver.replay.verifier import verify
+from simserver.tools.keys import keys
 from tests.paths import ROOT
 from tests.processes import run
+from tests.recordings import command
 from tests.simserver.grading.classroom import write
 from tests.simserver.sweep.sweeps import read_table
 from tests.system.test_docs import blocks
@@ -59,7 +65,7 @@ def test_eight_keyed_drivers_finish_though_one_is_restarted_and_the_recording_pr
         scenario += f'[[cars]]\nname = "{team}"\ndriver = "{team}"\nsensors.scan.beams = 54\n'
     write(tmp_path, {"race.toml": scenario, "driver.py": DRIVER})
     members = [word for team in TEAMS for word in ("--driver", team)]
-    run("simserver", "keys", *members, "--observer", "judge", cwd=tmp_path, check=True)
+    command(keys, tmp_path / "keys", *members, "--observer", "judge")
     here = {"cwd": tmp_path, "env": {"SIMSERVER_ADDRESS": f"127.0.0.1:{free_port}"}}
 
     def drive(team, until="inf"):
@@ -92,20 +98,45 @@ def test_eight_keyed_drivers_finish_though_one_is_restarted_and_the_recording_pr
     assert "state of the race" in verify(records).difference
 
 
-def follow(page, folder):
-    """Run the commands of a page's first shell block, and give the last one's output."""
-    for line in blocks(page, "sh")[0].splitlines():
-        words = shlex.split(line)
-        done = run(*words, *(["--port", 0] if words[1] == "launch" else []), cwd=folder)
-        assert done.returncode == 0, done.stderr
-    return done.stdout
+def test_a_driver_can_read_the_result_before_launch_ends(serve, wire, tmp_path, monkeypatch):
+    monkeypatch.setattr(supervisor, "_COOL_DOWN_WALL", 600)
+    race = {"countdown": 0, "time_limit": 0.5}
+    server = serve(track="indoor", lockstep=True, step_timeout=600, race=race, cars=[{}])
+    client = wire(server)
+    events = client.listen("/events")
+    with supervisor.Supervisor(server, [], tmp_path):
+        client.call("claim")
+        client.call("step", ticks=60)
+        threading.Event().wait(0.1)  # in which a server that did not wait would end
+        assert client.get("/race")["phase"] == "finished"
+        client.call("bye")
+        assert events.until(kind="shutdown")["tick"] == 60
 
 
-def test_the_manuals_race_runs_and_verifies(tmp_path):
+@pytest.fixture
+def follow(tmp_path, monkeypatch):
+    """follow(page) runs the page's first shell block, and gives the last command's output."""
+    monkeypatch.chdir(tmp_path)
+
+    def run_block(page):
+        for line in blocks(page, "sh")[0].splitlines():
+            program, name, *arguments = shlex.split(line)
+            if name == "launch":  # it takes over the process's signals and garbage collector
+                done = run(program, name, *arguments, "--port", 0)
+                assert done.returncode == 0, done.stderr
+            else:
+                done = command(pkgutil.resolve_name(COMMANDS[name][0]), *arguments)
+                assert (program, done.exit_code) == ("simserver", 0), done.output
+        return done.stdout
+
+    return run_block
+
+
+def test_the_manuals_race_runs_and_verifies(follow, tmp_path):
     page = ROOT / "docs/races.md"
     scenario = blocks(page, "toml")[0].replace("time_limit = 120", "time_limit = 2")
     write(tmp_path, {"race.toml": f"rate = 40\n{scenario}"})
-    verified = follow(page, tmp_path)
+    verified = follow(page)
     rows = read_table(tmp_path / "results.csv")
     assert [(row["rank"], row["status"]) for row in rows] == [("1", "dnf"), ("2", "dnf")]
     for row in rows:
@@ -115,12 +146,12 @@ def test_the_manuals_race_runs_and_verifies(tmp_path):
         )
 
 
-def test_the_manual_takes_a_teacher_from_an_empty_folder_to_marks(tmp_path):
+def test_the_manual_takes_a_teacher_from_an_empty_folder_to_marks(follow, tmp_path):
     page = ROOT / "docs/grading.md"
     ada, ben = blocks(page, "py")
     files = {"submissions/ada.py": ada, "submissions/ben.py": ben}
     write(tmp_path, files | {"assignment.toml": blocks(page, "toml")[0]})
-    follow(page, tmp_path)
+    follow(page)
     first, second = read_table(tmp_path / "marks/results.csv")
     assert (first["submission"], first["status"], first["penalty"]) == ("ada", "finished", "0.0")
     assert float(first["mark"]) == pytest.approx(100 - 50 * (float(first["total"]) - 25) / 35, 1e-3)

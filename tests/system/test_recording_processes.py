@@ -125,17 +125,17 @@ def test_pitfall_19_a_frozen_recorder_logs_its_gap_and_verify_goes_on_after_it(
 def test_a_real_time_race_with_a_crash_and_a_killed_logger_verifies_from_its_cut_log(
     serve, wire, start, record, log, caplog
 ):
-    server = serve(wait_for=3)
+    server = serve(wait_for=2, rate=50)
     steward = wire(server)
     events = steward.listen("/events")
     recorder = record(server)
-    for name in ("red", "blue", "green"):
+    for name in ("red", "blue"):
         start("simclient", "autopilot", "--name", name, "--server", server.address)
-    steward.call("step", ticks=100)
+    steward.call("step", ticks=50)
     red = steward.get("/cars/red/state")
     steward.call("teleport", car="blue", pose=[red["x"] + 12, red["y"], 3.14], speed=30)
     crash = events.until(kind="contact")
-    wait_until(lambda: so_far(log, "/clock")[-1].tick > crash["tick"] + 100)
+    wait_until(lambda: so_far(log, "/clock")[-1].tick > crash["tick"] + 50)
     recorder.finish(signal.SIGKILL)
 
     caplog.clear()

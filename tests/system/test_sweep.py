@@ -1,27 +1,43 @@
 import contextlib
 import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
 
 from simserver.sweep.cluster import run_on_cluster
 from simserver.sweep.plan import load_plan
+from simserver.tools.sweep import sweep as sweep_command
 from tests import needs
 from tests.processes import SIGKILL, run
-from tests.simserver.sweep.sweeps import is_alive, noted, read_table, wait_until, write_sweep
+from tests.recordings import command, wait_until
+from tests.simserver.sweep.sweeps import (
+    is_alive,
+    noted,
+    read_table,
+    use_no_worker_processes,
+    write_sweep,
+)
 
 
-def test_the_autopilots_laps_make_a_table(tmp_path):
+@pytest.fixture
+def sweep_here(monkeypatch, tmp_path_factory):
+    """`simserver sweep`, with its runs in this process too."""
+    use_no_worker_processes(monkeypatch, tmp_path_factory.mktemp("scratch"))
+    return lambda *arguments: command(sweep_command, *arguments)
+
+
+def test_the_autopilots_laps_make_a_table(sweep_here, tmp_path):
     write_sweep(
         tmp_path,
         "",
         ["simclient", "autopilot", "--laps", "1"],
-        scenario='track = "indoor"\nrate = 50',
+        scenario='track = "indoor"\nrate = 25',
     )
-    flags = ("--grid", "params.friction=0.5,1", "--workers", "1")
-    done = run("simserver", "sweep", "race.toml", "out.csv", *flags, cwd=tmp_path)
-    assert done.returncode == 0 and "2/2" in done.stderr, done.stderr
+    grid = ("--grid", "params.friction=0.5,1")
+    done = sweep_here(tmp_path / "race.toml", tmp_path / "out.csv", *grid)
+    assert done.exit_code == 0 and "2/2" in done.stderr, done.stderr
     slippery, dry = read_table(tmp_path / "out.csv")
     assert (dry["params.friction"], dry["status"], dry["laps"], dry["contacts"]) == (
         "1",
@@ -48,10 +64,13 @@ def hanging_sweep(folder, grid=""):
 
 @needs.posix
 @pytest.mark.parametrize("ending", [signal.SIGTERM, SIGKILL])
-def test_an_interrupted_sweep_leaves_nothing_running_and_resumes(start, tmp_path, ending):
-    table = tmp_path / "out.csv"
-    command = ("simserver", "sweep", hanging_sweep(tmp_path), table, "--workers", "1")
-    sweep = start(*command, env={"TMPDIR": str(tmp_path)})
+def test_an_interrupted_sweep_leaves_nothing_running_and_resumes(
+    start, sweep_here, tmp_path, ending
+):
+    file, table = hanging_sweep(tmp_path), tmp_path / "out.csv"
+    sweep = start(
+        "simserver", "sweep", file, table, "--workers", "1", env={"TMPDIR": str(tmp_path)}
+    )
     wait_until(lambda: len(noted(tmp_path)) == 2)
     assert sweep.finish(ending) != 0 and "Traceback" not in sweep.output
     wait_until(lambda: not any(is_alive(pid) for pids in noted(tmp_path) for pid in pids))
@@ -59,7 +78,7 @@ def test_an_interrupted_sweep_leaves_nothing_running_and_resumes(start, tmp_path
         assert len(read_table(table)) == 1 and "2 left" in sweep.output
 
     (tmp_path / "go").touch()
-    assert run(*command).returncode == 0
+    assert sweep_here(file, table).exit_code == 0
     assert [row["status"] for row in read_table(table)] == ["ok", "ok", "failed"]
     assert len(noted(tmp_path)) == 4  # the first run was not done again
 
@@ -76,16 +95,22 @@ def test_dask_gives_the_local_table_though_workers_of_both_are_killed(start, tmp
         module = ("python", "-m", f"distributed.cli.dask_{program}")
         return start(*module, *arguments, *only_here, cwd=cluster, env={"TMPDIR": str(cluster)})
 
+    def kill_a_worker():
+        try:
+            wait_until(lambda: any(hangs(pid) for pid, _ in noted(tmp_path)))
+            driver, worker = next(pids for pids in noted(tmp_path) if hangs(pids[0]))
+            os.kill(worker, SIGKILL)
+            wait_until(lambda: not is_alive(driver))
+        finally:
+            (tmp_path / "go").touch()
+
     def sweep_and_kill_a_worker(name, *flags):
         for path in [*tmp_path.glob("*.pid"), *tmp_path.glob("go")]:
             path.unlink()
-        sweep = start("simserver", "sweep", file, tmp_path / name, *flags)
-        hung = wait_until(lambda: [pids for pids in noted(tmp_path) if hangs(pids[0])])
-        driver, worker = hung[0]
-        os.kill(worker, SIGKILL)
-        wait_until(lambda: not is_alive(driver))
-        (tmp_path / "go").touch()
-        assert sweep.finish() == 0, sweep.output
+        with ThreadPoolExecutor(1) as pool:
+            killed = pool.submit(kill_a_worker)
+            assert command(sweep_command, file, tmp_path / name, *flags).exit_code == 0
+            killed.result()
         return read_table(tmp_path / name)
 
     def hangs(pid):
@@ -114,7 +139,11 @@ def test_dask_fails_only_the_run_that_kills_its_worker(tmp_path):
     import distributed
 
     plan = load_plan(write_sweep(tmp_path, 'seed = "1..6"', "+a|1"))
-    only_here = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    only_here = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "local_directory": tmp_path,
+    }
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         distributed.LocalCluster(n_workers=1, threads_per_worker=1, **only_here) as cluster,

@@ -250,6 +250,21 @@ def test_an_exported_file_plays_from_disk_and_is_scrubbed(visit, tmp_path):
     expect(page.locator("#position")).to_have_text("0:10.0")
 
 
+def test_a_recording_is_exported_with_another_as_its_ghost(serve, wire, visit, tmp_path):
+    server = serve(track="open", lockstep=True)
+    other, out = tmp_path / "other.mcap", tmp_path / "both.html"
+    with recording(server, other):
+        client = wire(server)
+        client.call("spawn", name="rival", vehicle="f1tenth", pose=[0, 0, 0])
+        client.call("step", ticks=50)
+    command(export, FIXTURE, out, "--format", "html", "--ghost", other)
+    page = visit(out.as_uri(), offline=True)
+    expect(page.locator("#rows .name")).to_have_count(2)  # the ghost is not in the standings
+    page.click("#play[aria-label=Pause]")
+    page.fill("#scrubber", "0.2")
+    wait_until(lambda: page.evaluate("drawn.has('rival (ghost)')"))
+
+
 def test_the_page_decodes_what_python_encodes(serve, site, visit):
     values = np.random.default_rng(1).normal(0, 1, 50) * 10.0 ** np.arange(-2, 3).repeat(10)
     values[[0, 7, 8]] = math.nan, math.inf, -math.inf

@@ -1,10 +1,7 @@
 """Assignments and submissions for tests, and `simserver grade` in this process."""
 
-import pkgutil
-
-from click.testing import CliRunner
-
 from simserver.tools.grade import grade
+from tests.recordings import command
 from tests.simserver.sweep.sweeps import read_table
 
 # 75 m in a straight line, which any program can drive
@@ -38,14 +35,7 @@ def write(folder, files):
     return folder
 
 
-def run_here(jobs, bundle, scratch, work):
-    """In place of worker processes, each of which takes seconds to start."""
-    for job in jobs:
-        yield pkgutil.resolve_name(work)(job, bundle, scratch)
-
-
 def graded(assignment, *arguments, out):
     """The rows of results.csv, by submission."""
-    words = [assignment, *arguments, "--out", out]
-    CliRunner().invoke(grade, list(map(str, words)), catch_exceptions=False)
+    command(grade, assignment, *arguments, "--out", out)
     return {row["submission"]: row for row in read_table(out / "results.csv")}

@@ -16,7 +16,7 @@ from tests.simserver.grading.classroom import SPRINT, driver, graded, write
 from tests.simserver.sweep.sweeps import is_alive, read_table
 
 
-def test_a_class_is_ranked_and_marked_and_only_changes_are_run_again(tmp_path, no_worker_processes):
+def test_a_class_is_ranked_and_marked_and_only_changes_are_run_again(tmp_path, jobs_run):
     files = {
         "task.toml": SPRINT + "[grade]\nmarks = [[4, 100], [9, 50]]\nfiles = ['lib.py']",
         "lib.py": "SPEED = 15",
@@ -44,10 +44,10 @@ def test_a_class_is_ranked_and_marked_and_only_changes_are_run_again(tmp_path, n
     assert verdict.difference is None and not verdict.unchecked
     assert verdict.standings[0].total == pytest.approx(float(rows["ada"]["total"]), abs=1e-6)
 
-    no_worker_processes.clear()
+    jobs_run.clear()
     write(tmp_path, {"class/quits.py": driver(25)})
     again = graded(*arguments, out=out)
-    assert no_worker_processes == ["quits"]
+    assert [job.name for job in jobs_run] == ["quits"]
     assert again["ada"] == rows["ada"] | {"rank": "2"} and again["quits"]["rank"] == "1"
 
 
@@ -60,6 +60,13 @@ def test_each_seed_is_a_run_and_random_numbers_repeat(tmp_path):
     assert first["total"] == second["total"] and float(first["total"]) < 75 / 15.1
     assert float(row["total"]) == pytest.approx(2 * float(first["total"]))
     assert (tmp_path / "out/a/run2-seed5/replay.html").is_file()
+
+
+def test_a_program_that_runs_alone_is_not_held_to_a_races_request_rate(tmp_path):
+    program = driver(15, "for _ in range(200): sim.get('/clock')")  # at this rate, 200 s
+    write(tmp_path, {"task.toml": SPRINT + "[limits]\nrace_request_rate = 1", "a.py": program})
+    (row,) = graded(tmp_path / "task.toml", tmp_path / "a.py", out=tmp_path / "out").values()
+    assert row["status"] == "finished"
 
 
 @needs.posix

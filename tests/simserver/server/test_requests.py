@@ -109,11 +109,21 @@ def test_any_request_is_answered_and_a_refused_one_changes_nothing(serve, wire):
         | st.dictionaries(keys, numbers | st.dictionaries(keys, numbers, max_size=2), max_size=2)
     )
 
+    anything = plausible | values()
+    # Built once, because making a strategy costs far more than drawing from it.
+    fields_of = {
+        op: st.dictionaries(
+            st.sampled_from([*sorted({*kind.__struct_fields__} - {"id", "retry"}), "x"]),
+            anything,
+            max_size=3,
+        )
+        for op, kind in REQUESTS.items()
+    }
+
     @settings(max_examples=250)
     @given(st.sampled_from(sorted(REQUESTS.keys() - {"hello", "bye"})), st.data())
     def check(op, data):
-        names = st.sampled_from([*sorted({*REQUESTS[op].__struct_fields__} - {"id", "retry"}), "x"])
-        fields = data.draw(st.dictionaries(names, plausible | values(), max_size=3))
+        fields = data.draw(fields_of[op])
         before = client.call("snapshot")["snapshot"]
         reply = client.reply(client.send(op, **fields))
         if not reply["ok"]:

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import pkgutil
 import shutil
 import time
 from pathlib import Path
@@ -10,7 +11,6 @@ from pathlib import Path
 import psutil
 
 from simserver.sweep.jobs import Result
-from tests.wire import PATIENCE
 
 
 def write_sweep(folder, grid, *clients, scenario='track = "open"', sweep=""):
@@ -32,17 +32,22 @@ def die_in_run_1(job, *_):
     return Result(job.number, "ok", "")
 
 
+def use_no_worker_processes(monkeypatch, scratch):
+    """Do the runs in this process, because a worker is slow to start. Gives a list of them."""
+    started = []
+
+    def run_here(jobs, bundle, _workers, work):
+        for job in jobs:
+            started.append(job)
+            yield pkgutil.resolve_name(work)(job, bundle, str(scratch))
+
+    monkeypatch.setattr("simserver.sweep.local.run_locally", run_here)
+    return started
+
+
 def read_table(path):
     with path.open(newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 2 * PATIENCE
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
-    return result
 
 
 def noted(folder):

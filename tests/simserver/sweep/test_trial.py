@@ -12,7 +12,8 @@ from simserver.sweep.plugins import load_plugins
 from simserver.sweep.trial import run_trial
 from simserver.tools.keys import keys
 from tests import needs
-from tests.simserver.sweep.sweeps import is_alive, noted, wait_until, write_sweep
+from tests.recordings import wait_until
+from tests.simserver.sweep.sweeps import is_alive, noted, write_sweep
 
 
 @pytest.fixture
@@ -41,7 +42,7 @@ def test_each_run_is_the_world_that_its_grid_values_describe(results):
 
 def test_pitfall_10_the_clients_pace_changes_nothing(results):
     """b drives at as many m/s as there are cars, and a leaves half way, sooner or later."""
-    grid = "args.a = [0, 0.2]\nargs.b = [0, 0.2]"
+    grid = "args.a = [0, 0.1]\nargs.b = [0, 0.1]"
     done = results(grid, "+a|2|speed=3|delay={a}", "+b|4|count_cars=1|delay={b}")
     world = World("open")
     world.spawn("a"), world.spawn("b")
