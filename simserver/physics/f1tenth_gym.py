@@ -1,6 +1,6 @@
 """The car of f1tenth_gym: CommonRoad's single-track (bicycle) model, with a simple servo and motor.
 
-The equations are those of "CommonRoad: Vehicle Models" (Althoff and Würsching), sections 4 and 6:
+The equations are those of "CommonRoad: Vehicle Models", by Althoff and Würsching:
 
     F_f = C_f·(δ − β − r·l_f/v)      I·dr/dt = F_f·l_f − F_r·l_r
     F_r = C_r·(−β + r·l_r/v)           dβ/dt = (F_f + F_r)/(m·v) − r

@@ -92,13 +92,19 @@ class Raceline:
 
     @staticmethod
     def through(x: ArrayLike, y: ArrayLike, speeds: ArrayLike = 1.0) -> "Raceline":
-        """A closed line through these points, resampled every 0.1 m."""
+        """A closed line through these points, resampled every 0.1 m.
+
+        Each new point has the speed of the nearest given one.
+        """
+        from scipy.spatial import KDTree  # it is slow to import
+
         spline = CubicSpline2D(x, y)
         s = np.arange(0, spline.s[-1], _SPACING)
-        given_s = np.cumsum([0, *np.hypot(np.diff(x), np.diff(y))])
-        speed = np.interp(s, given_s, np.broadcast_to(speeds, len(given_s)))
+        places = spline.calc_position(s)
+        nearest = KDTree(np.column_stack([x, y])).query(places.T)[1]
+        speed = np.broadcast_to(speeds, np.shape(x))[nearest]
         shape = spline.calc_yaw(s), spline.calc_curvature(s)
-        columns = np.array([*spline.calc_position(s), speed, s, *shape, 0 * s], np.float32)
+        columns = np.array([*places, speed, s, *shape, 0 * s], np.float32)
         xs, ys, vxs, ss, yaws, ks, axs = columns
         return Raceline(xs, ys, vxs, ss, yaws, ks, axs, spline)
 

@@ -18,7 +18,7 @@ from simserver.envs.f1tenth.car import RaceCar
 from simserver.envs.f1tenth.lidar import ScanSimulator2D
 from simserver.envs.f1tenth.lines import CubicSpline2D, Raceline
 from simserver.envs.f1tenth.main_env import F110Env
-from simserver.envs.f1tenth.options import DEFAULTS, Integrator
+from simserver.envs.f1tenth.options import DEFAULTS, Integrator, deep_update
 from simserver.envs.f1tenth.rendering import EnvRenderer
 from simserver.envs.f1tenth.simulator import Simulator
 from simserver.envs.f1tenth.track import Track, TrackSpec, find_track_dir
@@ -74,6 +74,7 @@ _MODULES: dict[str, dict[str, Any]] = {
     "f1tenth_gym.envs.track.raceline": _named(Raceline),
     "f1tenth_gym.envs.track.track": _named(Track, TrackSpec),
     "f1tenth_gym.envs.track.utils": _named(find_track_dir),
+    "f1tenth_gym.envs.utils": _named(deep_update),
     "pyglet": {"version": "1.4.11"},
     "pyglet.gl": old_pyglet.GL_NAMES,
 }
@@ -115,6 +116,14 @@ class _Supplier(MetaPathFinder, Loader):
         vars(module).update(_names_in(module.__name__) or {}, __getattr__=missing)
 
 
+def _make_vector(
+    id: str, num_envs: int = 1, asynchronous: bool = True, wrappers: Any = (), **keywords: Any
+) -> Any:
+    listed = [wrappers] if callable(wrappers) else wrappers
+    mode = "async" if asynchronous else "sync"
+    return gymnasium.make_vec(id, num_envs, mode, wrappers=listed, **keywords)
+
+
 def supply(
     vehicle: str | None = None, map_folders: Sequence[str] = (), headless: bool = False
 ) -> None:
@@ -129,6 +138,7 @@ def supply(
 
     # v1.0.0 was made for Gymnasium 0.29, whose wrappers pass unknown attributes on.
     gymnasium.Wrapper.__getattr__ = old_gym.Wrapper.__getattr__  # type: ignore[attr-defined]
+    vars(gymnasium.vector).setdefault("make", _make_vector)
     entry_point = f"{F1TenthEnv.__module__}:F1TenthEnv"
     for name in ("f1tenth-v0", "f110-v0"):  # before its release, v1.0.0 had the second name
         gymnasium.register(name, entry_point, order_enforce=False, disable_env_checker=True)

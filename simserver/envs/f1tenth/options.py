@@ -96,6 +96,16 @@ def whole_number(option: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
+def deep_update(mapping: Mapping[str, Any], *updates: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `mapping` with the updates. Dicts within it are merged, not replaced."""
+    merged = dict(mapping)
+    for update in updates:
+        for key, value in update.items():
+            is_nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+            merged[key] = deep_update(merged[key], value) if is_nested else value
+    return merged
+
+
 def warn_of_unused(names: Collection[str]) -> None:
     if names:
         listed = ", ".join(quoted(str(name)) for name in names)

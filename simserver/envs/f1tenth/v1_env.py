@@ -17,6 +17,7 @@ from simserver.envs.f1tenth.options import (
     DEFAULT_SEED,
     OptionError,
     choice,
+    deep_update,
     warn_of_unused,
 )
 from simserver.envs.f1tenth.rendering import EnvRenderer
@@ -82,7 +83,8 @@ class F1TenthEnv(SharedMembers, gymnasium.Env[dict[str, Any], Array]):
         merged = _merged(self.config, config or {})
         if all(merged[key] == self.config.get(key) for key in config or () if key != "params"):
             self.update_params(merged["params"])
-            self.config, self.params = merged, merged["params"]
+            self.config = merged
+            self.params = self.sim.params = merged["params"]
             self.action_space = _action_space(self.params, self._inputs, self.num_agents)
             return
         old = self.renderer
@@ -159,11 +161,10 @@ def _merged(config: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
         if key in _LATER_KEYS or str(key).startswith("lidar_"):
             raise OptionError(f"`{key}` is not supported: it is not in f1tenth_gym's v1.0.0")
     warn_of_unused([key for key in changes if key not in config and key != "vehicle"])
-    merged = config | dict(changes)
+    merged = deep_update(config, changes)
     for key in ("params", "observation_config", "reset_config"):
         if not isinstance(merged[key], Mapping):
             raise OptionError(f"`{key}` must be a dict")
-        merged[key] = config[key] | dict(merged[key])
     return merged
 
 

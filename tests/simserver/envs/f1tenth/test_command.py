@@ -62,6 +62,8 @@ if __name__ == "__main__":
     env = gymnasium.wrappers.TimeLimit(env, 10)
     env.add_render_callback(draw)
     env.reset()
+    many = gymnasium.vector.make("f1tenth-v0", 3, asynchronous=False, config={"map": "Ring"})
+    assert many.reset()[0]["scans"].shape == (3, 2, 1080)
     context = multiprocessing.get_context("spawn")
     queue = context.SimpleQueue()
     child = context.Process(target=in_child, args=(queue,))

@@ -111,7 +111,8 @@ def test_a_reference_line_makes_a_track_with_no_walls():
     env = make(Track.from_refline(x=x, y=np.sin(x), velx=1 + x))
     assert env.reset()[0]["scans"].min() == 30
     line = env.track.raceline
-    assert line.vxs[20:100] == pytest.approx(1 + line.xs[20:100], abs=0.1)
+    nearest = np.abs((line.xs + 1j * line.ys)[:, None] - (x + 1j * np.sin(x))).argmin(axis=1)
+    assert line.vxs.tolist() == (1 + nearest).tolist()
 
 
 def test_a_line_is_found_in_a_map_that_has_none(ring, tmp_path):
