@@ -82,7 +82,7 @@ class ScanSimulator2D:
         """The distance from each pixel to the nearest wall, in m."""
         from scipy.ndimage import distance_transform_edt  # it is slow to import
 
-        return np.asarray(distance_transform_edt(self.map_img)) * self.map_resolution
+        return np.asarray(distance_transform_edt(self.map_img, sampling=self.map_resolution))
 
     @property
     def map_height(self) -> int:
