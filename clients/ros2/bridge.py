@@ -149,5 +149,7 @@ class Bridge:
         return self._publisher.wheel_speed(name) if speed is None else speed
 
     def _drive(self, seconds: float) -> None:
+        # A stop is left to run out on purpose, so the SDK must not warn of a late command.
+        self._sim.stepper.advice.forget_command()
         for relay in self._relays:
             relay.drive(seconds)

@@ -8,7 +8,9 @@ from rosbags.interfaces import Nodetype
 
 from clients.ros2.catalog import TYPES, dds_type_name
 
-_PYTHON_TYPES = {"string": str, "bool": bool}
+# Fast DDS 3 prints an error in the user's node when our description of a type has an int8 in it.
+# We only write such fields, and from packed bytes, so uint8 can stand in for it.
+_PYTHON_TYPES = {"string": str, "bool": bool, "int8": idl.types.uint8}
 
 
 @cache

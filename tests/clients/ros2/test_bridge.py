@@ -65,6 +65,12 @@ def test_pitfall_05_a_car_stops_when_its_node_ends_unless_it_sent_just_one_comma
     assert (speeds[0], speeds[19], speeds[29]) == pytest.approx((0, 2, final_speed), abs=0.05)
 
 
+def test_a_first_command_may_come_late_without_a_warning(server, caplog):
+    ros = bridged(server, lambda ros, count: once(ros, count - 10), 20)
+    assert ros.speeds()[-1] == pytest.approx(2, abs=0.05)
+    assert "warning" not in caplog.text
+
+
 def test_a_command_time_out_stops_the_car(server):
     speeds = bridged(server, once, 25, command_timeout=1.0).speeds()
     assert (speeds[10], speeds[24]) == pytest.approx((2, 0), abs=0.05)

@@ -29,6 +29,48 @@ def save_room(folder, resolution):
     )
 
 
+SIM_YAML = """
+bridge:
+  ros__parameters:
+    ego_namespace: red
+    ego_scan_topic: lidar
+    ego_odom_topic: truth
+    map_path: /sim_ws/src/team/room
+    lidar_base_link_to_lidar_tf: [0.25, 0.0, 0.0]
+    scan_num_beams: 101
+    num_agents: 2
+    sx: 5.0
+    sy: 4.0
+    stheta: 0.0
+    sx1: 3.0
+    sy1: 2.0
+    stheta1: 0.5
+"""
+
+
+def test_a_localiser_in_a_default_shell_runs_on_a_team_s_sim_yaml(isolated, ros_node, tmp_path):
+    save_room(tmp_path, 0.02)
+    (tmp_path / "sim.yaml").write_text(SIM_YAML)
+    flags = ("--port", 0, "--rate", 20, "--centerline", "none")
+    run = isolated("simserver", "ros2", tmp_path / "sim.yaml", *flags, "--", "--tf", "odom")
+    address = run.line_with("ready tcp://").split()[1]
+    events = isolated(
+        "simclient", "topic", "echo", "/events", "/world/cars", "--json", "--server", address
+    )
+    events.line_with("ego_racecar")
+    run.line_with("bridging")
+    probe = ros_node(PEER / "localiser_probe.py")
+    assert (probe.finish(), probe.out) == (0, ["all checked"]), probe.output + run.output
+    assert "Error" not in probe.output
+    events.line_with('"kind": "pause"')
+    events.line_with('"kind": "resume"')
+    client = isolated("python", PEER / "cyclone_client.py")
+    assert (client.finish(), client.out) == (0, ["77 5 map 1000"]), client.output
+    assert run.finish(signal.SIGTERM) == 0
+    assert "ROS_DOMAIN_ID=0" in run.output
+    assert "Traceback" not in run.output
+
+
 def test_a_node_finds_the_topics_of_f1tenth_gym_ros(isolated, ros_node, tmp_path):
     save_room(tmp_path, 0.05)
     _, address = serve(isolated, "--track", tmp_path / "room.yaml", "--rate", 50)
