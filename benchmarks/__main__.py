@@ -25,6 +25,7 @@ BENCHMARKS = (
     "latency",
     "scaling",
     "environments",
+    "f1tenth",
     "training",
     "clients",
     "grading",
