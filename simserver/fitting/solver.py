@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from protocol.wire.codec import Array
 from simserver.fitting.candidates import Candidate
-from simserver.fitting.logs.log import wrapped
+from simserver.fitting.logs.log import PERIOD, wrapped
 from simserver.fitting.prediction import plain_ends, sensed_paths
 from simserver.fitting.windows import STEPS, Windows
 from simserver.registry import PluginError
@@ -21,6 +21,7 @@ _OUTLIER = 2.5  # usual errors; the loss is quadratic below this, and linear abo
 _LEAST_ERROR = 1e-4  # m, rad, m/s or rad/s; no log is trusted more than this
 _STEP = 3e-3  # of a prior's spread, for slopes
 _NOISE_MARGIN = 2.0  # errors of up to this many times the noise's effect are put down to noise
+_EXACT = 5e-4  # of the distance driven; an error this small is as good as none
 _PARTS = 12  # into which a log is cut, to see how well they agree
 _FAILED = 1e3  # the residual of parameters with which a plug-in's equations fail
 # The two axles are alike: the spread of the logarithm of their ratio
@@ -86,7 +87,8 @@ class Problem:
             sensed_paths(vehicle, mount, each, self._rows[-1:], rate)["place"]
             for each in (windows, replace(windows, consistent=noisy))
         ]
-        from_noise = np.median(np.abs(ends[1] - ends[0]))
+        driven = windows.logged["vx"].mean() * self.settings.steps * PERIOD
+        from_noise = np.median(np.abs(ends[1] - ends[0])) + _EXACT * driven
         error = np.median(np.abs(self.errors(deviations)["place"][-1])) + _LEAST_ERROR
         return float(1 / (1 + (_NOISE_MARGIN * from_noise / error) ** 4))
 
