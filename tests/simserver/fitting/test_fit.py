@@ -160,24 +160,35 @@ def test_a_mistake_is_refused_and_nothing_is_written(tmp_path, flags, message):
     assert [path.name for path in tmp_path.iterdir()] == ["log.csv"]
 
 
-def test_a_real_car_is_predicted_within_its_target(tmp_path):
-    logs = SHARED_TRACKS.parent / "logs"
-    if not logs.is_dir():
+def public_log(name):
+    path = SHARED_TRACKS.parent / "logs" / f"{name}.csv"
+    if not path.exists():
         pytest.skip("the public logs are not in ../shared/logs")
-    base = tmp_path / "base.toml"
-    base.write_text('base = "sports"\nmass = 2303\ncg_to_front = 1.521\ncg_to_rear = 1.499\n')
-    check = logs / "genesis_check.csv"
-    report, out = run_fit(tmp_path, logs / "genesis_fit.csv", "--check", check, *LINEAR, base=base)
+    return path
 
-    log = np.genfromtxt(check, delimiter=",", names=True)
-    starts = np.array(
-        [k for k in range(50, len(log) - 100, 25) if log["vx"][k : k + 101].min() > 5]
-    )
+
+def error_on(vehicle, path, slowest):
+    """The RMS miss after 2 s, with none of the fit's own code."""
+    log = np.genfromtxt(path, delimiter=",", names=True)
+    every = range(50, len(log) - 100, 25)
+    starts = np.array([k for k in every if log["vx"][k : k + 101].min() > slowest])
     rows = starts + np.arange(100)[:, None]
-    commands = {"steer": log["steer"][rows], "speed": log["speed_cmd"][rows]}
-    paths = rollout(out, {name: log[name][starts] for name in STATE}, commands, 0.02)
+    names = {"steer", "throttle", "brake", "speed_cmd"} & set(log.dtype.names)
+    commands = {name.removesuffix("_cmd"): log[name][rows] for name in names}
+    paths = rollout(vehicle, {name: log[name][starts] for name in STATE}, commands, 0.02)
     misses = np.hypot(paths.x[-1] - log["x"][starts + 100], paths.y[-1] - log["y"][starts + 100])
-    error = np.sqrt(np.mean(misses**2))
+    return np.sqrt(np.mean(misses**2))
+
+
+def test_a_real_car_is_predicted_within_its_target(tmp_path):
+    base, check = tmp_path / "base.toml", public_log("genesis_check")
+    base.write_text('base = "sports"\nmass = 2303\ncg_to_front = 1.521\ncg_to_rear = 1.499\n')
+    report, out = run_fit(tmp_path, public_log("genesis_fit"), "--check", check, *LINEAR, base=base)
+    error = error_on(out, check, slowest=5)
     assert error < 0.34
     assert report["errors"]["check"]["fitted"] == pytest.approx(error, rel=1e-3)
     assert report["parameters"]["friction_front"]["determined"] == "no"
+
+
+def test_the_dart_preset_follows_a_log_that_it_was_not_fitted_to():
+    assert error_on("dart", public_log("dart_check"), slowest=0.5) < 0.38
