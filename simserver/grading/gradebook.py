@@ -62,9 +62,14 @@ class Gradebook:
             run = self._runs[key]
             (job,) = plan.jobs([run.number])
             yield GradingJob(
-                *(key, job.scenario, job.cars, job.timeout),
-                *(run.submission.name, _content(run.submission)),
-                *(settings.memory, settings.processes),
+                key,
+                job.scenario,
+                job.cars,
+                job.timeout,
+                name=run.submission.name,
+                files=_content(run.submission),
+                memory=settings.memory,
+                processes=settings.processes,
             )
 
     def keep(self, result: Result) -> str | None:

@@ -50,7 +50,7 @@ class RaceControl:
         return sum(not (car in owned or self._is_banned(car)) for car in self._world.cars.names)
 
     def update(self, now: float) -> None:
-        """Call this before the world moves."""
+        """Start the race if it is due, and keep it going. Call this before the world moves."""
         race = self._world.race
         if race is not None and race.phase == "waiting" and self._owners.owner:
             if self._first_claim is None:

@@ -146,7 +146,8 @@ def test_the_manuals_race_runs_and_verifies(follow, tmp_path):
         )
 
 
-def test_the_manual_takes_a_teacher_from_an_empty_folder_to_marks(follow, tmp_path):
+def test_the_manual_takes_a_teacher_from_an_empty_folder_to_marks(follow, tmp_path, monkeypatch):
+    monkeypatch.setattr("simserver.sweep.running.usable_cores", lambda: 1)  # one worker to start
     page = ROOT / "docs/grading.md"
     ada, ben = blocks(page, "py")
     files = {"submissions/ada.py": ada, "submissions/ben.py": ben}
