@@ -90,7 +90,7 @@ for _ in range({}):
     if not os.fork():
         os.setsid()
         if os.fork(): os._exit(0)
-        print(os.getpid())
+        os.write(1, b"%d " % os.getpid())  # one write, so that the ids cannot run together
         time.sleep(60)
         os._exit(0)
     os.wait()
@@ -130,7 +130,7 @@ def test_processes_that_a_program_leaves_behind_are_ended(tmp_path, count, statu
     write(tmp_path, {"task.toml": SPRINT + "[grade]\nprocesses = 8", "a.py": program})
     (row,) = graded(tmp_path / "task.toml", tmp_path / "a.py", out=tmp_path / "o").values()
     assert (row["status"], row["reason"]) == (status, "it ran more than 8 processes" * (count > 8))
-    ids = re.findall(r"\d{1,7}", (tmp_path / "o/a/output.txt").read_text())
+    ids = re.findall(r"\d+", (tmp_path / "o/a/output.txt").read_text())
     assert ids and not any(is_alive(int(each)) for each in ids)
 
 
