@@ -82,7 +82,10 @@ class ScanSimulator2D:
         """The distance from each pixel to the nearest wall, in m."""
         from scipy.ndimage import distance_transform_edt  # it is slow to import
 
-        return np.asarray(distance_transform_edt(self.map_img, sampling=self.map_resolution))
+        distances: Array = np.asarray(
+            distance_transform_edt(self.map_img, sampling=self.map_resolution)
+        )
+        return distances
 
     @property
     def map_height(self) -> int:
