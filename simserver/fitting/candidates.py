@@ -92,7 +92,8 @@ def candidates(
     direct = not extent.by_speed and not {"torque_curve", "engine_force"} & set(fixed)
     if direct and "gears" in parts.traits:
         models.append((base.longitudinal, base.lateral, True))
-    if not (keep_models or parts.declaration or base.tyre != DEFAULT_TYRE):
+    is_plugin = parts.declaration is not None and parts.declaration.from_user
+    if not (keep_models or is_plugin or base.tyre != DEFAULT_TYRE):
         models += [
             ("slip", "coupled", direct),
             ("gearbox" if direct else "point_mass", "linear", direct),
@@ -143,7 +144,10 @@ def _tyre_lists(car: physics.Vehicle) -> list[str]:
 def _usual_names(car: physics.Vehicle, extent: Extent, has_drive: bool, direct: bool) -> list[str]:
     parts = physics.parts_of(car)
     names = [*_STEERING, *["max_steer"] * (extent.steer > 0.8 * car.max_steer)]
-    if "slides" in parts.traits and not parts.lateral.declaration:
+    if parts.lateral.declaration:  # those that its equations do not read stay undetermined
+        names += ["cornering_stiffness_front", "cornering_stiffness_rear"]
+        names += ["friction", "yaw_inertia"]
+    elif "slides" in parts.traits:
         # An axle's Magic Formula sets its stiffness and friction.
         axles = [axle for axle in ("front", "rear") if f"magic_{axle}" not in _tyre_lists(car)]
         names += [

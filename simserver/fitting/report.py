@@ -18,7 +18,7 @@ from simserver.fitting.search import Fit
 from simserver.fitting.windows import STEPS, Windows
 
 _WILD = 6.0  # times the median error
-_POOR = 0.15  # of the distance driven; a fit with larger errors does not describe the car
+_POOR = 0.1  # of the distance driven; a fit with larger errors does not describe the car
 _MOST_STRETCHES = 5
 
 

@@ -82,7 +82,7 @@ def split_params(params: Mapping[str, Any] | None) -> tuple[dict[str, Any], dict
     arrays = {
         name: value
         for name, value in (params or {}).items()
-        if isinstance(value, list | tuple) or getattr(value, "ndim", 0)
+        if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
     }
     return {name: value for name, value in (params or {}).items() if name not in arrays}, arrays
 
