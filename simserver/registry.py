@@ -37,7 +37,6 @@ class Origin(NamedTuple):
     """Where a part is defined."""
 
     module: str
-    function: str
     file: str
     line: int
 
@@ -45,9 +44,7 @@ class Origin(NamedTuple):
     def of(cls, function: Callable[..., Any]) -> "Origin":
         function = getattr(function, "__wrapped__", function)
         code = function.__code__
-        return cls(
-            function.__module__ or "", function.__qualname__, code.co_filename, code.co_firstlineno
-        )
+        return cls(function.__module__ or "", code.co_filename, code.co_firstlineno)
 
     @property
     def is_built_in(self) -> bool:
@@ -149,7 +146,7 @@ def _is_run_again(earlier: Origin, later: Origin, same_import: bool) -> bool:
         return False
     if Path(earlier.file).absolute() == Path(later.file).absolute():
         return earlier.line == later.line or not same_import
-    return earlier.module == later.module == "__main__" and earlier.function == later.function
+    return earlier.module == later.module == "__main__"  # each run of a cell has a new file name
 
 
 @cache

@@ -5,8 +5,9 @@ import pytest
 
 from protocol.errors import UserError
 from simserver import World
-from simserver.plugins import PluginError, load
+from simserver.plugins import PluginError, load, sensor
 from simserver.plugins.loading import unload
+from simserver.sensors.kinds import SENSORS
 from simserver.tools.verify import verify
 from tests.paths import ROOT
 from tests.processes import run
@@ -85,6 +86,19 @@ def test_two_files_cannot_share_a_name_but_a_file_may_be_loaded_again(plugin):
     assert world.sense("s", "a").v == 2
     with pytest.raises(PluginError, match=r"other.py, line 4: .*mine.py, line 5"):
         plugin(SENSOR.format(3), "other.py")
+
+
+def test_a_notebooks_cell_replaces_its_part_even_if_the_function_is_renamed(cleanup):
+    notebook = {"__name__": "__main__", "sensor": sensor}
+    cleanup.callback(SENSORS.remove, "s")
+    cells = [SENSOR.format(1), SENSOR.format(2), SENSOR.format(3).replace("def s", "def renamed")]
+    for number, cell in enumerate(cells, 1):
+        exec(compile(cell, f"<cell {number}>", "exec"), notebook)
+        world = World("open")
+        world.spawn("a", sensors={"s": {}})
+        assert world.sense("s", "a").v == number
+    with pytest.raises(PluginError, match=r"<cell 4>, line 4: .* is already taken"):
+        exec(compile(cells[0] + cells[2], "<cell 4>", "exec"), notebook)
 
 
 def test_snapshots_and_recordings_say_which_plug_in_is_missing_or_changed(
