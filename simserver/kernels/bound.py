@@ -29,7 +29,8 @@ class Bound(Generic[T]):
     def __init__(self, values: T) -> None:
         self.values = values
         words: list[int] = []
-        for name, value, kind in zip(values._fields, values, _field_types(values), strict=True):
+        kinds = _field_types(type(values))  # since Python 3.14, only the class has annotations
+        for name, value, kind in zip(values._fields, values, kinds, strict=True):
             if isinstance(kind, types.Array):
                 array: Any = value
                 if typeof(array) != kind:
