@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test check bench oldest wheels
+.PHONY: demo test check bench oldest newest wheels
 
 demo: $(VENV)/.product
 	$(BIN)/simserver demo $(ARGS)
@@ -24,6 +24,9 @@ bench: $(VENV)/.development
 
 oldest: $(VENV)/.development
 	UV=$(BIN)/uv .ci/oldest $(ARGS)
+
+newest: $(VENV)/.development
+	UV=$(BIN)/uv .ci/newest
 
 wheels: $(VENV)/.development
 	$(BIN)/python .ci/wheels.py
