@@ -124,7 +124,7 @@ def _picture(loaded: Track) -> bytes:
 
 
 def _report(summary: Summary) -> str:
-    guess = "" if summary.format == "builtin" else " (a guess; --vehicle picks another)"
+    guess = "" if summary.format == "builtin" else " (a guess; demo --vehicle picks another)"
     rows = [("track", summary.name), ("format", summary.format)]
     rows.append(("vehicle", summary.vehicle + guess))
     if summary.length is None:
