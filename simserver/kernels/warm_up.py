@@ -49,8 +49,9 @@ def warm_up(can_wait: Callable[[Kernel[..., Any]], bool] = lambda _kernel: False
 def _compile_in_background(names: deque[str]) -> None:
     compiler = _start_compiler()
     atexit.register(_end, compiler)
-    with contextlib.suppress(AttributeError, OSError):  # Windows has no such call
-        os.setpriority(os.PRIO_PROCESS, compiler.pid, _LOWEST_PRIORITY)
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):  # it has ended already
+            os.setpriority(os.PRIO_PROCESS, compiler.pid, _LOWEST_PRIORITY)
     threading.Thread(target=_feed, args=(compiler, names.popleft), daemon=True).start()
 
 
