@@ -22,20 +22,26 @@ def ours(lateral, track):
         return 10 * CARS * TICKS / (time.perf_counter() - began)
 
 
-def slipx_bicycle():
+def slipx_fleet(cars, speed, **settings):
     """Its own N-agent loop, all in C++. With no policy its cars coast straight on."""
     try:
         import slipx
     except ImportError:
         raise Missing("pip install slipx==0.2.0") from None
     config = slipx.SimulationConfig()
-    config.hash_stride = TICKS  # by default it would also hash every state
+    for name, value in settings.items():
+        setattr(config, name, value)
     simulation = slipx.Simulation(config)
     agent = slipx.AgentSpec()
     agent.tier, agent.params = slipx.Tier.L1_Bicycle, slipx.load_reference_car().params
-    agent.initial_state.vel_body.x = SPEED
-    for _ in range(CARS):
+    agent.initial_state.vel_body.x = speed
+    for _ in range(cars):
         simulation.add_agent(agent)
+    return simulation
+
+
+def slipx_bicycle():
+    simulation = slipx_fleet(CARS, SPEED, hash_stride=TICKS)  # by default it hashes every state
     began = time.perf_counter()
     simulation.run(TICKS)
     return CARS * TICKS / (time.perf_counter() - began)

@@ -4,7 +4,8 @@ import functools
 
 import numpy as np
 
-from benchmarks.harness import Missing, in_turn, rate_of
+from benchmarks.ghosts import slipx_fleet
+from benchmarks.harness import in_turn, rate_of
 from simserver import World, rollout
 
 CARS, STEPS, PERIOD, SPEED = 1000, 50, 0.02, 5.0
@@ -27,18 +28,7 @@ def from_a_live_car():
 
 def slipx_bicycle():
     """As many cars and ticks, all in C++. It does less: its cars coast, and it keeps no paths."""
-    try:
-        import slipx
-    except ImportError:
-        raise Missing("pip install slipx==0.2.0") from None
-    config = slipx.SimulationConfig()
-    config.dt, config.hash_stride = PERIOD / TICKS, STEPS * TICKS
-    simulation = slipx.Simulation(config)
-    agent = slipx.AgentSpec()
-    agent.tier, agent.params = slipx.Tier.L1_Bicycle, slipx.load_reference_car().params
-    agent.initial_state.vel_body.x = SPEED
-    for _ in range(CARS):
-        simulation.add_agent(agent)
+    simulation = slipx_fleet(CARS, SPEED, dt=PERIOD / TICKS, hash_stride=STEPS * TICKS)
 
     def futures():
         simulation.reset()
