@@ -180,7 +180,7 @@ class Race:
             bound.skipped[ended] = True
         try:
             # Straight into the table, because nothing records an environment's commands.
-            if not task.command.compiled(self._frame):
+            if not task.command.unchecked(self._frame):
                 raise UserError("an action holds NaN or infinity; has the policy diverged?")
             world.step()
             for _ in range(self.settings.action_repeat - 1):
@@ -190,7 +190,7 @@ class Race:
             world.events.clear()
             if ended is not None:
                 self.restart(ended)
-            task.judge.compiled(self._frame)
+            task.judge.unchecked(self._frame)
             if self._reward is not None:
                 bound.numbers[0] = self._reward(self._outcome())
                 bound.numbers[0, bound.skipped] = 0.0
@@ -202,12 +202,12 @@ class Race:
         """A row for each car. It also brings `info` up to date."""
         self._require_reset()
         seen = np.empty(self._observation_shape, np.float32)
-        task.summarise.compiled(self._frame)
+        task.summarise.unchecked(self._frame)
         # numpy's own, so that a policy sees the very same numbers on a live server.
         heading, sin, cos = self._angles
         np.sin(heading, sin)
         np.cos(heading, cos)
-        task.observe.compiled(self._frame, seen)
+        task.observe.unchecked(self._frame, seen)
         if self._scans is not None:
             ranges = self._scans.ranges(self._task.steps[_STEPS, : self.count])
             ranges /= np.float32(self.adapter.interface.lidar.range_max)

@@ -22,6 +22,7 @@ WholeTable: TypeAlias = Annotated[Array, types.int64[:, ::1]]
 FlagTable: TypeAlias = Annotated[Array, types.boolean[:, ::1]]
 
 _LIMIT = np.float32(BOUND)
+_FIRST_POINT = np.uint64(3)  # its place in a row of the road
 
 
 class Step(Row):
@@ -160,8 +161,9 @@ def summarise(frame: Ints) -> None:
         task.numbers[2, row] = select(car.best_lap == car.best_lap, car.best_lap, math.inf)
         task.counts[0, row], task.counts[1, row] = int(car.laps), int(car.cones_hit)
         task.flags[2, row], task.flags[3, row] = step.contact > 0, step.off_track > 0
-        if len(task.road):
-            task.angles[0, row] = np.float32(car.yaw) - task.road[_road_row(task, car), 0]
+    for row in range(len(task.actions) if len(task.road) else 0):  # apart, so its loads overlap
+        car = world_car_at(task.table, row)
+        task.angles[0, row] = np.float32(car.yaw) - task.road[_road_row(task, car), 0]
 
 
 @inlined
@@ -173,12 +175,9 @@ def _clipped(value: float) -> np.float32:
 def observe(frame: Ints, seen: Singles) -> None:
     """Fill in the parts `state` and `ahead` of each car's observation."""
     task = _unpack(frame)
-    road, own, ahead, points = (
-        task.road,
-        task.first_state,
-        task.first_ahead,
-        task.per_metre.shape[1],
-    )
+    road, own = task.road, task.first_state
+    # An unsigned index cannot count from the end, so the loop over the points vectorises.
+    ahead, points = np.uint64(task.first_ahead), np.uint64(task.per_metre.shape[1])
     unit = np.float32(task.room_unit)
     for row in range(len(seen)):
         car = world_car_at(task.table, row)
@@ -196,7 +195,7 @@ def observe(frame: Ints, seen: Singles) -> None:
             seen[row, own + 5] = _clipped((road[k, 2] + d) / unit)
             seen[row, own + 6], seen[row, own + 7] = sin, cos
         for point in range(points):
-            along = road[k, 3 + point]
-            across = road[k, 3 + points + point] - d * task.per_metre[0, point]
+            along = road[k, _FIRST_POINT + point]
+            across = road[k, _FIRST_POINT + points + point] - d * task.per_metre[0, point]
             seen[row, ahead + point] = _clipped(along * cos + across * sin)
             seen[row, ahead + points + point] = _clipped(across * cos - along * sin)

@@ -90,6 +90,12 @@ class Kernel(Generic[P, R]):
         return cast(Callable[P, R], self._dispatcher)
 
     @cached_property
+    def unchecked(self) -> Callable[P, R]:
+        """Quicker to call than `compiled`. It trusts that each array is of the annotated type."""
+        (compiled,) = cast(Any, self.compiled).overloads.values()
+        return cast(Callable[P, R], compiled.entry_point)
+
+    @cached_property
     def address(self) -> int:
         """The address of the machine code, for `by_address.py`."""
         (compiled,) = cast(Any, self.compiled).overloads.values()

@@ -104,11 +104,8 @@ class Broadcast:
         for topic in self._each_tick:
             publisher.publish(topic, self._current[topic](), n)
         for row, topic in self._states:
-            publisher.publish(
-                topic,
-                readout.car_state(CarState, world.cars.table, row, world.stamp),
-                n - first[topic],
-            )
+            state = readout.car_state(CarState, world.cars, row, *world.stamp)
+            publisher.publish(topic, state, n - first[topic])
         for row, topic in self._telemetry:
             publisher.publish(topic, world.telemetry(world.cars.names[row]), n - first[topic])
         if self._feed.groups:

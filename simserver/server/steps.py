@@ -79,9 +79,9 @@ class Steps:
             return Stepped(
                 *stamp, ok=True, columns=columns, sensors=sensors or None, params_version=version
             )
-        cells, (episode, tick, now) = world.cars.cells, stamp
+        rows = world.cars.rows
         cars = {
-            name: readout.state_of(SteppedState, cells(name), episode, tick, now) for name in names
+            name: readout.car_state(SteppedState, world.cars, rows[name], *stamp) for name in names
         }
         if view is not None:
             cars = {name: redact(state) for name, state in cars.items()}

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import itertools
+import struct
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar, cast
 
@@ -14,7 +15,7 @@ from protocol.wire.limits import Limits
 from protocol.wire.sensors import Sensor
 from simserver import physics
 from simserver.world.car_config import CarConfig as CarConfig
-from simserver.world.columns import COLUMN, WorldCar
+from simserver.world.columns import COLUMN, REPORTED_COLUMNS, WorldCar, indices
 
 T = TypeVar("T")
 
@@ -37,10 +38,11 @@ class Cars:
         self._own_size = 0  # columns at the table's end, for actuator effects and plug-ins
         self._sorted = True
         self._cells: dict[str, memoryview] = {}
+        self._reported: tuple[struct.Struct, memoryview] | None = None
         self._derived: dict[Callable[[Cars], Any], Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_derived": {}, "_cells": {}}  # these hold addresses
+        return vars(self) | {"_derived": {}, "_cells": {}, "_reported": None}  # they hold addresses
 
     def __len__(self) -> int:
         return len(self.names)
@@ -66,6 +68,14 @@ class Cars:
             cells = self._cells[name] = self.table[:, self.row(name)].data
         return cells
 
+    def reported(self, row: int) -> tuple[float, ...]:
+        """One car's `REPORTED_COLUMNS`. One `struct` call reads them, and skips what lies between."""
+        if self._reported is None:
+            gaps = np.diff(indices(*REPORTED_COLUMNS) * self.table.strides[0], prepend=-8) - 8
+            self._reported = struct.Struct("".join(f"{gap}xd" for gap in gaps)), self.table.data
+        layout, memory = self._reported
+        return layout.unpack_from(memory, 8 * row)
+
     def rows_of(self, names: Iterable[str]) -> Array:
         return np.array([self.row(name) for name in names], np.int64)
 
@@ -78,10 +88,10 @@ class Cars:
 
     def derived(self, compute: Callable[["Cars"], T]) -> T:
         """`compute(self)` on the sorted rows, remembered until a car comes or goes."""
-        if compute not in self._derived:
+        result: T | None = self._derived.get(compute)
+        if result is None:
             self.sort()
-            self._derived[compute] = compute(self)
-        result: T = self._derived[compute]
+            result = self._derived[compute] = compute(self)
         return result
 
     def value(self, row: int, field: str) -> Any:
@@ -174,7 +184,7 @@ class Cars:
 
     def _changed(self) -> None:
         self._sorted = False
-        self._derived, self._cells = {}, {}
+        self._derived, self._cells, self._reported = {}, {}, None
 
     def _resize(self, needed: int, own_size: int = 0) -> None:
         capacity, used = self.table.shape[1], slice(len(self))

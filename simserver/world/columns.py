@@ -53,6 +53,11 @@ SAVED_COLUMNS = (
 _PHYSICAL = [name for name in physics.STATE_COLUMNS if not name.startswith("cmd_")]
 HASHED_COLUMNS = [WorldCar.columns_of(n) for n in _PHYSICAL if n not in WorldCar.defaults]
 HASHED_IF_USED = [name for name in _PHYSICAL if name in WorldCar.defaults]
+# What a car's state message is made from, in the table's order
+REPORTED_COLUMNS = (
+    "x", "y", "yaw", "vx", "vy", "ax", "ay", "yaw_rate", "steer", "touching", "cones_hit",
+    "seq", "stale", "s", "d", "lap_start", "last_lap", "best_lap", "laps",
+)  # fmt: skip
 
 
 def indices(*names: str) -> Array:

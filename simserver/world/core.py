@@ -17,6 +17,7 @@ from protocol.wire.settings import WorldSettings
 from protocol.wire.stamp import StampTuple
 from protocol.wire.track import Track
 from simserver.contact import Touch
+from simserver.race.referee import Referee
 from simserver.sensors import SENSORS
 from simserver.sensors.schedule import delay_ticks, is_due
 from simserver.world import snapshot
@@ -25,7 +26,7 @@ from simserver.world.changes import CHANGES
 from simserver.world.columns import HASHED_COLUMNS, HASHED_IF_USED, WorldCar
 from simserver.world.data import WorldData
 from simserver.world.snapshot import Saved
-from simserver.world.ticks import HAPPENED, REASONS, TOUCHED, Happening, Ticks
+from simserver.world.ticks import FINISHED, HAPPENED, REASONS, Happening, Ticks
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +37,8 @@ class _Plan:
     """What one tick has to do for the present cars."""
 
     def __init__(self, cars: Cars) -> None:
+        self.ticks: Ticks
+        self.info_version = -1  # of the world, when `ticks` was bound
         self.count = len(cars)
         self.any_solid = not cars.column("ghost").all()
         self.sensors_with_state = [
@@ -69,15 +72,9 @@ class WorldCore(WorldData):
         super().__init__(track, settings, limits, threads, cars_meet)
         self.reports_contact = True  # with events; the `contact` column tells either way
         self.journal: list[tuple[StampTuple, inputs.Input]] | None = None  # a list, to keep one
-        self._ticks: Ticks
-        self._bound_plan: _Plan | None = None
-        self._bound_version = 0
         self._logged_faults: set[str] = set()
         for obstacle in track.obstacles:
             self.apply(inputs.AddObstacle(obstacle))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_bound_plan": None, "_ticks": None}  # these hold addresses
 
     def apply(self, change: inputs.Input) -> Any:
         """Make a change between this tick and the next."""
@@ -91,34 +88,39 @@ class WorldCore(WorldData):
     def step(self, ticks: int = 1) -> None:
         """Simulate this many ticks of `dt` seconds."""
         end = self.tick + (ticks if type(ticks) is int and ticks >= 0 else whole_ticks(ticks))
-        plan, race = self.cars.derived(_Plan), self.race
-        if plan is not self._bound_plan or self.info_version != self._bound_version:
+        plan = self.cars.derived(_Plan)
+        if plan.info_version != self.info_version:
             self._bind(plan)
         while self.tick < end:
             if self.tick >= self._next_expiry:
                 self._expire_commands()
-            if race and not race.before_tick():  # the cars are held on the grid
-                self.tick += 1
-            elif race or plan.every_tick:
-                self._run_until(plan, self.tick + 1)
-                for advance, settings, rows in plan.sensors_with_state:
-                    advance(settings, self.cars.table, rows, self.settings.seed, self.tick, self.dt)
+            if self.race or plan.every_tick:
+                self._run_with_python(plan, self.race)
             else:
-                self._run_until(plan, end if end <= self._next_expiry else int(self._next_expiry))
-            if race:
-                race.after_tick()
-            if plan.delayed_sensors:
-                self._measure_delayed(plan)
+                self._run_until(plan, end if end < self._next_expiry else self._next_expiry)
 
     def _bind(self, plan: _Plan) -> None:
-        self._ticks = Ticks(self.cars, self.ground, self._progress, self.dt, self._threads)
+        plan.ticks = Ticks(self.cars, self.ground, self._progress, self.dt, self._threads)
         if plan.any_solid:
-            self._ticks.allow_quiet_ticks(self.scenery, self.cars_meet)
-        self._bound_plan, self._bound_version = plan, self.info_version
+            plan.ticks.allow_quiet_ticks(self.scenery, self.cars_meet)
+        plan.info_version = self.info_version
+
+    def _run_with_python(self, plan: _Plan, race: Referee | None) -> None:
+        """One tick, with the parts that are not compiled."""
+        if race and not race.before_tick():  # the cars are held on the grid
+            self.tick += 1
+        else:
+            self._run_until(plan, self.tick + 1)
+            for advance, settings, rows in plan.sensors_with_state:
+                advance(settings, self.cars.table, rows, self.settings.seed, self.tick, self.dt)
+        if race:
+            race.after_tick()
+        if plan.delayed_sensors:
+            self._measure_delayed(plan)
 
     def _run_until(self, plan: _Plan, end: int) -> None:
         """Run one tick or more, and not past `end`."""
-        ticks, count = self._ticks, plan.count
+        ticks, count = plan.ticks, plan.count
         if not plan.any_solid:
             self._report(ticks.run_ghosts(self.tick, end))
             self.tick = end
@@ -127,10 +129,12 @@ class WorldCore(WorldData):
             ticks.move()
         else:
             result = ticks.advance(ticks.quiet, 0, count, self.tick, end)
-            self.tick, reason = result // REASONS, result % REASONS
+            if result == end * REASONS + FINISHED:
+                self.tick = end
+                return
+            self.tick, reason = divmod(result, REASONS)
             if reason == HAPPENED:
                 self._report(ticks.happenings(self.tick, 0, count))
-            if reason != TOUCHED:
                 return
         table = self.cars.table
         touches = self._contacts.resolve(self.scenery, table, count, self.dt, self.reports_contact)

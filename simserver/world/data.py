@@ -33,6 +33,7 @@ Cornering = tuple[float | Array, float | Array, float | Array | None]  # vy, yaw
 
 _STRAIGHT: Cornering = (0.0, 0.0, None)
 _HOME = indices(*(f"home_{n}" for n in ("x", "y", "yaw", "speed", "vy", "yaw_rate", "steer")))
+_NEVER = 2**62  # a tick
 _MOST_EVENTS = 100_000  # kept for a program that never takes them
 
 
@@ -52,7 +53,7 @@ class WorldData:
         self.race: Referee | None = None
         self._threads = threads
         self._scenery: Scenery | None = None
-        self._next_expiry = math.inf
+        self._next_expiry = _NEVER  # no command expires before this tick
         self.surfaces: dict[str, Surface] = {}
         self.ground = Ground()
         self.delay_line = DelayLine()
@@ -153,8 +154,10 @@ class WorldData:
 
     def _expire_commands(self) -> None:
         expires = self.cars.column("expires")
-        self.make_stale(np.flatnonzero(expires <= self.tick))
-        self._next_expiry = float(np.ceil(expires.min(initial=math.inf)))
+        if (soonest := expires.min(initial=_NEVER)) <= self.tick:
+            self.make_stale(np.flatnonzero(expires <= self.tick))
+            soonest = expires.min(initial=_NEVER)
+        self._next_expiry = math.ceil(soonest)
 
     def make_stale(self, rows: Array) -> None:
         driving.brake_to_rest(self.cars.table, rows)

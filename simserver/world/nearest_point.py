@@ -92,8 +92,9 @@ def search(car: WorldCar, segments: Array, closed: bool, reach: float, k: int) -
         span, samples = int(min(span, 3 * abs(car.d) / segments[k, LENGTH] + 1)), _NEAR_SAMPLES
     best, lowest = k, _offset(car, segments, k)[2]
     for step in range(-span, span + 1, 2 * span // samples + 1):
-        if closed or 0 <= k + step < count:
-            other = (k + step) % count
+        other = k + step
+        if closed or 0 <= other < count:
+            other += count * ((other < 0) - (other >= count))  # `%` would take most of the time
             squared = _offset(car, segments, other)[2]
             if squared < lowest:
                 best, lowest = other, squared

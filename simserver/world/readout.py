@@ -1,6 +1,5 @@
 """Reading the table out as messages."""
 
-import operator
 from typing import Any, TypeVar
 
 import msgspec
@@ -17,19 +16,14 @@ from simserver.world.columns import COLUMN
 S = TypeVar("S", bound=CarState)
 
 _SOURCES = {field: COLUMN["touching" if field == "contact" else field] for field in STATE_COLUMNS}
-_pick_state = operator.itemgetter(*(_SOURCES[field] for field in STATE_COLUMNS[1:]))
 _WHOLE = {"id": "<i8", "laps": "<i4", "cones_hit": "<i4", "contact": "u1", "stale": "u1"}
 
 
-def car_state(kind: type[S], table: Array, row: int, stamp: StampTuple) -> S:
-    return state_of(kind, table[:, row].data, *stamp)
-
-
-def state_of(kind: type[S], cells: Any, episode: int, tick: int, time: float) -> S:
+def car_state(kind: type[S], cars: Cars, row: int, episode: int, tick: int, time: float) -> S:
     (
-        x, y, yaw, vx, vy, ax, ay, yaw_rate, steer, s, d,
-        lap_start, last_lap, best_lap, laps, cones_hit, contact, stale, seq,
-    ) = _pick_state(cells)  # fmt: skip
+        x, y, yaw, vx, vy, ax, ay, yaw_rate, steer, contact, cones_hit,
+        seq, stale, s, d, lap_start, last_lap, best_lap, laps,
+    ) = cars.reported(row)  # fmt: skip
     # x == x is false only for NaN. This runs in every lockstep round, so it calls no helper.
     return kind(
         episode, tick, time, x, y, yaw, vx, vy, ax, ay, yaw_rate, steer,

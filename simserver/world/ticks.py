@@ -24,7 +24,7 @@ HAPPENED = 1  # a lap event or a plug-in's fault, in the last tick
 TOUCHED = 2  # the cars have made the next tick's move, and contact must be resolved
 REASONS = 4
 
-_STEPS_PER_THREAD = 4000  # car-steps; for fewer, waking a thread takes longer than the work
+_STEPS_PER_THREAD = 2000  # car-steps; for fewer, waking a thread takes longer than the work
 _MANY_TICKS = 16
 _ROWS_FOR_MANY_TICKS = 128  # few enough to stay in the processor's nearest caches
 _ROWS_FOR_FEW_TICKS = 2048
@@ -76,7 +76,7 @@ class Ticks:
         if self._line is not None:
             tick = tick._replace(line=self._line.frame, follow_line=follow_line.address)
         self._ghosts = Bound(tick)
-        self.advance = _advance.compiled
+        self.advance = _advance.unchecked
         self.quiet: Array | None = None  # the frame for `advance` in a world with contact
 
     def allow_quiet_ticks(self, scenery: Scenery, cars_meet: bool) -> None:

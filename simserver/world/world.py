@@ -179,8 +179,9 @@ class World(WorldCore):
 
     def state(self, name: str) -> CarState:
         """A car's true pose, velocity and laps, in m, s and rad."""
-        tick, cells = self.tick, self.cars.cells(name)
-        return readout.state_of(CarState, cells, self.episode, tick, tick / self.settings.rate)
+        cars, tick = self.cars, self.tick
+        time = tick / self.settings.rate
+        return readout.car_state(CarState, cars, cars.row(name), self.episode, tick, time)
 
     def telemetry(self, name: str) -> Telemetry:
         """What happens inside a car: pedals, loads, slips, forces, and a plug-in's own states."""
