@@ -24,11 +24,14 @@ _MOST_COMPILERS = 4  # each must first import numba's compiler, which is as slow
 _LOWEST_PRIORITY = 19
 
 
-def warm_up(can_wait: Callable[[Kernel[..., Any]], bool] = lambda _kernel: False) -> None:
+def warm_up(
+    can_wait: Callable[[Kernel[..., Any]], bool] = lambda _kernel: False,
+    has_spare_time: bool = True,
+) -> None:
     """Load the kernels of all imported modules. Those not cached are compiled on several cores.
 
-    Kernels that `can_wait` are compiled after this has returned. One that is needed sooner is
-    compiled then, which holds the world up.
+    Kernels that `can_wait` are compiled after this has returned, if the run `has_spare_time`. One
+    that is needed sooner is compiled then, which holds the world up.
     """
     missing = sorted((each for each in KERNELS if not each.load()), key=lambda each: each.name)
     later = [kernel for kernel in missing if can_wait(kernel)]
@@ -42,7 +45,7 @@ def warm_up(can_wait: Callable[[Kernel[..., Any]], bool] = lambda _kernel: False
     for kernel in KERNELS:
         if kernel not in later:
             _ = kernel.compiled  # a kernel that failed there is compiled here, to show the error
-    if later:
+    if later and has_spare_time:
         _compile_in_background(deque(kernel.name for kernel in later))
 
 

@@ -102,7 +102,7 @@ class Server(Service):
         """
         server = cls(empty_world(scenario), scenario)
         try:
-            warm_up(functools.partial(_can_wait, expected))
+            warm_up(functools.partial(_can_wait, expected), has_spare_time=not scenario.lockstep)
             populate(server.world, scenario)
         except BaseException:
             server.listener.close(0)
