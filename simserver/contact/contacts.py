@@ -11,6 +11,7 @@ from simserver.contact.narrow import POINTS_PER_PAIR, find_points
 from simserver.contact.points import Point
 from simserver.contact.solver import new_changes, solve
 from simserver.contact.touches import Touch, cone_touches, solid_touches
+from simserver.kernels.threads import run_shares
 from simserver.scenery import Body, Scenery
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 _CROWD = 256  # cars that never meet, from which a raster of clearance pays for itself
 _MOST_ROUNDS = 6  # each follows the cars that the one before deflected
+_PAIRS_PER_THREAD = 1000  # for fewer, waking a thread takes longer than the work
 _POSE = slice(Body.index["x"], Body.index["yaw"] + 1)
 _LAST_POSE = slice(Body.index["last_x"], Body.index["last_yaw"] + 1)
 
@@ -29,7 +31,8 @@ class Contacts:
     With `cars_meet` false, cars pass through each other, and each fares as it would alone.
     """
 
-    def __init__(self, runoff_grip: float, cars_meet: bool = True) -> None:
+    def __init__(self, runoff_grip: float, cars_meet: bool = True, threads: int = 1) -> None:
+        self._threads = threads
         self._runoff_grip = runoff_grip
         self._cars_meet = cars_meet
         self._runoff: Runoff | None = None
@@ -40,7 +43,7 @@ class Contacts:
     def _size_for(self, count: int) -> None:
         self._everyone = np.arange(count, dtype=np.int64)
         self._moved = np.empty(count, np.int64)
-        self._changes = new_changes(count)
+        self._changes = new_changes(count, self._threads)
         self._grid = CarGrid(count) if self._cars_meet and count > 1 else None
         self._pairs = np.empty((NEIGHBOURS * count, 2), np.int32)
 
@@ -74,8 +77,8 @@ class Contacts:
             first, found = found, self._find_points(scenery, table, pairs, dt, found)
             if found == first:
                 return found
-            moved = solve.compiled(
-                table, self._points, first, found, dt, self._changes, self._moved
+            moved = solve(
+                table, self._points, first, found, dt, self._changes, self._moved, self._threads
             )
             if not moved:
                 return found
@@ -128,9 +131,20 @@ class Contacts:
         if most > self._points.shape[1]:
             earlier, self._points = self._points, Point.table(2 * most)
             self._points[:, :first] = earlier[:, :first]
-        return find_points.compiled(
-            table, scenery.shapes, self._pairs, pairs, dt, self._points, first
-        )
+        points, shares = self._points, max(min(self._threads, pairs // _PAIRS_PER_THREAD), 1)
+
+        def find(share: int) -> slice:
+            start, stop = pairs * share // shares, pairs * (share + 1) // shares
+            place, own = first + POINTS_PER_PAIR * start, self._pairs[start:stop]
+            end = find_points.compiled(table, scenery.shapes, own, len(own), dt, points, place)
+            return slice(place, end)
+
+        found, *others = run_shares(find, shares, self._threads)
+        end: int = found.stop
+        for part in others:  # close the gaps between the shares
+            start, end = end, end + part.stop - part.start
+            points[:, start:end] = points[:, part]
+        return end
 
     def _in_reach(self, scenery: Scenery, table: Array) -> Array:
         """The rows that may have touched anything."""

@@ -14,6 +14,7 @@ from protocol.wire.codec import Array
 from simserver.contact.points import NEGLIGIBLE, Point, point_at
 from simserver.kernels.jit import Ints, Table, inlined, kernel
 from simserver.kernels.maths import clamp, maximum, minimum, select, sincos, wrap_angle
+from simserver.kernels.threads import run_shares
 from simserver.scenery.body import body_at
 
 FRICTION = 0.2  # between a body and whatever it scrapes
@@ -21,6 +22,7 @@ SCRAPE = 3.0  # m/s that a car loses along a wall, for each m/s that the wall de
 _CRAWL = 0.5  # times √(g·length): 1.2 m/s for a 1:10 car, and 3.3 m/s for a full-size one
 _TRACE = 5.0  # m/s² with which any tyre can stop a slide
 _MOST_SWEEPS = 32
+_POINTS_PER_THREAD = 500  # for fewer, waking a thread takes longer than the work
 _SETTLED = 1e-5  # m or m/s; smaller errors are left, so other crashes cannot disturb a settled one
 
 # A row of `changes`: the shift in x, y and yaw, the same for velocity, and then these.
@@ -35,11 +37,36 @@ _FIRST_POINT = 12  # of the island that it stands for, or −1
 _POSITIONS, _NORMALS, _WITH_FRICTION = range(3)
 
 
-def new_changes(count: int) -> Array:
-    """Scratch for `solve`, which leaves it ready for use. The last row is the immovable scenery."""
-    changes = np.zeros((count + 1, _FIRST_POINT + 1))  # no memory is used until a row is
-    changes[count, _HORIZON] = 1
+def new_changes(count: int, threads: int = 1) -> Array:
+    """Scratch for `solve`, which leaves it ready for use.
+
+    After the cars come rows for the immovable scenery. Each thread has one, far from the others.
+    """
+    changes = np.zeros((count + 2 * threads, _FIRST_POINT + 1))  # no memory is used until a row is
+    changes[count:, _HORIZON] = 1
     return changes
+
+
+def solve(
+    table: Array,
+    points: Array,
+    first: int,
+    end: int,
+    dt: float,
+    changes: Array,
+    moved: Array,
+    threads: int = 1,
+) -> int:
+    """Resolve some points. Lists the cars that it moved, and returns how many."""
+    involved = _find_islands.compiled(table, points, first, end, changes, moved)
+    shares = max(min(threads, (end - first) // _POINTS_PER_THREAD), 1)
+
+    def solve_share(share: int) -> None:
+        cars = moved[involved * share // shares : involved * (share + 1) // shares]
+        _solve_islands.compiled(points, changes, cars, len(changes) - 1 - 2 * share)
+
+    run_shares(solve_share, shares, threads)
+    return _apply_all.compiled(table, points, first, end, dt, changes, moved[:involved])
 
 
 @inlined
@@ -156,9 +183,8 @@ def _island_of(changes: Array, row: int) -> int:
 
 
 @inlined
-def _solve_island(points: Array, changes: Array, first: int) -> None:
+def _solve_island(points: Array, changes: Array, first: int, ground: int) -> None:
     """Each island stops when it has settled, and stays in the processor's cache until then."""
-    ground = len(changes) - 1
     for stage in range(3):
         start = stage * _MOST_SWEEPS + 1
         for sweep in range(start, start + _MOST_SWEEPS):
@@ -176,10 +202,17 @@ def _solve_island(points: Array, changes: Array, first: int) -> None:
 
 
 @kernel
-def solve(
-    table: Table, points: Table, first: int, end: int, dt: float, changes: Table, moved: Ints
+def _solve_islands(points: Table, changes: Table, cars: Ints, ground: int) -> None:
+    """Those that these cars stand for. No island affects another, so any split is as good."""
+    for car in cars:
+        _solve_island(points, changes, int(changes[car, _FIRST_POINT]), ground)
+
+
+@kernel
+def _find_islands(
+    table: Table, points: Table, first: int, end: int, changes: Table, moved: Ints
 ) -> int:
-    """Resolve some points. Lists the cars that it moved, and returns how many."""
+    """List the cars of some points in `moved`, and return how many. Link each island's points."""
     involved = 0
     for index in range(first, end):
         point = point_at(points, index)
@@ -202,16 +235,21 @@ def solve(
         point = point_at(points, end - 1 - back)
         island = _island_of(changes, int(point.car))
         point.next, changes[island, _FIRST_POINT] = changes[island, _FIRST_POINT], end - 1 - back
-    for index in range(involved):
-        _solve_island(points, changes, int(changes[moved[index], _FIRST_POINT]))
+    return involved
 
+
+@kernel
+def _apply_all(
+    table: Table, points: Table, first: int, end: int, dt: float, changes: Table, moved: Ints
+) -> int:
+    """Keep in `moved` the cars whose paths must be checked again, and return how many."""
     for index in range(first, end):
         point = point_at(points, index)
         if (point.other < 0) & (point.impulse + point.shove > 0):
             _scrape(table, changes, point)
 
     kept = 0
-    for index in range(involved):
+    for index in range(len(moved)):
         if _apply(table, changes, moved[index], dt):
             moved[kept] = moved[index]
             kept += 1

@@ -25,9 +25,9 @@ _REPORTED = [Point.index[name] for name in ("car", "other", "closing", "impulse"
 
 def solid_touches(scenery: Scenery, points: Array) -> list[Touch]:
     """One for each pair of things among the fresh points, placed where the impulses centre."""
-    fresh = points[:, points[Point.index["fresh"]] > 0]
+    fresh = (points[Point.index["fresh"]] > 0).nonzero()[0]
     touches: dict[tuple[int, str, int], Touch] = {}
-    for car, other, closing, impulse, x, y in fresh[_REPORTED].T.tolist():
+    for car, other, closing, impulse, x, y in points[_REPORTED, fresh[:, None]].tolist():
         if other >= 0:
             new = Touch(int(min(car, other)), "car", int(max(car, other)), 0.0, 0.0, x, y)
         else:

@@ -4,6 +4,9 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 @cache
@@ -15,12 +18,13 @@ if hasattr(os, "register_at_fork"):  # a forked child has none of its parent's t
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-def run_shares(work: Callable[[int], None], shares: int, threads: int) -> None:
+def run_shares(work: Callable[[int], T], shares: int, threads: int) -> list[T]:
     """Call `work` with each number below `shares`, on this thread and up to `threads` in all."""
+    if shares == 1:
+        return [work(0)]
     others = [_pool(threads).submit(work, share) for share in range(1, shares)]
-    work(0)
+    results = [work(0)]
     for share, other in enumerate(others, 1):
-        if other.cancel():  # no thread has begun it, because the cores are busy
-            work(share)
-        else:
-            other.result()
+        # It can be cancelled if no thread has begun it, because the cores are busy.
+        results.append(work(share) if other.cancel() else other.result())
+    return results

@@ -79,9 +79,9 @@ class Steps:
             return Stepped(
                 *stamp, ok=True, columns=columns, sensors=sensors or None, params_version=version
             )
-        rows = world.cars.rows
+        every = world.cars
         cars = {
-            name: readout.car_state(SteppedState, world.cars, rows[name], *stamp) for name in names
+            name: readout.car_state(SteppedState, every, every.rows[name], *stamp) for name in names
         }
         if view is not None:
             cars = {name: redact(state) for name, state in cars.items()}

@@ -69,7 +69,7 @@ class Cars:
         return cells
 
     def reported(self, row: int) -> tuple[float, ...]:
-        """One car's `REPORTED_COLUMNS`. One `struct` call reads them, and skips what lies between."""
+        """One car's `REPORTED_COLUMNS`, read in one call that skips the bytes between them."""
         if self._reported is None:
             gaps = np.diff(indices(*REPORTED_COLUMNS) * self.table.strides[0], prepend=-8) - 8
             self._reported = struct.Struct("".join(f"{gap}xd" for gap in gaps)), self.table.data

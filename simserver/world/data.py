@@ -91,14 +91,14 @@ class WorldData:
         if race:
             race.park()
             self.cars_meet = self.rig.cars_meet = race.settings.cars_meet
-            self._contacts = Contacts(self.settings.runoff_grip, self.cars_meet)
+            self._contacts = Contacts(self.settings.runoff_grip, self.cars_meet, self._threads)
             self.info_version += 1
 
     def _set_up(self, track: Track, settings: WorldSettings, obstacles: list[Obstacle]) -> None:
         self.track, self.settings, self.dt = track, settings, 1 / settings.rate
         self.obstacles = {str(obstacle.name): obstacle for obstacle in obstacles}
         self._hold_ticks = max(math.ceil(settings.command_timeout * settings.rate - 1e-9), 1)
-        self._contacts = Contacts(settings.runoff_grip, self.cars_meet)
+        self._contacts = Contacts(settings.runoff_grip, self.cars_meet, self._threads)
         self._progress = Progress(track, self.dt)
         self.rig: sensors.Rig = sensors.Rig(self._threads, self.cars_meet)
         self.grid = StartingGrid(track)

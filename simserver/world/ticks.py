@@ -131,10 +131,7 @@ class Ticks:
                     if reason:
                         happened.extend(self.happenings(reached, start, stop))
 
-        if shares == 1:
-            run(0)
-        else:
-            run_shares(run, shares, self._threads)
+        run_shares(run, shares, self._threads)
         return happened
 
 

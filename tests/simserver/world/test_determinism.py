@@ -67,6 +67,23 @@ def test_pitfall_10_order_threads_and_batching_leave_no_trace(expected):
     assert outcome(play(world, order=backwards, chunk=1)) == expected
 
 
+@pytest.mark.parametrize("track", ["open", "circuit"])
+def test_threads_that_share_a_pile_up_leave_no_trace(track, monkeypatch):
+    monkeypatch.setattr("simserver.contact.contacts._PAIRS_PER_THREAD", 5)
+    monkeypatch.setattr("simserver.contact.solver._POINTS_PER_THREAD", 5)
+
+    def pile_up(threads):
+        world = World(track, threads=threads, command_timeout=1e6)
+        world.spawn(count=120, speed=15)
+        world.command_columns(steer=np.random.default_rng(0).uniform(-0.4, 0.4, 120), speed=15)
+        world.step(150)
+        return world.snapshot(), [each for each in world.take_events() if each.kind == "contact"]
+
+    alone = pile_up(1)
+    assert len(alone[1]) > 20
+    assert pile_up(3) == alone
+
+
 def test_another_seed_changes_the_noise_and_not_the_cars(expected):
     state, noise = outcome(play(crash_world(seed=6)))
     assert state == expected[0]

@@ -5,6 +5,7 @@ import pickle
 import pytest
 
 from protocol.errors import RequestError
+from protocol.wire.messages import STATE_COLUMNS
 from simserver import World
 from simserver.kernels.rows import Row
 from tests.processes import run
@@ -62,6 +63,21 @@ print(world.hash())
 """
     child, parent = run("python", "-c", program).stdout.split()
     assert child == parent
+
+
+def test_a_cars_state_is_its_column_as_the_table_grows_and_is_sorted():
+    world = World("circuit")
+    for name, count in (("z", 3), ("a", 70)):
+        world.spawn(name, count=count, speed=5)
+        world.state(f"{name}2")
+        world.command_columns(steer=0.1, throttle=1, seq=7)
+        world.step(60)
+        columns = world.columns()
+        for row, car in enumerate(world.names):
+            state = world.state(car)
+            for field in STATE_COLUMNS[1:]:
+                value = getattr(columns, field)[row]
+                assert getattr(state, field) == (None if math.isnan(value) else value), field
 
 
 def test_a_column_is_found_by_its_former_name():
