@@ -90,5 +90,6 @@ def sweep(edge: Edge, beams: Array) -> None:
             if tangent_squared:
                 half_chord = math.sqrt(abs(nearness * nearness - tangent_squared))
                 nearness = (nearness + half_chord) / tangent_squared
-            beam.nearness = maximum(nearness, beam.nearness)
+            # Adding zero keeps LLVM from making this a masked store, which is slow on AMD's chips.
+            beam.nearness = maximum(nearness, beam.nearness) + 0.0
         first, end = 0, int(edge.wrapped_end)

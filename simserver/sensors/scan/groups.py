@@ -107,7 +107,8 @@ def sort_into_rings(groups: Array, count: int, view: View, rings: Array) -> None
 @inlined
 def may_show(group: Group, beams: Array) -> bool:
     """Whether any beam towards a group reaches as far as it."""
-    shows = False
-    for k in range(int(group.first), int(group.end)):
+    first, end = int(group.first), int(group.end)
+    shows = beam_at(beams, (first + end) >> 1).nearness <= group.nearness  # often it is enough
+    for k in range(first, first if shows else end):
         shows |= beam_at(beams, k).nearness <= group.nearness
     return shows

@@ -8,7 +8,7 @@ from numba import types
 
 from protocol.wire.codec import Array
 from protocol.wire.sensors import Mount, Scan, ScanSettings
-from simserver.kernels.jit import Ints, Table, inlined, kernel
+from simserver.kernels.jit import Floats, Ints, Table, inlined, kernel
 from simserver.kernels.maths import clamp, select, sincos
 from simserver.scenery import Scenery
 from simserver.scenery.body import body_at
@@ -49,6 +49,7 @@ class Lidar:
     def __init__(self) -> None:
         self._beams, self._groups = Beam.table(0), Group.table(0)
         self._edges = Edge.table(_BATCH + 2 * SHAPES_PER_GROUP)
+        self._angles = np.zeros(3)  # that `_beams` now hold: the first, the step and how many
         self._rings = np.full(RINGS, -1, np.int64)
         self._size_grid(0)
 
@@ -70,6 +71,7 @@ class Lidar:
         """Fill a row of `ranges` for each car. They see the table's first `visible` cars."""
         if settings.beams >= self._beams.shape[1]:
             self._beams = Beam.table(settings.beams + 1)  # noise comes in pairs
+            self._angles[:] = 0.0
         most_groups = len(scenery.tree) // SHAPES_PER_GROUP + visible + 2
         if most_groups > self._groups.shape[1]:
             self._groups = Group.table(2 * most_groups)
@@ -85,7 +87,7 @@ class Lidar:
                 table, rows, scenery.tree, scenery.shapes,
                 *mount, first, max(step, _FINEST_STEP), settings.range_max, noise, seed, tick,
                 self._heads, self._links, self._rings, self._groups, self._edges, self._beams,
-                ranges,
+                self._angles, ranges,
             )  # fmt: skip
 
         if settings.skew:
@@ -122,7 +124,7 @@ def _add_edges(
 @inlined
 def _read_out(beams: Array, reach: float, noise: float, stream: np.uint64, ranges: Array) -> None:
     """Write the ranges, and clear the beams for the next scan."""
-    for pair in range((len(ranges) + 1) // 2):
+    for pair in range((len(ranges) + 1) // 2 if noise else 0):
         errors = gaussian_pair(stream, pair)
         beam_at(beams, 2 * pair).error, beam_at(beams, 2 * pair + 1).error = errors
     for k in range(len(ranges)):
@@ -153,10 +155,13 @@ def _scan(
     groups: Table,
     edges: Table,
     beams: Table,
+    angles: Floats,
     ranges: Ranges,
 ) -> None:
-    for k in range(ranges.shape[1]):
-        beam_at(beams, k).sin, beam_at(beams, k).cos = sincos(angle_min + k * step)
+    if (angles[0] != angle_min) | (angles[1] != step) | (angles[2] != ranges.shape[1]):
+        angles[0], angles[1], angles[2] = angle_min, step, ranges.shape[1]
+        for k in range(ranges.shape[1]):
+            beam_at(beams, k).sin, beam_at(beams, k).cos = sincos(angle_min + k * step)
     grid = (index_cars(table, reach, heads, links), heads, links)
 
     for i in range(len(rows)):

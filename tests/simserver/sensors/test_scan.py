@@ -164,6 +164,18 @@ def test_noisy_ranges_stay_within_the_stated_limits():
     assert (scan.ranges.min(), scan.ranges.max()) == (scan.range_min, scan.range_max)
 
 
+def test_a_scan_does_not_depend_on_the_one_before_it():
+    lidars = [{"beams": 9}, {"beams": 9, "fov": 2}, {"beams": 50, "noise": 0}, {"beams": 9}]
+
+    def scans(taken):
+        world = World("indoor", cars_meet=False)
+        for number, lidar in enumerate(lidars):
+            world.spawn(f"car{number}", sensors={"scan": lidar})
+        return [world.sense("scan", f"car{number}").ranges.tolist() for number in taken]
+
+    assert scans([0, 1, 2, 3, 2]) == [scans([number])[0] for number in (0, 1, 2, 3, 2)]
+
+
 def test_scans_are_the_same_for_any_threads_and_any_company():
     def scans(threads):
         world = World("circuit", threads=threads)
