@@ -30,6 +30,7 @@ BENCHMARKS = (
     "clients",
     "grading",
     "web",
+    "profiles",
 )
 
 

@@ -1,5 +1,6 @@
 """20 cars on the F1TENTH Spielberg map, each with a noisy 1,080-beam scan every tick."""
 
+import contextlib
 import json
 
 import numpy as np
@@ -35,7 +36,9 @@ def in_process(track, threads):
     return rate_of(step, 2)
 
 
-def over_the_wire(path, poses, threads):
+@contextlib.contextmanager
+def stepping_over_the_wire(path, threads):
+    poses = spread_poses(load_track(path), CARS)
     with served("--track", path, "--lockstep", "--threads", threads) as client:
         names = [client.call("spawn", pose=pose, sensors=SENSORS)["cars"][0] for pose in poses]
         commands = {name: {"speed": SPEED} for name in names}
@@ -46,6 +49,11 @@ def over_the_wire(path, poses, threads):
             if reply["tick"] == TICKS_A_RUN:
                 client.call("reset")
 
+        yield step
+
+
+def over_the_wire(path, threads):
+    with stepping_over_the_wire(path, threads) as step:
         return rate_of(step, 2)
 
 
@@ -69,8 +77,8 @@ def measure(options):
     trials = {
         "20 scanning cars in process, 2 threads": lambda: in_process(track, 2),
         "20 scanning cars in process, 1 thread": lambda: in_process(track, 1),
-        "20 scanning cars over the wire, 2 threads": lambda: over_the_wire(path, poses, 2),
-        "20 scanning cars over the wire, 1 thread": lambda: over_the_wire(path, poses, 1),
+        "20 scanning cars over the wire, 2 threads": lambda: over_the_wire(path, 2),
+        "20 scanning cars over the wire, 1 thread": lambda: over_the_wire(path, 1),
     }
     peer = {"f1tenth_gym": lambda: f1tenth_gym(options, poses=poses)["steps_per_second"]}
     return in_turn(options, "steps/s", trials, peer)

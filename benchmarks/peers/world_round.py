@@ -1,5 +1,9 @@
-"""Rounds a second of commanding, stepping and reading one car, for any release of `World`."""
+"""Rounds a second of commanding, stepping and reading one car, for any release of `World`.
 
+It runs one burst for each line on its standard input, and prints the rate.
+"""
+
+import sys
 import time
 
 from simserver import World
@@ -19,4 +23,5 @@ def rounds(count):
 
 
 rounds(10)
-print(sum(rounds(2000) for _ in range(25)) / 25)
+for _ in sys.stdin:
+    print(rounds(2000), flush=True)
