@@ -46,6 +46,9 @@ class Step(Row):
     last_cones: float
 
 
+_TERMS = Step.index["steps"]  # how many the reward has
+
+
 class Task(NamedTuple):
     table: Table
     steps: Table  # of `Step`
@@ -143,7 +146,7 @@ def judge(frame: Ints) -> None:
             at_the_end if has_line and not task.closed else car.laps >= task.most_laps,
             0.0,
         )
-        for term in range(len(task.weights)):
+        for term in range(_TERMS):
             reward += task.weights[term] * task.steps[term, row]
             ends |= task.ends_on[term] * task.steps[term, row] > 0
         task.numbers[0, row] = reward

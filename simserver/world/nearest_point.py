@@ -10,6 +10,7 @@ import numpy as np
 from protocol.wire.codec import Array
 from protocol.wire.track import Track
 from simserver.kernels.jit import Ints, Table, inlined, kernel
+from simserver.kernels.maths import clamp
 from simserver.world.columns import WorldCar, world_car_at
 
 # The fields of a segment
@@ -17,6 +18,7 @@ X, Y, ALONG_X, ALONG_Y, LENGTH, S, BEND = range(7)
 
 MARGIN = 1e-5  # of a segment's length and of `d`; it is far above any rounding
 _NEAR_SAMPLES, _LAP_SAMPLES, _PLACING_SAMPLES = 16, 128, 4096
+_FIRST_LOOK = 32  # times as coarse
 
 
 def segments_of(track: Track) -> Array:
@@ -69,17 +71,26 @@ def settle(car: WorldCar, segments: Array, closed: bool, k: int) -> None:
 
 @kernel
 def locate(table: Table, rows: Ints, segments: Table, closed: bool, reach: float) -> None:
-    stride = len(segments) // _PLACING_SAMPLES + 1
+    stride, longest = len(segments) // _PLACING_SAMPLES + 1, 0.0
+    for k in range(len(segments)):
+        longest = max(segments[k, LENGTH], longest)
     for row in rows:
         car = world_car_at(table, row)
         forward_x, forward_y = math.cos(car.yaw), math.sin(car.yaw)
-        best, lowest = 0, math.inf
-        for k in range(0, len(segments), stride):
-            # At a crossing, the branch that the car lies along wins.
-            across = forward_x * segments[k, ALONG_Y] - forward_y * segments[k, ALONG_X]
-            score = _offset(car, segments, k)[2] + across * across * reach * reach * 0.5
-            if score < lowest:
-                best, lowest = k, score
+        best, bound = 0, math.inf
+        for step in (_FIRST_LOOK * stride, stride):  # the first look gives the second a bound
+            k, lowest = 0, math.inf
+            while k < len(segments):
+                # At a crossing, the branch that the car lies along wins.
+                across = forward_x * segments[k, ALONG_Y] - forward_y * segments[k, ALONG_X]
+                squared = _offset(car, segments, k)[2]
+                score = squared + across * across * reach * reach * 0.5
+                if score < lowest:
+                    best, lowest = k, score
+                # The line cannot come within the bound sooner than by heading straight for the car.
+                skipped = (math.sqrt(squared) - bound) / (longest * step)
+                k += step * int(clamp(skipped, 1.0, len(segments)))
+            bound = math.sqrt(lowest) * (1 + MARGIN)
         settle(car, segments, closed, best)
 
 

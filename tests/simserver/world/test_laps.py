@@ -126,6 +126,19 @@ def test_cars_that_wander_anywhere_keep_the_distance_that_shapely_finds(file):
     np.testing.assert_allclose(np.abs(cars.d), expected, rtol=0.02, atol=1e-6)
 
 
+@pytest.mark.parametrize("track", ["circuit", "indoor", "generated:4"])
+def test_a_car_that_is_put_down_anywhere_gets_the_point_that_shapely_finds(track):
+    world = World(track)
+    world.spawn(ghost=True, name="a")
+    line = shapely.LinearRing(world.track.centerline)
+    west, south, east, north = line.bounds
+    for x, y in np.random.default_rng(2).uniform((west, south), (east, north), (200, 2)):
+        s = line.project(shapely.Point(x, y))
+        here, ahead = (line.interpolate(each % line.length) for each in (s, s + 1e-4))
+        world.teleport("a", (x, y, math.atan2(ahead.y - here.y, ahead.x - here.x)))
+        assert abs(world.state("a").d) == pytest.approx(here.distance(shapely.Point(x, y)))
+
+
 def test_the_grid_is_behind_the_line_and_refused_when_full(circle):
     world = World(circle)
     world.spawn(count=6)
