@@ -4,6 +4,7 @@ import cProfile
 import pstats
 import tempfile
 import time
+import timeit
 from collections import Counter
 
 import gymnasium
@@ -36,10 +37,27 @@ def profiled(action, calls):
     for (file, _, name), (_, _, own, _, _) in pstats.Stats(profile).stats.items():
         kernel = name.removesuffix(">").rpartition(".")[2]
         is_wrapper = file.endswith("race.py")  # it has methods with its kernels' names
-        seconds["Python and numpy" if is_wrapper else PART_OF.get(kernel, "Python and numpy")] += (
-            own
-        )
+        part = None if is_wrapper else PART_OF.get(kernel)
+        seconds[part or "Python and numpy"] += own
     return {part: total / calls for part, total in seconds.items()}
+
+
+def one_car_round(_options, calls=2000, bursts=50):
+    """Each call is timed in a loop of its own, because a profiler would cost more than it does."""
+    world, seconds = World("circuit"), Counter()
+    world.spawn("car")
+    parts = {
+        "`step`": world.step,
+        "`state`": lambda: world.state("car"),
+        "`command`": lambda: world.command("car", steer=0.0, speed=2.0),
+    }
+    world.step()
+    for _ in range(bursts):
+        world.reset()
+        world.command("car", speed=2.0, ticks=calls)
+        for part, call in parts.items():
+            seconds[part] += timeit.timeit(call, number=calls) / (calls * bursts)
+    return seconds
 
 
 def vector_step(_options):
@@ -106,6 +124,7 @@ def cold_demo(_options):
 
 def measure(options):
     for work, profile in {
+        "a round of `World` with one car": one_car_round,
         "a step of `make_vec`, 4,096 cars": vector_step,
         "a tick of 1,000 `linear` ghosts on `circuit`": ghost_tick,
         "a step of 20 scanning cars over the wire": wire_step,
