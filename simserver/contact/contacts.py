@@ -131,15 +131,14 @@ class Contacts:
         if most > self._points.shape[1]:
             earlier, self._points = self._points, Point.table(2 * most)
             self._points[:, :first] = earlier[:, :first]
-        points, shares = self._points, max(min(self._threads, pairs // _PAIRS_PER_THREAD), 1)
+        points = self._points
 
-        def find(share: int) -> slice:
-            start, stop = pairs * share // shares, pairs * (share + 1) // shares
+        def find(_share: int, start: int, stop: int) -> slice:
             place, own = first + POINTS_PER_PAIR * start, self._pairs[start:stop]
             end = find_points.compiled(table, scenery.shapes, own, len(own), dt, points, place)
             return slice(place, end)
 
-        found, *others = run_shares(find, shares, self._threads)
+        found, *others = run_shares(find, pairs, pairs // _PAIRS_PER_THREAD, self._threads)
         end: int = found.stop
         for part in others:  # close the gaps between the shares
             start, end = end, end + part.stop - part.start

@@ -59,13 +59,11 @@ def solve(
 ) -> int:
     """Resolve some points. Lists the cars that it moved, and returns how many."""
     involved = _find_islands.compiled(table, points, first, end, changes, moved)
-    shares = max(min(threads, (end - first) // _POINTS_PER_THREAD), 1)
 
-    def solve_share(share: int) -> None:
-        cars = moved[involved * share // shares : involved * (share + 1) // shares]
-        _solve_islands.compiled(points, changes, cars, len(changes) - 1 - 2 * share)
+    def solve_share(share: int, start: int, stop: int) -> None:
+        _solve_islands.compiled(points, changes, moved[start:stop], len(changes) - 1 - 2 * share)
 
-    run_shares(solve_share, shares, threads)
+    run_shares(solve_share, involved, (end - first) // _POINTS_PER_THREAD, threads)
     return _apply_all.compiled(table, points, first, end, dt, changes, moved[:involved])
 
 

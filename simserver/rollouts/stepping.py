@@ -13,7 +13,7 @@ from simserver import physics
 from simserver.cores import usable_cores
 from simserver.kernels.by_address import call_stage
 from simserver.kernels.jit import Ints, Table, inlined, kernel
-from simserver.kernels.threads import run_shares
+from simserver.kernels.threads import CACHE_LINE, run_shares
 from simserver.scenery.ground import Ground, feel_ground
 
 Series: TypeAlias = Annotated[Array, types.float64[:, :, ::1]]  # (fields, steps, cars)
@@ -56,15 +56,13 @@ class Batch:
         outputs = holding, table[holding], recording, result
 
         threads = self.threads or min(_cores(), _MOST_THREADS)
-        shares = max(min(threads, cars * steps * self.ticks // _TICKS_PER_THREAD, cars // 32), 1)
-        # On whole cache lines, so that no two threads write to one.
-        bounds = [cars * share // shares // 8 * 8 for share in range(shares)] + [cars]
+        most = min(cars * steps * self.ticks // _TICKS_PER_THREAD, cars // 32)
         run = _compiled()
 
-        def move(share: int) -> None:
-            run(*arguments, *outputs, bounds[share], bounds[share + 1], self.ticks, self.dt)
+        def move(_share: int, start: int, stop: int) -> None:
+            run(*arguments, *outputs, start, stop, self.ticks, self.dt)
 
-        run_shares(move, shares, threads)
+        run_shares(move, cars, most, threads, CACHE_LINE)
         return result
 
 

@@ -71,13 +71,12 @@ class Rig:
         ranges = np.empty((len(rows), settings.beams), np.float32)
         visible = count if self.cars_meet else 0
         work = len(rows) * (settings.beams + _BEAMS_PER_SCAN)
-        shares = max(min(len(self._lidars), work // _BEAMS_PER_THREAD), 1)
 
-        def scan(share: int) -> None:
-            part = slice(len(rows) * share // shares, len(rows) * (share + 1) // shares)
+        def scan(share: int, start: int, stop: int) -> None:
+            part = slice(start, stop)
             self._lidars[share].scan(
                 settings, scenery, table, visible, rows[part], seed, tick, ranges[part]
             )
 
-        run_shares(scan, shares, len(self._lidars))
+        run_shares(scan, len(rows), work // _BEAMS_PER_THREAD, len(self._lidars))
         return ranges

@@ -10,7 +10,7 @@ from simserver.contact.quiet import end_if_quiet, quiet_check
 from simserver.kernels.bound import Bound, unpacker
 from simserver.kernels.by_address import caller_of
 from simserver.kernels.jit import Ints, Table, kernel
-from simserver.kernels.threads import run_shares
+from simserver.kernels.threads import CACHE_LINE, run_shares
 from simserver.physics.declaration import FAULT
 from simserver.scenery import Scenery
 from simserver.scenery.ground import Ground
@@ -115,13 +115,10 @@ class Ticks:
     def _run_apart(self, frame: Array, tick: int, end: int) -> list[Happening]:
         """No car affects another here, so any split of the rows gives the same result."""
         count, ticks, happened = self._count, end - tick, list[Happening]()
-        shares = max(min(self._threads, count * ticks // _STEPS_PER_THREAD, count // 16 + 1), 1)
+        most = min(count * ticks // _STEPS_PER_THREAD, count // 16 + 1)
         block = _ROWS_FOR_MANY_TICKS if ticks >= _MANY_TICKS else _ROWS_FOR_FEW_TICKS
 
-        def run(share: int) -> None:
-            # The shares end on whole cache lines, so that no two threads write to the same line.
-            first = count * share // shares // 8 * 8
-            last = count if share + 1 == shares else count * (share + 1) // shares // 8 * 8
+        def run(_share: int, first: int, last: int) -> None:
             for start in range(first, last, block):
                 stop, reached = min(start + block, last), tick
                 while reached < end:
@@ -131,7 +128,7 @@ class Ticks:
                     if reason:
                         happened.extend(self.happenings(reached, start, stop))
 
-        run_shares(run, shares, self._threads)
+        run_shares(run, count, most, self._threads, CACHE_LINE)
         return happened
 
 
