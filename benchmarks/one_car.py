@@ -19,14 +19,15 @@ def burst(process):
 def measure(options):
     with contextlib.ExitStack() as stack:
 
-        def rounds(**variables):
+        @functools.cache
+        def started(**variables):
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
             command = argv("python", peer_script("world_round"))
             process = subprocess.Popen(command, env=environment(**variables), **pipes)
             burst(stack.enter_context(process))  # until now it may be compiling
-            return functools.partial(burst, process)
+            return process
 
-        peer = {"the first release": rounds(**earlier_release(options))}
-        ours = {"`World`: command, step and read one car on `circuit`": rounds()}
+        peer = {"the first release": lambda: burst(started(**earlier_release(options)))}
+        ours = {"`World`: command, step and read one car on `circuit`": lambda: burst(started())}
         bursts = dataclasses.replace(options, repeats=BURSTS_A_REPEAT * options.repeats)
         return in_turn(bursts, "rounds/s", ours, peer)
