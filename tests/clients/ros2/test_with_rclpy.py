@@ -59,11 +59,14 @@ def test_a_localiser_in_a_default_shell_runs_on_a_team_s_sim_yaml(isolated, ros_
     )
     events.line_with("ego_racecar")
     run.line_with("bridging")
-    probe = ros_node(PEER / "localiser_probe.py")
-    assert (probe.finish(), probe.out) == (0, ["all checked"]), probe.output + run.output
-    assert "Error" not in probe.output
+    seen = tmp_path / "seen"
+    probe = ros_node(PEER / "localiser_probe.py", SEEN=str(seen))
+    probe.line_with("all checked")
     events.line_with('"kind": "pause"')
     events.line_with('"kind": "resume"')
+    seen.touch()
+    assert (probe.finish(), probe.out) == (0, ["all checked"]), probe.output + run.output
+    assert "Error" not in probe.output
     client = isolated("python", PEER / "cyclone_client.py")
     assert (client.finish(), client.out) == (0, ["77 5 map 1000"]), client.output
     assert run.finish(signal.SIGTERM) == 0

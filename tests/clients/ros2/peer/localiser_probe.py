@@ -3,7 +3,9 @@
 The settings are those of the sim.yaml in `test_with_rclpy.py`.
 """
 
+import os
 import time
+from pathlib import Path
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
@@ -66,12 +68,20 @@ def check_that_a_robot_model_s_hinge_wins():
     until("the bridge repeats it", lambda: any(hinge in each and len(each) == 4 for each in heard))
 
 
+def pause_and_resume_until_seen():
+    """DDS can drop what a new publisher sends first, so it repeats until the test makes a file."""
+    pause = node.create_publisher(Bool, "/pause_sim", 10)
+
+    def pause_and_resume():
+        pause.publish(Bool(data=True))
+        pause.publish(Bool(data=False))
+        pause.wait_for_all_acked()
+
+    until("the test has seen both", Path(os.environ["SEEN"]).exists, pause_and_resume)
+
+
 check_map_service()
 check_topics_and_frames()
 check_that_a_robot_model_s_hinge_wins()
-pause = node.create_publisher(Bool, "/pause_sim", 10)
-until("the bridge listens", pause.get_subscription_count)
-pause.publish(Bool(data=True))
-pause.publish(Bool(data=False))
-pause.wait_for_all_acked()
 print("all checked")
+pause_and_resume_until_seen()
