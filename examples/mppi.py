@@ -1,7 +1,8 @@
 """Model predictive path integral control (MPPI), with `rollout` as its model of the car.
 
-Start `simserver serve`, in either mode, and run this. Each round it tries many random changes to
-its plan, and takes their mean. The futures that went furthest and kept to the road count most.
+Start `simserver serve` on a full-size track, in either mode, and run this. Each round it tries
+many random changes to its plan, and takes their mean. The futures that went furthest and kept to
+the road count most.
 """
 
 import numpy as np
